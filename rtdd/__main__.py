@@ -1,0 +1,5 @@
+"""`python -m rtdd`."""
+
+from rtdd.cli.main import run
+
+run()

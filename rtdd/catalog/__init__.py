@@ -1,0 +1,1 @@
+"""Events, stations, picks and differential times as column tables."""

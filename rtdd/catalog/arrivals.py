@@ -1,0 +1,91 @@
+"""The picks that a relocation can use, in the order that its kernels need."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from rtdd.catalog.tables import Catalog
+from rtdd.support.arrays import (
+    Array,
+    Floats,
+    Index,
+    Ints,
+    as_index,
+    differs_from_previous,
+    gather_runs,
+    join_keys,
+    run_numbers,
+    starts_of,
+)
+from rtdd.support.errors import counted
+
+log = logging.getLogger(__name__)
+
+P_WAVE, S_WAVE = 0, 1
+
+
+@dataclass(frozen=True)
+class Arrivals:
+    """Usable picks, sorted by event and then by station and phase label."""
+
+    start: Index
+    """Event i has the arrivals `start[i]:start[i + 1]`."""
+    pick: Index
+    """The row in the catalog's picks."""
+    key: Index
+    """Equal where both the station and the phase label are."""
+    station: Index
+    wave: Array
+    """P_WAVE or S_WAVE, as uint8."""
+    travel_time_s: Floats
+    """Observed, from the catalog's origin time."""
+
+    def __len__(self) -> int:
+        return len(self.pick)
+
+    @property
+    def event(self) -> Index:
+        return run_numbers(self.start)
+
+    def of_events(self, events: Array) -> Self:
+        """The arrivals of these events, which are numbered anew in the order given."""
+        rows = gather_runs(self.start, events)
+        columns = (self.pick, self.key, self.station, self.wave, self.travel_time_s)
+        return type(self)(starts_of(np.diff(self.start)[events]), *(column[rows] for column in columns))
+
+
+def usable_arrivals(catalog: Catalog, p_labels: Sequence[str], s_labels: Sequence[str]) -> Arrivals:
+    """Leave out picks with another label, picks before their origin, and repeats; each kind is reported."""
+    picks, travel_time_s = catalog.picks, catalog.travel_times_s()
+    is_s = picks.phase.isin(s_labels)
+    labelled = picks.phase.isin(p_labels) | is_s
+    _report(catalog, np.flatnonzero(~labelled), "the phase label is in neither P-Phases nor S-Phases")
+    _report(catalog, np.flatnonzero(labelled & (travel_time_s < 0)), "earlier than the origin time")
+
+    # Keys follow the alphabet, not the files' order, so that shuffled rows give the same sums.
+    station_rank = np.argsort(np.argsort(catalog.stations.codes.keys()))
+    key = station_rank[picks.station] * len(picks.phase.names) + picks.phase.ranks()
+    rows = np.flatnonzero(labelled & (travel_time_s >= 0))
+    identity = join_keys(picks.event, key)
+    rows = rows[np.argsort(identity[rows], kind="stable")]
+    if not differs_from_previous(identity[rows]).all():
+        rows = rows[np.lexsort((travel_time_s[rows], picks.uncertainty_s[rows], identity[rows]))]
+        best = differs_from_previous(identity[rows])
+        _report(catalog, np.sort(rows[~best]), "repeated, and the more certain one is kept")
+        rows = rows[best]
+    return Arrivals(
+        start=starts_of(np.bincount(picks.event[rows], minlength=len(catalog.events))),
+        pick=as_index(rows),
+        key=as_index(key[rows]),
+        station=picks.station[rows],
+        wave=is_s[rows].astype(np.uint8),
+        travel_time_s=travel_time_s[rows],
+    )
+
+
+def _report(catalog: Catalog, rows: Ints, why: str) -> None:
+    if len(rows):
+        log.warning("%s left out: %s; for example %s", counted(len(rows), "pick"), why, catalog.describe_pick(rows[0]))

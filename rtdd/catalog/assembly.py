@@ -1,0 +1,84 @@
+"""Joining tables that name each other in text, as files do, into a catalog; and merging catalogs."""
+
+import logging
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from rtdd import geometry
+from rtdd.catalog.columns import Labels
+from rtdd.catalog.tables import Catalog, Events, Picks, StationCodes, Stations
+from rtdd.support.arrays import Ints, as_index
+from rtdd.support.errors import InputError, counted, shown
+
+log = logging.getLogger(__name__)
+
+Where = Callable[[int], str]
+"""Says where a row came from: `event.csv, line 7`."""
+
+# Two entries for one station may differ by the rounding of their coordinates.
+_SAME_STATION_KM = 0.001
+
+
+def refuse_repeated_ids(ids: Labels, where: Where) -> None:
+    _, first, inverse = np.unique(ids.codes, return_index=True, return_inverse=True)
+    for row in np.flatnonzero(first[inverse] != np.arange(len(ids)))[:1]:
+        raise InputError(
+            f"{where(row)}: event id {shown(ids.text(row))} is repeated (first at {where(first[inverse[row]])});"
+            " expected each id once"
+        )
+
+
+def distinct_stations(stations: Stations, where: Where) -> Stations:
+    """Each station once. One that is listed at two places is an error: either choice could be wrong."""
+    first = stations.codes.rows_in(stations.codes)
+    apart_km = geometry.distance_km(stations.place, stations.place[first])
+    for row in np.flatnonzero(apart_km > _SAME_STATION_KM)[:1]:
+        raise InputError(
+            f"{where(row)}: station {stations.codes.name(row)} lies {apart_km[row] * 1000:,.0f} m from its entry at"
+            f" {where(first[row])}; expected one place, or another location code for each"
+        )
+    return stations[first == np.arange(len(stations))]
+
+
+def find_owners(
+    event_ids: Labels, codes: StationCodes, events: Events, stations: Stations, where: Where
+) -> tuple[Ints, Ints]:
+    """The rows of each pick's event and station, or -1. The picks that have none are reported."""
+    event, station = event_ids.rows_in(events.id), codes.rows_in(stations.codes)
+    if len(lost := np.flatnonzero(event < 0)):
+        log.warning(
+            "%s left out: unknown event, such as %s (%s)",
+            *(counted(len(lost), "pick"), shown(event_ids.text(lost[0])), where(lost[0])),
+        )
+    if len(lost := np.flatnonzero((station < 0) & (event >= 0))):
+        namesake = codes.station[lost[:1]].rows_in(stations.codes.station)[0]
+        hint = f"; the station list has {stations.codes.name(namesake)}" if namesake >= 0 else ""
+        log.warning(
+            "%s left out: unknown station, such as %s (%s)%s",
+            *(counted(len(lost), "pick"), codes.name(lost[0]), where(lost[0]), hint),
+        )
+    return event, station
+
+
+def merge(catalogs: Sequence[Catalog], keep_ids: bool) -> Catalog:
+    """One catalog of all: events numbered from 1, or with their ids kept and later repeats of an id dropped."""
+    listed = Stations.concatenate([catalog.stations for catalog in catalogs])
+    source = np.repeat(np.arange(len(catalogs)) + 1, [len(catalog.stations) for catalog in catalogs])
+    stations = distinct_stations(listed, lambda row: f"catalog {source[row]}")
+    parts, offset = [], 0
+    for catalog in catalogs:
+        station = catalog.stations.codes.rows_in(stations.codes)[catalog.picks.station]
+        parts.append(replace(catalog.picks, event=as_index(catalog.picks.event + offset), station=as_index(station)))
+        offset += len(catalog.events)
+    events, picks = Events.concatenate([catalog.events for catalog in catalogs]), Picks.concatenate(parts)
+    if not keep_ids:
+        return Catalog(stations, replace(events, id=Labels.of(map(str, range(1, len(events) + 1)))), picks)
+    first = np.sort(np.unique(events.id.codes, return_index=True)[1])
+    if len(dropped := np.setdiff1d(np.arange(len(events)), first)):
+        log.warning(
+            "%s dropped: an earlier catalog has the same id, such as %s",
+            *(counted(len(dropped), "event"), shown(events.id.text(dropped[0]))),
+        )
+    return Catalog(stations, events, picks).with_events(first)

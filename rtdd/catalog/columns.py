@@ -1,0 +1,114 @@
+"""The two kinds of column that NumPy lacks: exact times and repeated text."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from rtdd.support.arrays import Array, Floats, Index, Ints, as_index
+
+NANOS = 1_000_000_000
+
+
+@dataclass(frozen=True)
+class Times:
+    """UTC instants as seconds since 1970 and nanoseconds.
+
+    One 64-bit number cannot hold both the year 1001 and the nanoseconds of a laboratory experiment.
+    """
+
+    seconds: Ints
+    nanos: Array
+
+    def __len__(self) -> int:
+        return len(self.seconds)
+
+    def __getitem__(self, rows: Any) -> Self:
+        return type(self)(self.seconds[rows], self.nanos[rows])
+
+    @classmethod
+    def from_datetime64(cls, values: Array) -> Self:
+        seconds = values.astype("datetime64[s]")
+        return cls(seconds.astype(np.int64), (values - seconds).astype("timedelta64[ns]").astype(np.int32))
+
+    @classmethod
+    def concatenate(cls, parts: Sequence["Times"]) -> Self:
+        return cls(np.concatenate([part.seconds for part in parts]), np.concatenate([part.nanos for part in parts]))
+
+    def since(self, earlier: "Times") -> Floats:
+        """Seconds from `earlier` to these."""
+        return (self.seconds - earlier.seconds) + (self.nanos - earlier.nanos) / NANOS
+
+    def shifted(self, shift_s: Floats, decimals: int = 9) -> Self:
+        """These times plus a shift that is rounded to `decimals`."""
+        whole = np.floor(shift_s)
+        fraction = np.rint((shift_s - whole) * 10**decimals).astype(np.int64) * 10 ** (9 - decimals)
+        carry, nanos = np.divmod(self.nanos + fraction, NANOS)
+        return type(self)(self.seconds + whole.astype(np.int64) + carry, nanos.astype(np.int32))
+
+    def decimals(self) -> int:
+        """6, or 9 where microseconds would lose something."""
+        return 9 if (self.nanos % 1000).any() else 6
+
+    def to_datetime64(self) -> Array:
+        """In microseconds, or in nanoseconds where they matter and the years allow it."""
+        if self.decimals() == 9 and np.abs(self.seconds).max() < 2**63 // NANOS:
+            return (self.seconds * NANOS + self.nanos).astype("datetime64[ns]")
+        return (self.seconds * 1_000_000 + self.nanos // 1000).astype("datetime64[us]")
+
+
+@dataclass(frozen=True)
+class Labels:
+    """A text column: row i holds `names[codes[i]]`. The names are distinct."""
+
+    codes: Index
+    names: Sequence[str]
+
+    def __len__(self) -> int:
+        return len(self.codes)
+
+    def __getitem__(self, rows: Any) -> Self:
+        return type(self)(self.codes[rows], self.names)
+
+    @classmethod
+    def of(cls, texts: Iterable[str]) -> Self:
+        code_of: dict[str, int] = {}
+        codes = [code_of.setdefault(text, len(code_of)) for text in texts]
+        return cls(as_index(codes), list(code_of))
+
+    @classmethod
+    def filled(cls, text: str, count: int) -> Self:
+        return cls(np.zeros(count, np.uint32), [text])
+
+    @classmethod
+    def concatenate(cls, parts: Sequence["Labels"]) -> Self:
+        names = cls.of(name for part in parts for name in part.names)
+        offsets = np.cumsum([0, *(len(part.names) for part in parts)])
+        return names[np.concatenate([part.codes + offset for part, offset in zip(parts, offsets, strict=False)])]
+
+    def renamed(self, names: Iterable[str]) -> Self:
+        """The same rows under new names, which may repeat."""
+        return type(self).of(names)[self.codes]
+
+    def text(self, row: int | np.integer[Any]) -> str:
+        return self.names[self.codes[row]]
+
+    def to_array(self) -> Array:
+        return np.array(self.names, dtype=object)[self.codes]
+
+    def tolist(self) -> list[str]:
+        return self.to_array().tolist()
+
+    def isin(self, wanted: Iterable[str]) -> Array:
+        wanted = set(wanted)
+        return np.array([name in wanted for name in self.names], bool)[self.codes]
+
+    def ranks(self) -> Ints:
+        """Each row's place in the alphabet of the names."""
+        return np.argsort(sorted(range(len(self.names)), key=self.names.__getitem__))[self.codes]
+
+    def rows_in(self, other: "Labels") -> Ints:
+        """For each row, a row of `other` with the same text, or -1."""
+        row_of = {text: row for row, text in enumerate(other.tolist())}
+        return np.array([row_of.get(name, -1) for name in self.names], np.int64)[self.codes]

@@ -1,0 +1,116 @@
+"""The flags. Nothing heavy is imported here, so that `--help` answers at once."""
+
+import argparse
+from pathlib import Path
+from typing import NoReturn
+
+from rtdd.support.errors import InputError
+from rtdd.version import __version__
+
+_EPILOG = """\
+commands (each has its own --help):
+  rtdd demo             relocate a synthetic sequence, and keep its files as a template
+
+examples:
+  rtdd --reloc-catalog station.csv,event.csv,phase.csv --velocity-model model.csv
+  rtdd --reloc-catalog my-catalog/ --velocity-model 5.8,3.36 --output-dir out
+  rtdd --print-profile > my.cfg
+
+A CATALOG is station.csv,event.csv,phase.csv or a folder that holds them.
+Exit status: 0 done, 1 the run failed or relocated nothing, 2 bad usage or input.
+"""
+
+
+class Parser(argparse.ArgumentParser):
+    """Reports bad usage in one line, like any other bad input."""
+
+    def __init__(self, prog: str, description: str, usage: str | None = None, epilog: str | None = None) -> None:
+        formatter = argparse.RawDescriptionHelpFormatter
+        super().__init__(prog, usage, description, epilog, formatter_class=formatter, allow_abbrev=False)
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see {self.prog} --help)")
+
+    def add_run_flags(self) -> None:
+        group = self.add_argument_group("running")
+        group.add_argument("--threads", type=positive, metavar="N", help="default: all cores")
+        group.add_argument(
+            "--verbosity",
+            type=int,
+            choices=range(5),
+            metavar="N",
+            help="0 quiet, 1 errors, 2 warnings and the summary, 3 details of each iteration, 4 debug;"
+            " default: like 2, with a line for each iteration",
+        )
+        group.add_argument("-v", action="count", default=0, dest="verbose", help="the same as --verbosity=3; -vv is 4")
+        group.add_argument(
+            "--console", type=switch, nargs="?", const=True, default=True, metavar="0|1", help="0: no log on the screen"
+        )
+        group.add_argument("--log-file", type=Path, metavar="FILE", help="add the log to this file")
+        group.add_argument("--debug", action="store_true", help="--verbosity=4, and tracebacks")
+
+
+def positive(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"found {text!r}, expected a whole number of 1 or more")
+    return int(text)
+
+
+def switch(text: str) -> bool:
+    if text.lower() not in ("0", "1", "true", "false"):
+        raise argparse.ArgumentTypeError(f"found {text!r}, expected 0 or 1")
+    return text.lower() in ("1", "true")
+
+
+def main_parser() -> Parser:
+    usage = "rtdd --reloc-catalog CATALOG --velocity-model MODEL [options]\n       rtdd COMMAND [options]"
+    parser = Parser("rtdd", "Relocate earthquakes by the double-difference method.", usage, _EPILOG)
+    parser.add_argument("--version", action="version", version=f"rtdd {__version__}")
+
+    tasks = parser.add_argument_group("what to do").add_mutually_exclusive_group()
+    tasks.add_argument("--reloc-catalog", metavar="CATALOG", help="relocate a catalog")
+    tasks.add_argument("--dump-clusters", metavar="CATALOG", help="only choose pairs, and write cluster-N-pair.csv")
+    tasks.add_argument(
+        "--merge-catalogs",
+        nargs="+",
+        metavar="CATALOG",
+        help="join catalogs into merged-*.csv, numbering the events anew",
+    )
+    tasks.add_argument(
+        "--merge-catalogs-keepid", nargs="+", metavar="CATALOG", help="the same, keeping ids; an id's first event wins"
+    )
+
+    settings = parser.add_argument_group("settings")
+    settings.add_argument("--velocity-model", metavar="MODEL", help="VP,VS in km/s, or a CSV file of depth,vp,vs")
+    settings.add_argument(
+        "--profile",
+        metavar="P",
+        help="default, scrtdd, a .cfg file, or a profile in the configuration (default: default)",
+    )
+    settings.add_argument("--config-file", type=Path, metavar="FILE", help="the configuration; default: SeisComP's own")
+    settings.add_argument(
+        "--set", action="append", default=[], metavar="KEY=VALUE", help="override one key; can be repeated"
+    )
+    settings.add_argument("--print-profile", action="store_true", help="print the settings in force, and stop")
+    settings.add_argument(
+        "--clusters", nargs="+", metavar="FILE", help="take the pairs from these files instead of choosing them"
+    )
+
+    results = parser.add_argument_group("results")
+    results.add_argument("--output-dir", type=Path, default=Path(), metavar="DIR", help="default: the current folder")
+    results.add_argument("--dump-diagnostics", action="store_true", help="also write every equation, pair and residual")
+    parser.add_run_flags()
+    return parser
+
+
+def demo_parser() -> Parser:
+    parser = Parser(
+        "rtdd demo",
+        "Make a synthetic sequence with known locations, relocate it, and print the errors before and after.\n"
+        "The input files stay, as a template for your own.",
+    )
+    parser.add_argument("--output-dir", type=Path, default=Path("rtdd-demo"), metavar="DIR", help="default: rtdd-demo")
+    parser.add_argument("--events", type=positive, default=1000, metavar="N", help="default: 1000")
+    parser.add_argument("--seed", type=positive, default=1, metavar="N", help="another number gives another sequence")
+    parser.add_run_flags()
+    return parser

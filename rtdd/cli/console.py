@@ -1,0 +1,101 @@
+"""Logs and progress bars, on standard error."""
+
+import argparse
+import logging
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+from rtdd.support.errors import InputError
+
+SUMMARY = logging.WARNING - 1
+"""The logging level of the closing summary."""
+
+_LEVELS = (logging.CRITICAL + 1, logging.ERROR, SUMMARY, 15, logging.DEBUG)
+
+
+class _Screen(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        # Looked up each time: a progress bar stands in for the stream, to keep lines above itself.
+        print(self.format(record), file=sys.stderr)
+
+
+class _Formatter(logging.Formatter):
+    def formatMessage(self, record: logging.LogRecord) -> str:
+        if record.levelno != SUMMARY:
+            record.message = one_line(record.message)
+        if record.levelno >= logging.WARNING:
+            record.message = f"{record.levelname.lower()}: {record.message}"
+        return super().formatMessage(record)
+
+
+def one_line(text: str) -> str:
+    """Text from files must not break a line or steer the terminal."""
+    return text if text.isprintable() else "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+class Console:
+    def __init__(self, stack: ExitStack, show_bars: bool) -> None:
+        self._stack, self._show_bars = stack, show_bars
+        self._bars: Any = None
+        self._stage = ""
+
+    def progress(self, stage: str, done: int, total: int) -> None:
+        if not self._show_bars:
+            return
+        if self._bars is None:
+            import rich.console
+            import rich.progress
+
+            screen = rich.console.Console(stderr=True, soft_wrap=True)
+            self._bars = self._stack.enter_context(
+                rich.progress.Progress(console=screen, transient=True, redirect_stdout=False)
+            )
+        if stage != self._stage:
+            self._clear()
+            self._stage, self._task = stage, self._bars.add_task(stage)
+        self._bars.update(self._task, completed=done, total=total)
+        if done >= total:
+            self._clear()
+
+    def _clear(self) -> None:
+        if self._stage:
+            self._bars.remove_task(self._task)
+            self._bars.refresh()
+            self._stage = ""
+
+
+@contextmanager
+def opened(arguments: argparse.Namespace) -> Iterator[Console]:
+    level = logging.INFO if arguments.verbosity is None else _LEVELS[arguments.verbosity]
+    if arguments.verbose or arguments.debug:
+        level = _LEVELS[4 if arguments.debug else min(2 + arguments.verbose, 4)]
+    logger = logging.getLogger("rtdd")
+    with ExitStack() as stack:
+        stack.callback(logger.setLevel, logger.level)
+        logger.setLevel(logging.DEBUG)
+        screen = _Screen(level if arguments.console else _LEVELS[0])
+        screen.addFilter(lambda record: record.levelno < logging.ERROR)  # `main` prints the error itself
+        handlers: dict[logging.Handler, str] = {screen: "%(message)s"}
+        if arguments.log_file:
+            handlers[_log_file(arguments, level, stack)] = "%(asctime)s %(message)s"
+        for handler, layout in handlers.items():
+            handler.setFormatter(_Formatter(layout))
+            logger.addHandler(handler)
+            stack.callback(logger.removeHandler, handler)
+        yield Console(stack, sys.stderr.isatty() and screen.level <= SUMMARY)
+
+
+def _log_file(arguments: argparse.Namespace, level: int, stack: ExitStack) -> logging.Handler:
+    path = arguments.log_file
+    if path.suffix.lower() in (".csv", ".cfg", ".gz") and path.exists():
+        raise InputError(f"--log-file: {path} looks like an input or a result; choose another name")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        handler = logging.FileHandler(path, encoding="utf-8", errors="replace")
+    except OSError as error:
+        raise InputError(f"--log-file: {path} cannot be written ({error.strerror})") from None
+    handler.setLevel(level)
+    stack.callback(handler.close)
+    return handler

@@ -1,0 +1,1 @@
+"""One module for each file format. A format's quirks stop here."""

@@ -1,0 +1,101 @@
+"""Writing a set of files so that a crash, Ctrl-C or a full disk leaves the earlier ones whole."""
+
+import os
+import secrets
+import signal
+import threading
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from types import TracebackType
+from typing import BinaryIO, Self
+
+from rtdd.formats.render import Columns, CsvWriter
+from rtdd.support.errors import InputError, RtddError
+
+
+def check_output(folder: Path, names: Iterable[str], inputs: Iterable[Path]) -> None:
+    """Refuse, before any long work, a folder that cannot be written or a result that would replace an input."""
+    existing = next(parent for parent in (folder, *folder.absolute().parents) if parent.exists())
+    if not existing.is_dir():
+        raise InputError(f"{existing}: found a file, expected a folder for the results")
+    if not os.access(existing, os.W_OK | os.X_OK):
+        raise InputError(f"{existing}: the results cannot be written here; choose another output folder")
+    inputs = [path for path in inputs if path.exists()]
+    for target in (folder / name for name in names):
+        if target.is_dir():
+            raise InputError(f"{target}: found a folder where a result is to be written; choose another output folder")
+        if target.exists() and any(target.samefile(path) for path in inputs):
+            raise InputError(
+                f"{target} is an input, and would be overwritten; choose another output folder (--output-dir)"
+            )
+
+
+class Output:
+    """Files are written under temporary names, and all are renamed once all are complete."""
+
+    def __init__(self, folder: Path, inputs: Iterable[Path] = ()) -> None:
+        self.folder, self._inputs, self._csv = folder, list(inputs), CsvWriter()
+        self._drafts: dict[Path, Path] = {}
+
+    @property
+    def paths(self) -> list[Path]:
+        return list(self._drafts)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: TracebackType | None) -> None:
+        try:
+            if error is None:
+                with _uninterrupted():
+                    for path, draft in self._drafts.items():
+                        draft.replace(path)
+        finally:
+            for draft in self._drafts.values():
+                with suppress(OSError):
+                    draft.unlink()
+
+    @contextmanager
+    def open(self, name: str) -> Iterator[BinaryIO]:
+        check_output(self.folder, [name], self._inputs)
+        path = self.folder / name
+        self._drafts[path] = draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}.part")
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with draft.open("xb") as file:
+                yield file
+                if path.exists():  # a power cut must not replace an earlier result with an empty file
+                    file.flush()
+                    os.fsync(file.fileno())
+        except OSError as error:
+            raise RtddError(f"{path}: cannot be written ({error.strerror}); earlier results are unchanged") from error
+
+    def csv(self, name: str, columns: Columns) -> None:
+        self.csv_in_parts(name, [columns])
+
+    def csv_in_parts(self, name: str, parts: Iterable[Columns]) -> None:
+        """For tables too long to hold at once. There is at least one part."""
+        with self.open(name) as file:
+            for number, columns in enumerate(parts):
+                self._csv.write(file, columns, header=number == 0)
+
+    def text(self, name: str, text: str) -> None:
+        with self.open(name) as file:
+            file.write(text.encode(errors="replace"))
+
+
+@contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """Ctrl-C in the middle of the renaming would leave a mix of two runs, so it waits."""
+    if threading.current_thread() is not threading.main_thread() or signal.getsignal(signal.SIGINT) is None:
+        yield
+        return
+    pressed: list[int] = []
+    handler = signal.signal(signal.SIGINT, lambda number, _: pressed.append(number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, handler)
+        if pressed:
+            signal.raise_signal(signal.SIGINT)

@@ -1,0 +1,88 @@
+"""scrtdd's pair files: a row for each equation, naming its two events, its station and its phase."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from rtdd.catalog.arrivals import Arrivals
+from rtdd.catalog.links import Links, links_between
+from rtdd.catalog.tables import Catalog
+from rtdd.formats.render import Column
+from rtdd.formats.sheet import Cells, Layout, Sheet
+from rtdd.formats.triplet import CODE_ALIASES, code_columns, read_station_codes
+from rtdd.support.arrays import Index, Ints, as_index, find_sorted, join_keys
+from rtdd.support.errors import counted
+
+log = logging.getLogger(__name__)
+
+LAYOUT = Layout(
+    "pair", ("eventId1", "eventId2", "networkCode", "stationCode", "phaseType"), ("locationCode",), CODE_ALIASES
+)
+
+_ROWS_PER_PART = 1 << 20
+
+
+def read(paths: Sequence[Path], catalog: Catalog, arrivals: Arrivals) -> Links:
+    """Rows that the catalog has no two usable picks for are reported and left out."""
+    finder, found, lost, example = _Finder(catalog, arrivals), [], 0, ""
+    for path in paths:
+        cells = Sheet.open(path, LAYOUT).read()
+        first, second = finder.find(cells)
+        usable = (first >= 0) & (second >= 0) & (first != second)
+        found.append((as_index(first[usable]), as_index(second[usable])))
+        if not usable.all():
+            lost, example = lost + int((~usable).sum()), example or cells.where(int(usable.argmin()))
+    if lost:
+        log.warning(
+            "%s of the pair files left out: the catalog has no such event, station or usable pick; for example %s",
+            *(counted(lost, "row"), example),
+        )
+    first_arrivals, second_arrivals = (np.concatenate(side) for side in zip(*found, strict=True))
+    return links_between(first_arrivals, second_arrivals, arrivals.event)
+
+
+class _Finder:
+    """Looks up the arrivals that a file's rows name."""
+
+    def __init__(self, catalog: Catalog, arrivals: Arrivals) -> None:
+        self._catalog = catalog
+        self._phase_code = {name: code for code, name in enumerate(catalog.picks.phase.names)}
+        keys = self._keys(arrivals.event, arrivals.station, catalog.picks.phase.codes[arrivals.pick])
+        self._order = np.append(np.argsort(keys), -1)
+        self._sorted = keys[self._order[:-1]]
+
+    def _keys(self, event: Index | Ints, station: Index | Ints, phase: Index | Ints) -> Ints:
+        return join_keys(event, station.astype(np.int64) * len(self._phase_code) + phase)
+
+    def find(self, cells: Cells) -> list[Ints]:
+        station, labels = read_station_codes(cells).rows_in(self._catalog.stations.codes), cells.labels["phaseType"]
+        phase = np.array([self._phase_code.get(name, -1) for name in labels.names], np.int64)[labels.codes]
+        events = (cells.labels[name].rows_in(self._catalog.events.id) for name in ("eventId1", "eventId2"))
+        keys = (np.where((station < 0) | (phase < 0), -1, self._keys(event, station, phase)) for event in events)
+        return [self._order[find_sorted(self._sorted, wanted)] for wanted in keys]
+
+
+@dataclass(frozen=True)
+class PairRows:
+    """Names equations for writing."""
+
+    catalog: Catalog
+    arrivals: Arrivals
+    links: Links
+
+    def parts(self, first: int, end: int) -> Iterator[slice]:
+        """A range of equations in pieces that are small in memory; one empty piece if there are none."""
+        return (slice(at, min(at + _ROWS_PER_PART, end)) for at in range(first, max(end, first + 1), _ROWS_PER_PART))
+
+    def columns(self, equations: slice) -> dict[str, Column]:
+        picks, ids = self.catalog.picks, self.catalog.events.id
+        pick1, pick2 = (self.arrivals.pick[side[equations]] for side in (self.links.arrival1, self.links.arrival2))
+        return {
+            "eventId1": ids[picks.event[pick1]],
+            "eventId2": ids[picks.event[pick2]],
+            **code_columns(self.catalog.stations.codes[picks.station[pick1]]),
+            "phaseType": picks.phase[pick1],
+        }

@@ -1,0 +1,80 @@
+"""The sphere and local frames.
+
+A place is a row (latitude °, longitude °, depth km), with depth positive below sea level.
+A local vector is a row (east, north, down) in km.
+"""
+
+import numpy as np
+
+from rtdd.support.arrays import Floats, Index, Ints, run_numbers
+
+EARTH_RADIUS_KM = 6371.00877
+
+
+def wrap_longitude(longitude: Floats) -> Floats:
+    """Into −180…180°; values already there keep every bit."""
+    return np.where(np.abs(longitude) > 180, (longitude + 180) % 360 - 180, longitude)
+
+
+def local_frames(places: Floats) -> Floats:
+    """Unit vectors east, north and down at each place, in Earth-centred axes: shape (n, 3, 3)."""
+    latitude, longitude = np.radians(places[:, 0]), np.radians(places[:, 1])
+    sin_lat, cos_lat, sin_lon, cos_lon = np.sin(latitude), np.cos(latitude), np.sin(longitude), np.cos(longitude)
+    east = (-sin_lon, cos_lon, np.zeros(len(places)))
+    north = (-sin_lat * cos_lon, -sin_lat * sin_lon, cos_lat)
+    down = (-cos_lat * cos_lon, -cos_lat * sin_lon, -sin_lat)
+    return np.stack([*east, *north, *down], axis=1).reshape(-1, 3, 3)
+
+
+def cartesian(places: Floats) -> Floats:
+    """Earth-centred coordinates in km."""
+    return local_frames(places)[:, 2] * (places[:, 2:] - EARTH_RADIUS_KM)
+
+
+def distance_km(first: Floats, second: Floats) -> Floats:
+    """The straight line between places, row by row."""
+    return np.linalg.norm(cartesian(first) - cartesian(second), axis=1)
+
+
+def moved(places: Floats, steps_km: Floats) -> Floats:
+    """Go east and north along a great circle at each place's own depth, then down. Holds at the poles too."""
+    frames = local_frames(places)
+    radius_km = EARTH_RADIUS_KM - places[:, 2:]
+    turn = (steps_km[:, :1] * frames[:, 0] + steps_km[:, 1:2] * frames[:, 1]) / radius_km
+    angle = np.linalg.norm(turn, axis=1, keepdims=True)
+    x, y, z = (turn * np.sinc(angle / np.pi) - frames[:, 2] * np.cos(angle)).T
+    latitude, longitude = np.degrees(np.arctan2(z, np.hypot(x, y))), np.degrees(np.arctan2(y, x))
+    return np.column_stack([latitude, longitude, places[:, 2] + steps_km[:, 2]])
+
+
+def offsets_km(origins: Floats, places: Floats) -> Floats:
+    """The local vector from each origin to its place: the inverse of `moved`."""
+    east, north, down = np.einsum("nij,nj->in", local_frames(origins), -local_frames(places)[:, 2])
+    angle = np.arctan2(np.hypot(east, north), -down)
+    scale = (EARTH_RADIUS_KM - origins[:, 2]) / np.sinc(angle / np.pi)
+    return np.column_stack([east * scale, north * scale, places[:, 2] - origins[:, 2]])
+
+
+def compact_order(points: Floats, group_start: Index, leaf_size: int) -> Ints:
+    """Reorder each group of points so that it is the leaf order of a k-d tree.
+
+    Counted from a group's first point, every aligned run of `leaf_size` × 2ᵏ points fills a compact box.
+    """
+    order = np.arange(len(points))
+    if not len(points):
+        return order
+    rank = order - group_start[run_numbers(group_start)]
+    size = leaf_size
+    while size <= rank.max():
+        size *= 2
+    while size >= leaf_size:
+        opens_box = rank % size == 0
+        starts, box = np.flatnonzero(opens_box), np.cumsum(opens_box) - 1
+        placed = points.take(order, axis=0)
+        low = np.minimum.reduceat(placed, starts)
+        extent = np.maximum.reduceat(placed, starts) - low
+        axis = extent.argmax(axis=1)[box]
+        along = (placed[np.arange(len(order)), axis] - low[box, axis]) / np.maximum(extent[box, axis], 1e-30)
+        order = order[np.argsort(box + along / 2)]
+        size //= 2
+    return order

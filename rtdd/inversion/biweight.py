@@ -1,0 +1,90 @@
+"""scrtdd's weighting: pick classes, times Tukey's biweight of the residual."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rtdd.catalog.links import Links
+from rtdd.inversion.medians import MAD_PER_SIGMA, group_medians, residual_spread_s
+from rtdd.inversion.policy import Weights
+from rtdd.inversion.state import State
+from rtdd.inversion.system import System
+from rtdd.profile.settings import Profile, ramp_value
+from rtdd.support import parallel
+from rtdd.support.arrays import Floats, Index, Singles, as_index, differs_from_previous, join_keys
+from rtdd.support.jit import kernel
+
+# A smaller MAD is rounding error in data that fit exactly, and no measure of what an outlier is.
+_LEAST_MAD_S = 1e-10
+
+
+class _Scales(NamedTuple):
+    cluster: Index
+    per_cutoff: Floats
+    """For each cluster, 1 / the residual at which the weight reaches zero."""
+
+
+def class_weights(uncertainty_s: Floats, bounds_s: tuple[float, ...]) -> Floats:
+    """1/2ᵏ for class k. A value on a bound is in the lower class, except on the last."""
+    if len(bounds_s) < 2:
+        return np.ones(len(uncertainty_s))
+    classified = (uncertainty_s >= bounds_s[0]) & (uncertainty_s < bounds_s[-1])
+    return 0.5 ** np.where(classified, np.searchsorted(bounds_s[1:], uncertainty_s), len(bounds_s) - 1)
+
+
+class BiweightPolicy:
+    def __init__(self, system: System, profile: Profile, uncertainty_s: Floats) -> None:
+        """`uncertainty_s` is that of each of the system's arrivals."""
+        self._system, self._settings = system, profile.solver
+        self.iterations = profile.solver.iterations
+        classes = profile.uncertainty_classes_s if profile.solver.use_pick_uncertainties else ()
+        self.pick_weight = class_weights(uncertainty_s, classes)
+        self._weight = np.empty(len(system.links.arrival1), np.float32)
+        self._station_term_s: Floats | None = None
+
+    def weigh(self, iteration: int, state: State) -> Weights:
+        system, settings = self._system, self._settings
+        cutoff, damping, absolute = (
+            ramp_value(ramp, iteration, self.iterations)
+            for ramp in (settings.residual_cutoff, settings.damping, settings.absolute_weight)
+        )
+        per_cutoff = np.zeros(system.cluster_count)
+        if cutoff > 0:
+            _, mad_s = residual_spread_s(system.links, state.residual_s, system.cluster_equation_start)
+            np.divide(MAD_PER_SIGMA / cutoff, mad_s, out=per_cutoff, where=mad_s > _LEAST_MAD_S)
+        scales = _Scales(system.graph.cluster, per_cutoff)
+        arguments = (system.links, state.residual_s, self.pick_weight, scales, self._weight)
+        parallel.divide(_weigh, system.links.start, *arguments)
+        return Weights(self._weight, damping, absolute, self._absolute_residual_s(state))
+
+    def _absolute_residual_s(self, state: State) -> Floats:
+        if not self._settings.station_terms:
+            return state.residual_s
+        # Measured once, at the start: terms that followed the cluster would not hold it.
+        if self._station_term_s is None:
+            self._station_term_s = _station_terms_s(self._system, state.residual_s)
+        return state.residual_s - self._station_term_s
+
+
+def _station_terms_s(system: System, residual_s: Floats) -> Floats:
+    """For each arrival, the median residual of its station and phase in its cluster."""
+    keys = join_keys(system.graph.cluster[system.arrivals.event], system.arrivals.key)
+    order = np.argsort(keys)
+    start = as_index(np.append(np.flatnonzero(differs_from_previous(keys[order])), len(order)))
+    term_s = np.empty(len(order))
+    term_s[order] = np.repeat(np.nan_to_num(group_medians(residual_s[order], start)), np.diff(start))
+    return term_s
+
+
+@kernel
+def _weigh(
+    low: int, high: int, links: Links, residual_s: Floats, prior: Floats, scales: _Scales, weight: Singles
+) -> None:
+    """w = (prior₁ + prior₂)/2 · max(0, 1 − (r / cutoff)²)², and 0 where r is NaN."""
+    for pair in range(low, high):
+        per_cutoff = scales.per_cutoff[scales.cluster[links.event1[pair]]]
+        for equation in range(links.start[pair], links.start[pair + 1]):
+            a, b = links.arrival1[equation], links.arrival2[equation]
+            taper = 1 - ((residual_s[a] - residual_s[b]) * per_cutoff) ** 2
+            taper = taper if taper > 0 else 0.0
+            weight[equation] = (prior[a] + prior[b]) / 2 * taper * taper

@@ -1,0 +1,87 @@
+"""Medians by selection, for many groups at once. NaN values are passed over."""
+
+import numpy as np
+
+from rtdd.catalog.links import Links
+from rtdd.support import parallel
+from rtdd.support.arrays import Floats, Index
+from rtdd.support.jit import kernel, subroutine
+
+MAD_PER_SIGMA = 0.67449
+"""The median absolute deviation of a Gaussian with unit variance."""
+
+EXACT_UP_TO = 1 << 18
+"""Larger groups of equations are sampled down to this many, which gives their MAD to about 0.2%."""
+
+
+def residual_spread_s(links: Links, residual_s: Floats, group_start: Index) -> tuple[Floats, Floats]:
+    """The median of each group of equations' residuals, and their median absolute deviation about it."""
+    spread = np.empty((2, len(group_start) - 1))
+    parallel.divide(_spread, group_start, group_start, links, residual_s, spread)
+    return spread[0], spread[1]
+
+
+def group_medians(values: Floats, group_start: Index) -> Floats:
+    medians = np.empty(len(group_start) - 1)
+    parallel.divide(_medians, group_start, group_start, values.copy(), medians)
+    return medians
+
+
+@subroutine
+def _move_below(values: Floats, low: int, high: int, bound: float) -> int:
+    """Put the values under `bound` first, without a branch to mispredict; returns where the others begin."""
+    edge = np.uint64(low)
+    for i in range(np.uint64(low), np.uint64(high)):
+        value = values[i]
+        values[i] = values[edge]
+        values[edge] = value
+        edge += np.uint64(value < bound)
+    return np.int64(edge)
+
+
+@subroutine
+def _median(values: Floats, low: int, high: int) -> float:
+    """Quickselect; reorders `values[low:high]`."""
+    high = _move_below(values, low, high, np.inf)
+    if high == low:
+        return np.nan
+    first, count, middle = low, high - low, (low + high) // 2
+    while high - low > 1:
+        quarter = (high - low) // 4
+        a, b, c = values[low + quarter], values[(low + high) // 2], values[high - 1 - quarter]
+        pivot = max(min(a, b), min(max(a, b), c))
+        edge = _move_below(values, low, high, pivot)
+        if edge == low:  # the pivot is the least: split off its equals, or ties would never end
+            edge = _move_below(values, low, high, np.nextafter(pivot, np.inf))
+            if middle < edge:
+                break
+        low, high = (low, edge) if middle < edge else (edge, high)
+    below = values[middle]
+    if count % 2 == 0:
+        below = values[first]
+        for i in range(first, middle):
+            below = max(below, values[i])
+    return (below + values[middle]) / 2
+
+
+@kernel
+def _medians(low: int, high: int, start: Index, values: Floats, medians: Floats) -> None:
+    for group in range(low, high):
+        medians[group] = _median(values, np.int64(start[group]), np.int64(start[group + 1]))
+
+
+@kernel
+def _spread(low: int, high: int, start: Index, links: Links, residual_s: Floats, spread: Floats) -> None:
+    values = np.empty(min(np.int64(start[high]) - np.int64(start[low]), EXACT_UP_TO))
+    for group in range(low, high):
+        size = np.int64(start[group + 1]) - np.int64(start[group])
+        count = min(size, EXACT_UP_TO)
+        for i in range(count):
+            # One from each stratum, at an irregular offset: a fixed stride could hit one station every time.
+            offset = i if count == size else (i * size + (i * 40503 & 0xFFFF) * size // 0x10000) // EXACT_UP_TO
+            equation = start[group] + offset
+            values[i] = residual_s[links.arrival1[equation]] - residual_s[links.arrival2[equation]]
+        spread[0, group] = median = _median(values, np.int64(0), count)
+        for i in range(count):
+            values[i] = abs(values[i] - median)
+        spread[1, group] = _median(values, np.int64(0), count)

@@ -1,0 +1,185 @@
+"""The block normal equations of the weighted, damped system.
+
+An event's unknowns are its steps east, north and down (km) and in origin time (s). An arrival's row is
+g = (∂T/∂east, ∂T/∂north, ∂T/∂down, 1), and an equation of weight w reads w·(g₁·m₁ − g₂·m₂) = w·(r₁ − r₂).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rtdd.catalog.links import Links
+from rtdd.inversion.policy import Weights
+from rtdd.inversion.state import State
+from rtdd.inversion.system import Graph, System
+from rtdd.support import parallel
+from rtdd.support.arrays import Floats, Index, Mask, Singles
+from rtdd.support.jit import inlined, kernel
+
+LEAST_DAMPING = 1e-5
+"""Double differences cannot see a common shift of the origin times; this much damping settles it at none."""
+
+
+class Rows(NamedTuple):
+    """The linearised problem, row by row."""
+
+    gradient: Floats
+    residual_s: Floats
+    weight: Singles
+    absolute: float
+    absolute_residual_s: Floats
+    damping: float
+
+    @classmethod
+    def of(cls, state: State, weights: Weights) -> "Rows":
+        damping = max(float(weights.damping), LEAST_DAMPING)
+        absolute = (float(weights.absolute), weights.absolute_residual_s)
+        return cls(state.gradient, state.residual_s, weights.equation, *absolute, damping)
+
+
+class Normal(NamedTuple):
+    diagonal: Floats
+    """For each event a 4×4 block, damping included."""
+    coupling: Floats
+    """For each pair the block −Σ w²·g₁·g₂ᵀ, in the first event's rows and the second's columns."""
+    right: Floats
+    column_norm: Floats
+    """The length of each unknown's column. An unknown with none does not move."""
+    misfit: Floats
+    """Each event's share of the sum of squared weighted residuals."""
+    mean_weight: Floats
+    """For each arrival, the mean of its equations' non-zero weights, or 0."""
+    equations: Index
+    """For each event, its equations with non-zero weight."""
+
+    @classmethod
+    def empty(cls, system: System) -> "Normal":
+        events, pairs = len(system.events), len(system.links.event1)
+        blocks = (np.empty((events, 4, 4)), np.empty((pairs, 4, 4)), np.empty((events, 4)), np.empty((events, 4)))
+        return cls(*blocks, np.empty(events), np.empty(len(system.arrivals)), np.empty(events, np.uint32))
+
+
+def assemble(system: System, rows: Rows, normal: Normal) -> None:
+    most_arrivals = int(np.diff(system.arrivals.start).max())
+    parallel.divide(_assemble, system.work, system.graph, system.links, rows, normal, most_arrivals, cost=20)
+
+
+def multiply(system: System, normal: Normal, vector: Floats, active: Mask, product: Floats) -> None:
+    """`product` = the normal matrix times `vector`, in the active clusters."""
+    blocks = (normal.diagonal, normal.coupling)
+    parallel.divide(_multiply, system.work, system.graph, system.links.event2, blocks, vector, active, product)
+
+
+@inlined
+def _tally(sums: Floats, slot: int, weight: float, residual_s: float) -> None:
+    sums[slot, 0] += weight * weight
+    sums[slot, 1] += weight * weight * residual_s
+    sums[slot, 2] += weight
+    sums[slot, 3] += 1
+
+
+@inlined
+def _couple(pair: int, first: int, links: Links, rows: Rows, sums: Floats, block: Floats) -> float:
+    """Sum a pair's block and its first event's tallies; returns the pair's misfit."""
+    gradient = rows.gradient
+    xx = xy = xz = xt = yx = yy = yz = yt = zx = zy = zz = zt = tx = ty = tz = tt = misfit = 0.0
+    for equation in range(links.start[pair], links.start[pair + 1]):
+        weight = np.float64(rows.weight[equation])
+        if weight > 0:
+            a, b = links.arrival1[equation], links.arrival2[equation]
+            residual_s = rows.residual_s[a] - rows.residual_s[b]
+            _tally(sums, np.uint32(a - first), weight, residual_s)
+            misfit += (weight * residual_s) ** 2
+            t = -weight * weight
+            x, y, z = t * gradient[a, 0], t * gradient[a, 1], t * gradient[a, 2]
+            east, north, down = gradient[b, 0], gradient[b, 1], gradient[b, 2]
+            xx, xy, xz, xt = xx + x * east, xy + x * north, xz + x * down, xt + x
+            yx, yy, yz, yt = yx + y * east, yy + y * north, yz + y * down, yt + y
+            zx, zy, zz, zt = zx + z * east, zy + z * north, zz + z * down, zt + z
+            tx, ty, tz, tt = tx + t * east, ty + t * north, tz + t * down, tt + t
+    block[pair, 0, 0], block[pair, 0, 1], block[pair, 0, 2], block[pair, 0, 3] = xx, xy, xz, xt
+    block[pair, 1, 0], block[pair, 1, 1], block[pair, 1, 2], block[pair, 1, 3] = yx, yy, yz, yt
+    block[pair, 2, 0], block[pair, 2, 1], block[pair, 2, 2], block[pair, 2, 3] = zx, zy, zz, zt
+    block[pair, 3, 0], block[pair, 3, 1], block[pair, 3, 2], block[pair, 3, 3] = tx, ty, tz, tt
+    return misfit
+
+
+@kernel
+def _assemble(low: int, high: int, graph: Graph, links: Links, rows: Rows, normal: Normal, most_arrivals: int) -> None:
+    """All equations of one arrival share its g, so an event's block is Σ over its arrivals of (Σw²)·g·gᵀ.
+
+    Each event visits all of its own equations, so no two threads add to one sum.
+    """
+    sums, row = np.zeros((most_arrivals, 4)), np.ones(4)
+    for event in range(low, high):
+        first, misfit, equations = graph.arrival_start[event], 0.0, 0.0
+        for pair in range(graph.lead_start[event], graph.lead_start[event + 1]):
+            misfit += _couple(pair, first, links, rows, sums, normal.coupling)
+        for entry in range(graph.follow_start[event], graph.follow_start[event + 1]):
+            pair = graph.follow_pair[entry]
+            for equation in range(links.start[pair], links.start[pair + 1]):
+                if rows.weight[equation] > 0:
+                    a, b = links.arrival1[equation], links.arrival2[equation]
+                    residual_s = rows.residual_s[b] - rows.residual_s[a]
+                    _tally(sums, np.uint32(b - first), np.float64(rows.weight[equation]), residual_s)
+
+        for i in range(4):
+            normal.right[event, i] = 0.0
+            for j in range(4):
+                normal.diagonal[event, i, j] = 0.0
+        for arrival in range(first, graph.arrival_start[event + 1]):
+            slot = arrival - first
+            normal.mean_weight[arrival] = sums[slot, 2] / max(sums[slot, 3], 1.0)
+            if sums[slot, 3] > 0:
+                own, own_s = (rows.absolute * normal.mean_weight[arrival]) ** 2, rows.absolute_residual_s[arrival]
+                squared, pull = sums[slot, 0] + own, sums[slot, 1] + own * own_s
+                misfit += own * own_s * own_s
+                equations += sums[slot, 3]
+                row[0], row[1], row[2] = rows.gradient[arrival, 0], rows.gradient[arrival, 1], rows.gradient[arrival, 2]
+                for i in range(4):
+                    sums[slot, i] = 0.0
+                    normal.right[event, i] += pull * row[i]
+                    for j in range(4):
+                        normal.diagonal[event, i, j] += squared * (row[i] * row[j])
+        for i in range(4):
+            normal.column_norm[event, i] = np.sqrt(normal.diagonal[event, i, i])
+            normal.diagonal[event, i, i] *= 1 + rows.damping**2
+        normal.misfit[event], normal.equations[event] = misfit, equations
+
+
+@inlined
+def _add_product(
+    total: tuple[float, float, float, float], blocks: Floats, k: int, vector: Floats, event: int, rise: int, run: int
+) -> tuple[float, float, float, float]:
+    """total + block k · vector[event], where the block's entry (i, j) is at 16k + rise·i + run·j."""
+    x, y, z, t = vector[event, 0], vector[event, 1], vector[event, 2], vector[event, 3]
+    a, b, c, d = 16 * k, 16 * k + rise, 16 * k + 2 * rise, 16 * k + 3 * rise
+    return (
+        total[0] + (blocks[a] * x + blocks[a + run] * y + blocks[a + 2 * run] * z + blocks[a + 3 * run] * t),
+        total[1] + (blocks[b] * x + blocks[b + run] * y + blocks[b + 2 * run] * z + blocks[b + 3 * run] * t),
+        total[2] + (blocks[c] * x + blocks[c + run] * y + blocks[c + 2 * run] * z + blocks[c + 3 * run] * t),
+        total[3] + (blocks[d] * x + blocks[d + run] * y + blocks[d + 2 * run] * z + blocks[d + 3 * run] * t),
+    )
+
+
+@kernel
+def _multiply(
+    low: int,
+    high: int,
+    graph: Graph,
+    second: Index,
+    blocks: tuple[Floats, Floats],
+    vector: Floats,
+    active: Mask,
+    product: Floats,
+) -> None:
+    diagonal, coupling = blocks[0].reshape(-1), blocks[1].reshape(-1)
+    for event in range(low, high):
+        if active[graph.cluster[event]]:
+            total = _add_product((0.0, 0.0, 0.0, 0.0), diagonal, event, vector, event, 4, 1)
+            for pair in range(graph.lead_start[event], graph.lead_start[event + 1]):
+                total = _add_product(total, coupling, np.int64(np.uint32(pair)), vector, second[pair], 4, 1)
+            for entry in range(graph.follow_start[event], graph.follow_start[event + 1]):
+                pair_followed = np.int64(graph.follow_pair[entry])
+                total = _add_product(total, coupling, pair_followed, vector, graph.follow_event[entry], 1, 4)
+            product[event, 0], product[event, 1], product[event, 2], product[event, 3] = total

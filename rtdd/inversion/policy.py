@@ -1,0 +1,29 @@
+"""What a weighting policy decides in each iteration."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+from rtdd.inversion.state import State
+from rtdd.support.arrays import Floats, Singles
+
+
+@dataclass(frozen=True)
+class Weights:
+    equation: Singles
+    """Multiplies each double-difference row; 0 leaves it out. The array may be reused in the next iteration."""
+    damping: float
+    """Acts on columns of unit length."""
+    absolute: float
+    """An arrival's own row weighs this much times the mean of its equations' non-zero weights."""
+    absolute_residual_s: Floats
+    """The right-hand side of those rows."""
+
+
+class Policy(Protocol):
+    iterations: int
+    pick_weight: Floats
+    """For each arrival, its weight in the event's RMS."""
+
+    def weigh(self, iteration: int, state: State) -> Weights:
+        """Called for iterations 0 to `iterations`; the last call only describes the result."""
+        ...

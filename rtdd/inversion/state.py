@@ -1,0 +1,72 @@
+"""Where the events are now, and how well their picks fit there."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rtdd.inversion.system import System
+from rtdd.support import parallel
+from rtdd.support.arrays import Floats, Index, Mask
+from rtdd.support.jit import kernel
+from rtdd.traveltime.interface import Model, Rays, TravelTimes
+
+
+@dataclass(frozen=True)
+class State:
+    place: Floats
+    time_shift_s: Floats
+    """The origin time less the catalog's."""
+    residual_s: Floats
+    """For each arrival, observed less computed; NaN where it cannot be used."""
+    gradient: Floats
+    in_model: Mask
+    """The events for which the model gave at least one time."""
+
+
+class Forward:
+    """The forward problem: from hypocentres to residuals, with one travel time per arrival."""
+
+    def __init__(self, system: System, model: Model, stations: Floats) -> None:
+        self._arrivals, self._model, self._stations = system.arrivals, model, stations
+        self._rays = Rays(system.arrivals.event, system.arrivals.station, system.arrivals.wave)
+
+    def at(self, place: Floats, time_shift_s: Floats) -> State:
+        computed, in_model = self._model.times(place, self._stations, self._rays), np.empty(len(place), bool)
+        start = self._arrivals.start
+        parallel.divide(_subtract, start, start, self._arrivals.travel_time_s, time_shift_s, computed, in_model)
+        return State(place, time_shift_s, computed.time_s, computed.gradient, in_model)
+
+
+@kernel
+def _subtract(
+    low: int, high: int, start: Index, observed_s: Floats, shift_s: Floats, computed: TravelTimes, in_model: Mask
+) -> None:
+    """Turn the computed times into residuals, in place. A pick before its event's new origin time is left out."""
+    for event in range(low, high):
+        any_valid = False
+        for arrival in range(start[event], start[event + 1]):
+            travel_s = observed_s[arrival] - shift_s[event]
+            usable = computed.valid[arrival] and travel_s >= 0
+            computed.time_s[arrival] = travel_s - computed.time_s[arrival] if usable else np.nan
+            any_valid |= computed.valid[arrival]
+        in_model[event] = any_valid
+
+
+def event_rms_s(system: System, residual_s: Floats, pick_weight: Floats) -> Floats:
+    """√(Σ(w·r)² / Σw²) over each event's picks that are in an equation; NaN where it has none."""
+    rms_s, start = np.empty(len(system.events)), system.arrivals.start
+    parallel.divide(_weighted_rms, start, start, system.linked, residual_s, pick_weight, rms_s)
+    return rms_s
+
+
+@kernel
+def _weighted_rms(
+    low: int, high: int, start: Index, linked: Mask, residual_s: Floats, weight: Floats, rms_s: Floats
+) -> None:
+    for event in range(low, high):
+        total = norm = 0.0
+        for arrival in range(start[event], start[event + 1]):
+            if linked[arrival] and not np.isnan(residual_s[arrival]):
+                total += (weight[arrival] * residual_s[arrival]) ** 2
+                norm += weight[arrival] ** 2
+        rms_s[event] = np.sqrt(total / norm)

@@ -1,0 +1,107 @@
+"""The direct solver: a singular value decomposition of each cluster, which also gives covariances.
+
+The scaled, damped matrix A = U·S·Vᵀ has far more rows than columns, and U is never needed, so S and V
+are taken from AᵀA = V·S²·Vᵀ. The least damping keeps every singular value well above rounding error.
+"""
+
+import logging
+
+import numpy as np
+from scipy import sparse
+from threadpoolctl import ThreadpoolController
+
+from rtdd.inversion.krylov import Solution
+from rtdd.inversion.normal import Normal, Rows
+from rtdd.inversion.system import System
+from rtdd.support import memory, parallel
+from rtdd.support.arrays import Array, Floats, run_numbers
+
+log = logging.getLogger(__name__)
+
+_DENSE_COPIES = 7
+_SLOW_ABOVE_EVENTS = 1000
+
+
+class Svd:
+    def __init__(self, system: System) -> None:
+        self._system, self._libraries = system, ThreadpoolController()
+        largest = int(np.diff(system.cluster_start).max())
+        advice = "set solver.solverType to CG, which gives the same locations"
+        memory.require(_DENSE_COPIES * 8 * (4 * largest) ** 2, f"an SVD of a cluster of {largest:,} events", advice)
+        if largest > _SLOW_ABOVE_EVENTS:
+            log.warning("An SVD of %s events takes minutes to hours; if that is too long, %s", f"{largest:,}", advice)
+
+    def solve(self, rows: Rows, normal: Normal) -> Solution:
+        def solve_cluster(cluster: int) -> Floats:
+            root = self._inverse_root(normal, cluster)
+            return root @ (normal.right[self._events(cluster)].ravel() @ root)
+
+        # LAPACK's sums depend on its own thread count, so it gets one, and the clusters share ours.
+        with self._libraries.limit(limits=1):
+            steps = list(parallel.stream(solve_cluster, range(self._system.cluster_count)))
+        return Solution(np.concatenate(steps).reshape(-1, 4), 1)
+
+    def covariances(self, rows: Rows, normal: Normal) -> Floats:
+        """For each event the 4×4 covariance of its unknowns about its cluster's mean, from independent pick errors.
+
+        Equations share picks, so they are not independent. With L the matrix that turns pick errors into
+        each pick's summed weighted residual, and G the picks' rows, the solution moves by N⁻¹·Gᵀ·L·errors.
+        """
+        system, links = self._system, self._system.links
+        used, count = normal.mean_weight > 0, len(system.arrivals)
+        coupling = sparse.csr_array((rows.weight.astype(float) ** 2, (links.arrival1, links.arrival2)), (count, count))
+        coupling = coupling + coupling.T
+        own = coupling.sum(axis=1) + (rows.absolute * normal.mean_weight) ** 2
+        laplacian = sparse.diags_array(own) - coupling
+        entries = np.where(used[:, None], np.column_stack([rows.gradient, np.ones(count)]), 0)
+        columns = 4 * system.arrivals.event.astype(np.int64)[:, None] + np.arange(4)
+        design = sparse.csr_array(
+            (entries.ravel(), columns.ravel(), 4 * np.arange(count + 1)), (count, 4 * len(system.events))
+        )
+        response = sparse.diags_array(self._pick_sigma_s(rows, used)) @ laplacian @ design
+        scatter = (response.T @ response).tocsr()
+
+        def of_cluster(cluster: int) -> Floats:
+            events, root = self._events(cluster), self._inverse_root(normal, cluster)
+            inverse = (root @ root.T).reshape(-1, 4, len(root))
+            inverse -= inverse.mean(axis=0)
+            unknowns = slice(4 * events.start, 4 * events.stop)
+            return inverse @ scatter[unknowns, unknowns].toarray() @ inverse.transpose(0, 2, 1)
+
+        with self._libraries.limit(limits=1):
+            return np.concatenate(list(parallel.stream(of_cluster, range(system.cluster_count))))
+
+    def _pick_sigma_s(self, rows: Rows, used: Array) -> Floats:
+        """One standard error for the P picks of each cluster and one for its S picks, from the residuals."""
+        system, links = self._system, self._system.links
+        cluster = system.graph.cluster[system.arrivals.event].astype(np.int64)
+        group, groups = 2 * cluster + system.arrivals.wave, 2 * system.cluster_count
+        a, b, weight = (column[rows.weight > 0] for column in (links.arrival1, links.arrival2, rows.weight))
+        squares = np.bincount(group[a], weight * (rows.residual_s[a] - rows.residual_s[b]) ** 2, groups)
+        variance = squares / np.maximum(2 * np.bincount(group[a], weight, groups), 1e-300)
+        # The fit has taken up four degrees of freedom for each event.
+        picks = np.bincount(cluster[used], minlength=system.cluster_count)
+        freedom = np.maximum(picks - 4 * np.bincount(run_numbers(system.cluster_start)), 1)
+        return np.sqrt(variance[group] * (picks / freedom)[cluster])
+
+    def _events(self, cluster: int) -> slice:
+        return slice(*self._system.cluster_start[cluster : cluster + 2].tolist())
+
+    def _inverse_root(self, normal: Normal, cluster: int) -> Floats:
+        """R with R·Rᵀ = N⁻¹: the columns' scales times V·S⁻¹."""
+        events, links = self._events(cluster), self._system.links
+        pairs = slice(*self._system.cluster_pair_start[cluster : cluster + 2])
+        count, first, second = (
+            events.stop - events.start,
+            links.event1[pairs] - events.start,
+            links.event2[pairs] - events.start,
+        )
+        matrix = np.zeros((count, 4, count, 4))
+        matrix[np.arange(count), :, np.arange(count)] = normal.diagonal[events]
+        matrix[first, :, second] = normal.coupling[pairs]
+        matrix[second, :, first] = normal.coupling[pairs].transpose(0, 2, 1)
+        norm = normal.column_norm[events].ravel()
+        scale = np.divide(1, norm, out=np.zeros_like(norm), where=norm > 0)
+        square = matrix.reshape(4 * count, 4 * count) * scale * scale[:, None] + np.diag(norm == 0)
+        vectors, squared_values, _ = np.linalg.svd(square, hermitian=True)
+        return scale[:, None] * vectors / np.sqrt(squared_values)

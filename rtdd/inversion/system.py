@@ -1,0 +1,108 @@
+"""The structure of the system, laid out for speed.
+
+Events are numbered cluster by cluster, and within a cluster so that near events have near numbers.
+Every pass then covers all clusters at once, and finds its neighbours' data in the processor's cache.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from rtdd import geometry
+from rtdd.catalog.arrivals import Arrivals
+from rtdd.catalog.links import Links
+from rtdd.support import parallel
+from rtdd.support.arrays import Floats, Index, Ints, Mask, as_index, join_keys, positions_in, run_numbers, starts_of
+from rtdd.support.jit import kernel
+
+SMALLEST_BOX = 8
+"""Aligned runs of this many events, times a power of two, are compact in space."""
+
+
+class Graph(NamedTuple):
+    """What belongs to each event, as offsets. An event leads the pairs in which it is the first."""
+
+    cluster: Index
+    arrival_start: Index
+    lead_start: Index
+    follow_start: Index
+    """Offsets into `follow_pair`, which lists the pairs in which an event is the second."""
+    follow_pair: Index
+    follow_event: Index
+    """The first event of each of those pairs."""
+
+
+@dataclass(frozen=True)
+class System:
+    events: Ints
+    """Each event's row in the catalog."""
+    cluster_start: Index
+    arrivals: Arrivals
+    links: Links
+    """Sorted by event, with the lower number first."""
+    graph: Graph
+    linked: Mask
+    """The arrivals that are in an equation."""
+
+    @property
+    def cluster_count(self) -> int:
+        return len(self.cluster_start) - 1
+
+    @cached_property
+    def cluster_pair_start(self) -> Index:
+        return self.graph.lead_start[self.cluster_start]
+
+    @cached_property
+    def cluster_equation_start(self) -> Index:
+        return self.links.start[self.cluster_pair_start]
+
+    @cached_property
+    def work(self) -> Index:
+        """Offsets that share a pass over each event's pairs evenly among threads."""
+        return self.graph.lead_start + self.graph.follow_start
+
+
+def arrange(places: Floats, arrivals: Arrivals, links: Links, cluster: Ints) -> System:
+    """Keep the events that have a cluster (0 or more), and number everything anew."""
+    events = np.flatnonzero(cluster >= 0)
+    events = events[np.argsort(cluster[events], kind="stable")]
+    cluster_start = starts_of(np.bincount(cluster[events]))
+    events = events[geometry.compact_order(geometry.cartesian(places[events]), cluster_start, SMALLEST_BOX)]
+    number = positions_in(events, len(places))
+    kept = arrivals.of_events(events)
+
+    first, second = number[links.event1], number[links.event2]
+    first, second = as_index(np.minimum(first, second)), as_index(np.maximum(first, second))
+    order = np.argsort(join_keys(first, second))
+    start = starts_of(np.diff(links.start)[order])
+    arranged = Links(first[order], second[order], start, np.empty_like(links.arrival1), np.empty_like(links.arrival2))
+    linked = np.zeros(len(kept), bool)
+    shift = kept.start[number].astype(np.int64) - arrivals.start[:-1]
+    parallel.divide(_copy_equations, start, links, order, shift, arranged, linked)
+
+    following = np.argsort(join_keys(arranged.event2, arranged.event1))
+    lead_start, follow_start = (starts_of(np.bincount(side, minlength=len(events))) for side in (first, second))
+    graph = Graph(
+        run_numbers(cluster_start),
+        kept.start,
+        lead_start,
+        follow_start,
+        as_index(following),
+        arranged.event1[following],
+    )
+    return System(events, cluster_start, kept, arranged, graph, linked)
+
+
+@kernel
+def _copy_equations(low: int, high: int, old: Links, order: Ints, shift: Ints, new: Links, linked: Mask) -> None:
+    """Pair p comes from the old pair `order[p]`; an old event's arrivals have moved by its `shift`."""
+    for pair in range(low, high):
+        source = order[pair]
+        shift1, shift2 = shift[old.event1[source]], shift[old.event2[source]]
+        for step in range(new.start[pair + 1] - new.start[pair]):
+            a = old.arrival1[old.start[source] + step] + shift1
+            b = old.arrival2[old.start[source] + step] + shift2
+            new.arrival1[new.start[pair] + step], new.arrival2[new.start[pair] + step] = min(a, b), max(a, b)
+            linked[a] = linked[b] = True

@@ -1,0 +1,1 @@
+"""Which events are paired, on which picks, and the clusters that they form."""

@@ -1,0 +1,165 @@
+"""scrtdd's pairing: each event chooses neighbours, nearest first or spread over ellipsoids."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from rtdd import geometry
+from rtdd.catalog.arrivals import Arrivals
+from rtdd.catalog.links import Links
+from rtdd.catalog.tables import Catalog
+from rtdd.pairing import search
+from rtdd.pairing.tree import Tree, build_tree
+from rtdd.profile.settings import Pairing
+from rtdd.support import memory, parallel
+from rtdd.support.arrays import Floats, Index, Mask, as_index, differs_from_previous, join_keys, starts_of
+from rtdd.support.errors import InputError
+from rtdd.support.progress import Progress, silent
+
+# What a whole run holds at its peak.
+_BYTES_PER_EQUATION, _BYTES_PER_PAIR = 24, 170
+_MOST_EQUATIONS = 2**32 - 1
+_CHOICES_PER_BATCH = 1_000_000
+_SAMPLED_EVENTS = 64
+_ADVICE = "lower doubleDifferenceSystem.eventPairSelection.multiEvent.maxNumNeighbours or .maxNeighbourDistance"
+
+
+class _Edges(NamedTuple):
+    chooser: Index
+    neighbour: Index
+    phases: Index
+
+    @classmethod
+    def joined(cls, parts: list["_Edges"]) -> "_Edges":
+        return cls(*(np.concatenate([as_index([]), *(part[column] for part in parts)]) for column in range(3)))
+
+
+@dataclass(frozen=True)
+class _Search:
+    tree: Tree
+    frames: Floats
+    phases: search.Phases
+    rules: search.Rules
+    ellipsoids: int
+
+    def under(self, reach_km: Floats | None = None, **rules: int | Mask) -> Self:
+        phases = self.phases if reach_km is None else self.phases._replace(reach_km=reach_km)
+        return replace(self, phases=phases, rules=self.rules._replace(**rules))  # type: ignore[arg-type]
+
+    def choose(self, events: Index, progress: Progress = silent) -> _Edges:
+        width, parts = self.rules.max_neighbours, []
+        batch = max(_CHOICES_PER_BATCH // width, _SAMPLED_EVENTS)
+        for first in range(0, len(events), batch):
+            rows = events[first : first + batch]
+            choices = search.Choices(rows, np.empty_like(rows), *np.empty((2, len(rows), width), np.uint32))
+            arguments = (self.tree, self.phases, self.rules, choices)
+            if self.ellipsoids:
+                extra = (self.frames, self.ellipsoids)
+                parallel.divide(search.choose_in_ellipsoids, len(rows), *arguments, *extra, cost=1000)
+            else:
+                parallel.divide(search.choose_nearest, len(rows), *arguments, cost=1000)
+            filled = np.arange(width) < choices.count[:, None]
+            parts.append(_Edges(np.repeat(rows, choices.count), choices.neighbour[filled], choices.phases[filled]))
+            progress("Pairing", first + len(rows), len(events))
+        return _Edges.joined(parts)
+
+    def in_tree_order(self, events: Mask) -> Index:
+        """Neighbouring events then follow each other, and find their data in the processor's cache."""
+        return self.tree.order[events[self.tree.order]]
+
+
+def pair_events(
+    catalog: Catalog, arrivals: Arrivals, settings: Pairing, progress: Progress = silent
+) -> tuple[Links, dict[str, Mask]]:
+    """The equations, and the events that have none under the reason why."""
+    neighbourhood, least = settings.selection.multi_event, max(settings.events.min_neighbours, 1)
+    tree = build_tree(geometry.cartesian(catalog.events.place))
+    station_km = np.linalg.norm(
+        tree.points.take(arrivals.event, axis=0)
+        - geometry.cartesian(catalog.stations.place).take(arrivals.station, axis=0),
+        axis=1,
+    )
+    in_range = (station_km >= settings.phases.range_km[0]) & (station_km <= settings.phases.range_km[1])
+    ratio = settings.phases.min_distance_ratio
+    reach_km = np.where(in_range, station_km / ratio if ratio else np.inf, -1.0)
+    eligible = np.bincount(arrivals.event[in_range], minlength=len(catalog.events)) >= settings.events.min_phases
+    most = min(neighbourhood.max_neighbours or len(eligible), max(len(eligible), 1))
+    finder = _Search(
+        tree,
+        geometry.local_frames(catalog.events.place),
+        search.Phases(arrivals.start, arrivals.key, int(arrivals.key.max(initial=0)) + 1, reach_km),
+        search.Rules(settings.events.min_phases, most, neighbourhood.max_distance_km, eligible),
+        neighbourhood.ellipsoids if neighbourhood.max_neighbours else 0,
+    )
+    _refuse_if_too_large(finder)
+    edges, kept = _choose_until_none_drops(finder, least, progress)
+    return _link(edges, finder), _explain(finder, ~kept, least, settings)
+
+
+def _choose_until_none_drops(finder: _Search, least: int, progress: Progress) -> tuple[_Edges, Mask]:
+    kept = finder.rules.eligible.copy()
+    edges = finder.choose(finder.in_tree_order(kept), progress)
+    while (dropped := kept & (np.bincount(edges.chooser, minlength=len(kept)) < least)).any():
+        kept &= ~dropped
+        again = np.zeros_like(kept)
+        again[edges.chooser[dropped[edges.neighbour]]] = True
+        stands = (kept & ~again)[edges.chooser]
+        renewed = finder.under(eligible=kept).choose(finder.in_tree_order(again & kept))
+        edges = _Edges.joined([_Edges(*(column[stands] for column in edges)), renewed])
+    return edges, kept
+
+
+def _link(edges: _Edges, finder: _Search) -> Links:
+    first, second = np.minimum(edges.chooser, edges.neighbour), np.maximum(edges.chooser, edges.neighbour)
+    keys = join_keys(first, second)
+    order = np.argsort(keys)
+    order = order[differs_from_previous(keys[order])]
+    equations = int(edges.phases[order].sum(dtype=np.int64))
+    _require_room(len(order), equations)
+    arrival1, arrival2 = np.empty(equations, np.uint32), np.empty(equations, np.uint32)
+    links = Links(first[order], second[order], starts_of(edges.phases[order]), arrival1, arrival2)
+    parallel.divide(search.list_shared, links.start, finder.tree.points, finder.phases, links)
+    return links
+
+
+def _refuse_if_too_large(finder: _Search) -> None:
+    """Judge from a sample, before the long search. Every pair might be chosen twice, so this is a lower bound."""
+    events = finder.in_tree_order(finder.rules.eligible)
+    sample = np.ascontiguousarray(events[:: max(1, len(events) // _SAMPLED_EVENTS)])
+    edges, scale = finder.choose(sample), len(events) / max(len(sample), 1) / 2
+    _require_room(len(edges.phases) * scale, edges.phases.sum(dtype=np.int64) * scale)
+
+
+def _require_room(pairs: float, equations: float) -> None:
+    what = f"a pairing of about {equations / 1e6:,.0f} million equations"
+    memory.require(equations * _BYTES_PER_EQUATION + pairs * _BYTES_PER_PAIR, what, _ADVICE)
+    if equations > _MOST_EQUATIONS:
+        raise InputError(f"{what} is over the limit of {_MOST_EQUATIONS:,}; {_ADVICE}")
+
+
+def _explain(finder: _Search, unpaired: Mask, least: int, settings: Pairing) -> dict[str, Mask]:
+    """Apply the rules one more at a time to the events left over: the first that an event fails is its reason."""
+    if not unpaired.any():
+        return {}
+    phases = f"minNumPhases = {settings.events.min_phases}"
+    neighbours = f"minNumNeighbours = {settings.events.min_neighbours}"
+    distance = f"maxNeighbourDistance = {finder.rules.max_distance_km:g} km"
+    ratio = f"minStationToEventPairDistRatio = {settings.phases.min_distance_ratio:g}"
+    reasons = {f"too few usable picks ({phases})": np.diff(finder.phases.start) < settings.events.min_phases}
+    left = unpaired & finder.rules.eligible
+    reasons[f"too few picks between minStationDistance and maxStationDistance ({phases})"] = (
+        unpaired & ~left & ~next(iter(reasons.values()))
+    )
+    finder = finder.under(max_neighbours=least)
+    any_distance = np.where(finder.phases.reach_km < 0, -1.0, np.inf)
+    tests = {
+        f"too few events nearby ({distance}, {neighbours})": finder.under(min_phases=0, eligible=np.ones_like(left)),
+        f"too few neighbours share enough phases ({phases}, {neighbours})": finder.under(any_distance),
+        f"the stations are too near for its distance to its neighbours ({ratio})": finder,
+    }
+    for reason, test in tests.items():
+        passed = np.bincount(test.choose(test.in_tree_order(left)).chooser, minlength=len(left)) >= least
+        reasons[reason], left = left & ~passed, left & passed
+    reasons[f"too few of its neighbours could be kept ({neighbours})"] = left
+    return {reason: events for reason, events in reasons.items() if events.any()}

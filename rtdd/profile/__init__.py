@@ -1,0 +1,1 @@
+"""Typed settings, and the SeisComP configuration files that hold them."""

@@ -1,0 +1,69 @@
+"""The settings as a flat list of dotted keys, and back to typed sections."""
+
+import functools
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, TypeVar, get_origin
+
+from pydantic import ValidationError
+
+from rtdd.profile.cfg import Assignment
+from rtdd.profile.settings import Section
+from rtdd.support.errors import InputError, shown
+
+Model = TypeVar("Model", bound=Section)
+
+_EXPECTED = {
+    "int_parsing": "expected a whole number",
+    "float_parsing": "expected a number",
+    "bool_parsing": "expected true or false",
+}
+
+
+@dataclass(frozen=True)
+class Key:
+    name: str
+    attributes: tuple[str, ...]
+    heading: str
+    description: str
+    is_list: bool
+    default: Any
+
+    def value_in(self, settings: Section) -> Any:
+        return functools.reduce(getattr, self.attributes, settings)
+
+
+@functools.cache
+def keys_of(model: type[Section]) -> dict[str, Key]:
+    return {key.name: key for key in _walk(model, "", (), "General")}
+
+
+def _walk(model: type[Section], prefix: str, attributes: tuple[str, ...], heading: str) -> Iterator[Key]:
+    for attribute, field in model.model_fields.items():
+        name, path, text, kind = f"{prefix}{field.alias}", (*attributes, attribute), field.description, field.annotation
+        if get_origin(kind) is None and isinstance(kind, type) and issubclass(kind, Section):
+            yield from _walk(kind, f"{name}.", path, text or heading)
+        else:
+            yield Key(name, path, heading, text or "", get_origin(kind) is tuple, field.default)
+
+
+def build(model: type[Model], assignments: Mapping[str, Assignment]) -> Model:
+    """Check and convert the values. An error names the place where the wrong one was set."""
+    tree: dict[str, Any] = {}
+    for key in keys_of(model).values():
+        *sections, leaf = key.name.split(".")
+        branch = functools.reduce(lambda parent, name: parent.setdefault(name, {}), sections, tree)
+        if assignment := assignments.get(key.name):
+            branch[leaf] = assignment.items if key.is_list else assignment.text
+    try:
+        return model.model_validate(tree)
+    except ValidationError as invalid:
+        error = invalid.errors()[0]
+    name = ".".join(part for part in error["loc"] if isinstance(part, str))
+    expected = _EXPECTED.get(error["type"], error["msg"])
+    expected = expected.removeprefix("Value error, ").replace("Input should be", "expected")
+    if assignment := assignments.get(name):
+        raise InputError(f"{assignment.where}: {name}: found {shown(assignment.text)}, {expected}")
+    # Several keys disagree: name the places of those that the message mentions.
+    places = {a.where: None for k, a in assignments.items() if k.startswith(name) and k.split(".")[-1] in expected}
+    raise InputError(": ".join(filter(None, [" and ".join(places), name, expected])))

@@ -1,0 +1,280 @@
+"""Every setting, with scrtdd's default. The descriptions are the manual's settings page."""
+
+from itertools import pairwise
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+
+def _one_or_two(values: tuple[float, ...]) -> tuple[float, ...]:
+    if len(values) not in (1, 2):
+        raise ValueError("expected one value, or two for the first and last iteration")
+    return values
+
+
+def _rising(values: tuple[float, ...]) -> tuple[float, ...]:
+    if any(later <= earlier for earlier, later in pairwise(values)):
+        raise ValueError("expected values that increase")
+    return values
+
+
+Count = Annotated[int, Field(ge=0, le=2**31 - 1)]
+PositiveCount = Annotated[int, Field(ge=1, le=2**31 - 1)]
+NotNegative = Annotated[float, Field(ge=0)]
+Positive = Annotated[float, Field(gt=0)]
+Ramp = Annotated[tuple[NotNegative, ...], AfterValidator(_one_or_two)]
+Limit = Annotated[float | None, BeforeValidator(lambda text: None if str(text).lower() in ("", "none") else text)]
+Capitals = BeforeValidator(str.upper)
+Texts = tuple[str, ...]
+
+TABLE_TYPES = ("homogeneous", "layered", "LOCSAT", "libtau", "TauP", "NLLGrid", "NonLinLoc")
+
+
+def ramp_value(ramp: tuple[float, ...], iteration: int, iterations: int) -> float:
+    """A two-value setting in an iteration counted from 0. A single iteration takes the middle."""
+    share = min(iteration / (iterations - 1), 1) if iterations > 1 else 0.5
+    return ramp[0] + (ramp[-1] - ramp[0]) * share
+
+
+def key(name: str, default: Any, description: str) -> Any:
+    return Field(default, alias=name, description=description)
+
+
+def section(name: str, description: str) -> Any:
+    return Field(alias=name, description=description)
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+
+class ReferenceCatalog(Section):
+    event_file: str = key("eventFile", "", "The event file, or alone a list of origin ids.")
+    phase_file: str = key("phaFile", "", "The phase file.")
+    station_file: str = key("stationFile", "", "The station file.")
+
+
+class EventFiltering(Section):
+    min_phases: PositiveCount = key("minNumPhases", 8, "Usable phases that two events must share to be neighbours.")
+    min_neighbours: Count = key("minNumNeighbours", 4, "An event with fewer neighbours is not relocated.")
+
+
+class PhaseFiltering(Section):
+    min_distance_ratio: NotNegative = key(
+        "minStationToEventPairDistRatio",
+        3.0,
+        "A station must be this many times as far from both events as they are from each other.",
+    )
+    min_distance_km: Limit = key("minStationDistance", None, "Nearer stations are not used, in km. Empty: no limit.")
+    max_distance_km: Limit = key(
+        "maxStationDistance", None, "Farther stations are not used, in km. Empty, 0 or less: no limit."
+    )
+
+    @property
+    def range_km(self) -> tuple[float, float]:
+        farthest = self.max_distance_km or 0
+        return max(self.min_distance_km or 0.0, 0.0), farthest if farthest > 0 else float("inf")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.range_km[0] > self.range_km[1]:
+            raise ValueError("expected minStationDistance to be at most maxStationDistance")
+        return self
+
+
+_NEIGHBOURS = "The most neighbours that an event chooses. 0: no limit."
+_ELLIPSOIDS = (
+    "0 takes the nearest neighbours. More takes them in turn from this many nested shells and their 8 octants,"
+    " which spreads them out and suits poor starting locations."
+)
+Ellipsoids = Annotated[int, Field(ge=0, le=100)]
+
+
+class Neighbourhood(Section):
+    max_neighbours: Count = key("maxNumNeighbours", 40, _NEIGHBOURS)
+    max_distance_km: Positive = key(
+        "maxNeighbourDistance", 5.0, "How far a neighbour may be, in km. With ellipsoids, twice this vertically."
+    )
+    ellipsoids: Ellipsoids = key("numEllipsoids", 0, _ELLIPSOIDS)
+
+
+class SingleEventNeighbourhood(Neighbourhood):
+    max_neighbours: Count = key("maxNumNeighbours", 80, _NEIGHBOURS)
+    ellipsoids: Ellipsoids = key("numEllipsoids", 5, _ELLIPSOIDS)
+
+
+class PairSelection(Section):
+    multi_event: Neighbourhood = section("multiEvent", "Neighbours within a catalog")
+    single_event: SingleEventNeighbourhood = section("singleEvent", "Neighbours of a single event")
+
+
+class Pairing(Section):
+    events: EventFiltering = section("eventFiltering", "Which events are relocated")
+    phases: PhaseFiltering = section("phaseFiltering", "Which phases a pair uses")
+    selection: PairSelection = section("eventPairSelection", "")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        least, most = self.events.min_neighbours, self.selection.multi_event.max_neighbours
+        if 0 < most < least:
+            raise ValueError(f"expected minNumNeighbours ({least}) to be at most multiEvent.maxNumNeighbours ({most})")
+        return self
+
+
+_WINDOW_END = "The window's end, in seconds from the pick."
+_WINDOW_SCALING = "The window grows by this share of the travel time."
+_COMPONENTS = "Components in order of preference: Z, N, E, R, T or L2. Empty: the pick's own channel."
+
+
+class PWindow(Section):
+    min_coefficient: Annotated[float, Field(ge=0, le=1)] = key(
+        "minCCCoef", 0.7, "The least coefficient at which a lag is used."
+    )
+    start_s: float = key("winStart", -0.5, "The window's start, in seconds from the pick.")
+    end_s: float = key("winEnd", 0.5, _WINDOW_END)
+    scaling: NotNegative = key("winScaling", 0.02, _WINDOW_SCALING)
+    max_delay_s: NotNegative = key("maxDelay", 0.5, "The largest lag that is tried, in seconds.")
+    components: Texts = key("components", ("Z",), _COMPONENTS)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.start_s >= self.end_s:
+            raise ValueError("expected winStart to be less than winEnd")
+        return self
+
+
+class SWindow(PWindow):
+    end_s: float = key("winEnd", 1.0, _WINDOW_END)
+    scaling: NotNegative = key("winScaling", 0.04, _WINDOW_SCALING)
+    components: Texts = key("components", ("L2",), _COMPONENTS)
+
+
+class WaveformFiltering(Section):
+    filter: str = key("filterString", "", "A SeisComP filter, such as `ITAPER(1)>>BW_HLP(2,1,20)`.")
+    margin_s: NotNegative = key("margin", 1.0, "Extra seconds at both ends of a window, for the filter to settle.")
+    resampling_hz: NotNegative = key("resampling", 0.0, "The common sampling rate in Hz. 0: no resampling.")
+
+
+class Correlation(Section):
+    enable: bool = key("enable", False, "Refine differential times by correlating waveforms.")
+    min_station_distance_km: float = key("minStationDistance", 0.0, "Nearer stations are not correlated, in km.")
+    max_station_distance_km: float = key(
+        "maxStationDistance", 60.0, "Farther stations are not correlated, in km. -1: no limit."
+    )
+    max_separation_km: float = key(
+        "maxInterEventDistance", 2.0, "Events farther apart are not correlated, in km. -1: no limit."
+    )
+    p: PWindow = section("p-phase", "Correlation of P")
+    s: SWindow = section("s-phase", "Correlation of S")
+    filtering: WaveformFiltering = section("waveformFiltering", "Waveform processing")
+
+
+class Solver(Section):
+    method: Annotated[Literal["CG", "LSQR", "LSMR", "SVD"], Capitals] = key(
+        "solverType",
+        "LSMR",
+        "CG, LSQR, LSMR or SVD. All give the same answer; CG is the fastest, and SVD adds covariances.",
+    )
+    iterations: Annotated[int, Field(ge=1, le=10_000)] = key(
+        "algoIterations", 20, "How many times the system is built and solved."
+    )
+    residual_cutoff: Ramp = key(
+        "downWeightingByResidual",
+        (10.0, 5.0),
+        "An equation's weight falls to zero at this many robust standard deviations of the residuals. 0: off.",
+    )
+    damping: Ramp = key("dampingFactor", (0.01,), "Damps each step, with the columns scaled to unit length.")
+    absolute_weight: Ramp = key(
+        "absoluteLocationConstraint",
+        (0.3,),
+        "The weight of each pick's own travel-time residual. 0: off. Without `stationTerms` these rows carry"
+        " the model's error into the cluster's position.",
+    )
+    station_terms: bool = key(
+        "stationTerms",
+        False,
+        "Take each station's median starting residual in the cluster off the absolute rows, which then hold the"
+        " cluster where it was, whatever the model's error.",
+    )
+    correlation_gain: NotNegative = key(
+        "xcorrWeightScaler", 2.0, "The weight of a correlation time with a coefficient of 1, relative to picks."
+    )
+    use_pick_uncertainties: bool = key(
+        "usePickUncertainties", False, "Weight picks by their class in `pickUncertaintyClasses`."
+    )
+    tolerance: Annotated[float, Field(ge=1e-14, le=0.1)] = key(
+        "tolerance", 1e-6, "An iterative solver stops when the scaled gradient is this share of the residuals' norm."
+    )
+
+
+def _table_type(text: str) -> str:
+    for name in TABLE_TYPES:
+        if text.lower() == name.lower():
+            return name
+    raise ValueError(f"expected one of {', '.join(TABLE_TYPES)}")
+
+
+class Profile(Section):
+    """The keys that follow `profile.NAME.`."""
+
+    table_type: Annotated[str, AfterValidator(_table_type)] = key(
+        "tableType", "LOCSAT", "The kind of velocity model: `homogeneous` or `layered`. `--velocity-model` sets it."
+    )
+    table_model: str = key(
+        "tableModel",
+        "iasp91",
+        "The model. For `homogeneous`, `VP,VS` in km/s or a name under `ttt.homogeneous`; for `layered`, a CSV file.",
+    )
+    p_and_s_tables_only: bool = key("PSTableOnly", True, "Use the first P or S arrival whatever a pick's label.")
+    p_labels: Texts = key("P-Phases", ("P", "Pg", "Pn"), "The pick labels that are used as P.")
+    s_labels: Texts = key("S-Phases", ("S", "Sg", "Sn"), "The pick labels that are used as S.")
+    uncertainty_classes_s: Annotated[tuple[NotNegative, ...], AfterValidator(_rising)] = key(
+        "pickUncertaintyClasses",
+        (0.0, 0.025, 0.05, 0.1, 0.2, 0.4),
+        "Bounds of the classes of pick uncertainty, in seconds. Each class has half the weight of the one before;"
+        " a pick at or beyond the last bound, or with no uncertainty, has half that of the last class.",
+    )
+    automatic_p_label: str = key("automaticOriginP", "", "The catalog's label that an automatic origin's P pairs with.")
+    automatic_s_label: str = key("automaticOriginS", "", "The catalog's label that an automatic origin's S pairs with.")
+    method_id: str = key("methodID", "RTDD", "The method named in relocated SeisComP origins.")
+    region_type: Annotated[Literal["CIRCULAR", "RECTANGULAR"], Capitals] = key(
+        "regionType", "CIRCULAR", "The shape of the region whose single events take this profile."
+    )
+    region: tuple[float, ...] = key(
+        "region", (), "CIRCULAR: latitude, longitude, radius in km. RECTANGULAR: south, west, north, east."
+    )
+    pairing: Pairing = section("doubleDifferenceSystem", "")
+    solver: Solver = section("solver", "Inversion")
+    correlation: Correlation = section("crossCorrelation", "Cross-correlation")
+    reference: ReferenceCatalog = section("catalog", "The reference catalog for single events")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if both := sorted(set(self.p_labels) & set(self.s_labels)):
+            raise ValueError(f"found {both[0]!r} in both P-Phases and S-Phases, expected it in one")
+        if len(self.region) not in (0, wanted := 3 if self.region_type == "CIRCULAR" else 4):
+            raise ValueError(f"found {len(self.region)} values in region, expected {wanted} for {self.region_type}")
+        return self
+
+
+class Performance(Section):
+    delay_s: NotNegative = key("delayTime", 10.0, "Seconds to wait before a new origin is relocated.")
+    profile_life_s: float = key("profileTimeAlive", 600.0, "Seconds that an idle profile stays loaded. -1: for ever.")
+    cache_waveforms: bool = key("cacheWaveforms", True, "Keep the catalog's waveforms on disk.")
+    cache_directory: str = key("cacheDirectory", "", "The folder of the waveform cache.")
+    cached_length_s: NotNegative = key("cachedWaveformLength", 10.0, "Seconds of waveform cached about each pick.")
+
+
+class Site(Section):
+    """The keys that stand outside any profile."""
+
+    active_profiles: Texts = key("activeProfiles", (), "The profiles that single events choose from, in order.")
+    automatic_origins: bool = key("automaticOrigins", True, "Relocate automatic origins in real time.")
+    manual_origins: bool = key("manualOrigins", True, "Relocate manual origins in real time.")
+    only_preferred_origins: bool = key("onlyPreferredOrigins", True, "Relocate only preferred origins in real time.")
+    accepted_authors: Texts = key("acceptedOriginAuthors", (), "Relocate only these authors' origins. Empty: all.")
+    database: str = Field("", alias="database", description="The URL of the SeisComP database.", repr=False)
+    record_stream: str = Field("", alias="recordstream", description="The URL of the waveform source.", repr=False)
+    agency_id: str = key("agencyID", "", "The agency named in relocated origins.")
+    author: str = key("author", "", "The author named in relocated origins.")
+    performance: Performance = section("performance", "Delays and caches")

@@ -1,0 +1,64 @@
+"""Array types, and the few index operations that column tables need."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Floats = NDArray[np.float64]
+Singles = NDArray[np.float32]
+Mask = NDArray[np.bool_]
+Ints = NDArray[np.int64]
+# Kernels index with unsigned numbers, which spares numba a test for a negative index on every access.
+Index = NDArray[np.uint32]
+
+
+def as_index(values: Any) -> Index:
+    return np.ascontiguousarray(values, dtype=np.uint32)
+
+
+def starts_of(counts: Array) -> Index:
+    """Offsets of consecutive runs with these lengths: run i is `start[i]:start[i + 1]`."""
+    start = np.zeros(len(counts) + 1, np.uint32)
+    np.cumsum(counts, out=start[1:], dtype=np.uint32)
+    return start
+
+
+def run_numbers(start: Index) -> Index:
+    """For each element, the number of the run that holds it."""
+    return np.repeat(np.arange(len(start) - 1, dtype=np.uint32), np.diff(start))
+
+
+def gather_runs(start: Index, runs: Array) -> Ints:
+    """The elements of the given runs, one run after another."""
+    counts = np.diff(start)[runs].astype(np.int64)
+    ends = np.cumsum(counts)
+    return np.repeat(start[runs] - (ends - counts), counts) + np.arange(counts.sum())
+
+
+def differs_from_previous(values: Array) -> Mask:
+    """True at the first element of each run of equal values."""
+    first = np.ones(len(values), bool)
+    first[1:] = values[1:] != values[:-1]
+    return first
+
+
+def positions_in(chosen: Array, count: int) -> Ints:
+    """For each of `count` items, where it stands in `chosen`, or -1."""
+    position = np.full(count, -1, np.int64)
+    position[chosen] = np.arange(len(chosen))
+    return position
+
+
+def join_keys(high: Array, low: Array) -> Ints:
+    """One sortable number from two of 32 bits."""
+    return high.astype(np.int64) << 32 | low.astype(np.int64)
+
+
+def find_sorted(keys: Ints, wanted: Ints) -> Ints:
+    """Where each wanted key stands among sorted `keys`, or -1."""
+    if not len(keys):
+        return np.full(len(wanted), -1, np.int64)
+    at = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
+    return np.where(keys[at] == wanted, at, -1)

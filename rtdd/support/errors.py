@@ -1,0 +1,19 @@
+"""The errors that rtdd raises on purpose. Each message is one line that a user can act on."""
+
+
+class RtddError(Exception):
+    """A run that could not be done."""
+
+
+class InputError(RtddError, ValueError):
+    """A file, argument or setting is wrong, or asks for more than the machine has."""
+
+
+def shown(text: str, limit: int = 60) -> str:
+    """Quote text from a file so that it stays short and on one line."""
+    return repr(text if len(text) <= limit else text[:limit] + "…")
+
+
+def counted(count: int, noun: str) -> str:
+    """`1 pick`, `2,000 picks`."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -1,0 +1,27 @@
+"""Refusing work that cannot fit, before it starts."""
+
+from contextlib import suppress
+from pathlib import Path
+
+from rtdd.support.errors import InputError
+
+_ALWAYS_FITS_BYTES = 200e6
+_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+def available_bytes() -> int:
+    """What the machine has free, or the container's limit if that is less."""
+    import psutil
+
+    limits = [int(psutil.virtual_memory().available)]
+    for name in _CONTAINER_LIMITS:
+        with suppress(OSError, ValueError):
+            limits.append(int(Path(name).read_text()))
+    return min(limits)
+
+
+def require(needed_bytes: float, what: str, advice: str) -> None:
+    if needed_bytes > _ALWAYS_FITS_BYTES and needed_bytes > (available := available_bytes()):
+        raise InputError(
+            f"{what} needs about {needed_bytes / 1e9:,.1f} GB of memory and {available / 1e9:,.1f} GB is free; {advice}"
+        )

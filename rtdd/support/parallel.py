@@ -1,0 +1,85 @@
+"""Threads for kernels that release the GIL.
+
+A threaded kernel takes a range `(low, high)` and writes only what belongs to that range, summing in a
+fixed order. Its result is therefore the same, bit for bit, however the work is divided.
+"""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
+from itertools import pairwise
+from typing import Any, TypeVar
+
+import numpy as np
+
+from rtdd.support.arrays import Index
+from rtdd.support.errors import InputError
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+# Handing a share to a thread takes about as long as this many simple steps.
+_SMALLEST_SHARE = 8_000
+
+_pool: ContextVar[tuple[ThreadPoolExecutor, int] | None] = ContextVar("pool", default=None)
+
+
+def core_count() -> int:
+    """The cores that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextmanager
+def threads(count: int | None) -> Iterator[None]:
+    """Run the block's kernels on `count` threads; None means all cores."""
+    if count is not None and count < 1:
+        raise InputError(f"threads: found {count}, expected 1 or more")
+    count = count or core_count()
+    with ThreadPoolExecutor(count, "rtdd") as executor:
+        token = _pool.set((executor, count) if count > 1 else None)
+        try:
+            yield
+        finally:
+            _pool.reset(token)
+
+
+def is_on() -> bool:
+    """Whether more than one thread may be used here."""
+    return _pool.get() is not None
+
+
+def divide(kernel: Callable[..., Result], work: int | Index, *arguments: Any, cost: int = 1) -> list[Result]:
+    """Call `kernel(low, high, *arguments)` on ranges that cover the items, a thread for each.
+
+    `work` is the number of items, or their offsets where they differ in size. `cost` is the rough
+    number of simple steps in one unit of work.
+    """
+    count, total = (work, work) if isinstance(work, int) else (len(work) - 1, int(work[-1]))
+    pool = _pool.get()
+    shares = min(pool[1], count, total * cost // _SMALLEST_SHARE) if pool else 1
+    if pool is None or shares < 2:
+        return [kernel(0, count, *arguments)]
+    cuts = [total * share // shares for share in range(1, shares)]
+    if not isinstance(work, int):
+        cuts = work.searchsorted(np.array(cuts, work.dtype)).tolist()
+    own, *others = pairwise([0, *cuts, count])
+    futures = [pool[0].submit(kernel, *bounds, *arguments) for bounds in others]
+    return [kernel(*own, *arguments), *(future.result() for future in futures)]
+
+
+def stream(function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+    """Like `map`, on the threads, with few results waiting at a time."""
+    pool = _pool.get()
+    if pool is None:
+        yield from map(function, items)
+        return
+    waiting: deque[Future[Result]] = deque()
+    for item in items:
+        waiting.append(pool[0].submit(function, item))
+        if len(waiting) > pool[1]:
+            yield waiting.popleft().result()
+    while waiting:
+        yield waiting.popleft().result()

@@ -1,0 +1,111 @@
+"""The one place where a user's text file becomes clean UTF-8."""
+
+import codecs
+import gzip
+import io
+import logging
+import zlib
+from pathlib import Path
+
+from rtdd.support import memory
+from rtdd.support.errors import InputError
+
+log = logging.getLogger(__name__)
+
+LONGEST_LINE_BYTES = 100_000
+
+_GZIP_MARK = b"\x1f\x8b"
+_GZIP_BLOCK_BYTES = 1 << 26
+_BYTES_HELD_PER_BYTE_READ = 3
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_NOT_TEXT = {b"PK\x03\x04": "a zip archive or a workbook", b"\xd0\xcf\x11\xe0": "a workbook", b"%PDF": "a PDF"}
+
+
+def read_utf8(path: Path) -> bytes:
+    """The file's text, unzipped, in UTF-8 with no byte-order mark, and with `\\n` between lines."""
+    data = _to_utf8(_read_bytes(path), path)
+    if b"\r" in data:
+        data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    data = data.removesuffix(b"\x1a")  # the end-of-file mark of DOS
+    if (zero := data.find(b"\0")) >= 0:
+        raise InputError(f"{path}, line {line_at(data, zero)}: found binary data, expected text")
+    _refuse_long_lines(data, path)
+    return data
+
+
+def line_at(data: bytes, offset: int) -> int:
+    return data.count(b"\n", 0, offset) + 1
+
+
+def _read_bytes(path: Path) -> bytes:
+    try:
+        _require_room(path.stat().st_size, path)
+        data = path.read_bytes()
+        return _unzip(data, path) if data.startswith(_GZIP_MARK) else data
+    except FileNotFoundError:
+        raise InputError(f"{path}: no such file") from None
+    except (EOFError, zlib.error, gzip.BadGzipFile):
+        raise InputError(f"{path}: the gzip file is cut off or damaged") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror})") from None
+
+
+def _unzip(data: bytes, path: Path) -> bytes:
+    blocks = []
+    with gzip.open(io.BytesIO(data)) as file:
+        while block := file.read(_GZIP_BLOCK_BYTES):
+            blocks.append(block)
+            _require_room(len(blocks) * _GZIP_BLOCK_BYTES, path)
+    return b"".join(blocks)
+
+
+def _require_room(size_bytes: int, path: Path) -> None:
+    memory.require(size_bytes * _BYTES_HELD_PER_BYTE_READ, f"{path}: reading it", "split the file")
+
+
+def _to_utf8(data: bytes, path: Path) -> bytes:
+    if kind := _NOT_TEXT.get(data[:4]):
+        raise InputError(f"{path}: found {kind}, expected text; save it as CSV or plain text")
+    if encoding := _wide_encoding(data):
+        try:
+            data = data.decode(encoding).encode()
+        except UnicodeError:
+            raise InputError(f"{path}: the {encoding.upper()} text is cut off or damaged") from None
+    if data.isascii():
+        return data
+    data = data.replace(codecs.BOM_UTF8, b"")  # files joined with `cat` have marks in the middle too
+    try:
+        data.decode()
+    except UnicodeDecodeError as error:
+        log.info("%s, line %d: not UTF-8, so read as Windows-1252", path, line_at(data, error.start))
+        # Five bytes have no meaning in that code page; they keep their Latin-1 one, so distinct codes stay distinct.
+        table = "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256))
+        return data.decode("latin-1").translate(table).encode()
+    return data
+
+
+def _wide_encoding(data: bytes) -> str | None:
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if data.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows as a zero in every other byte.
+    even, odd = data[0:200:2].count(0), data[1:200:2].count(0)
+    if max(even, odd) > min(len(data), 200) // 4 > min(even, odd) * 4:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def _refuse_long_lines(data: bytes, path: Path) -> None:
+    start = 0
+    while start + LONGEST_LINE_BYTES < len(data):
+        end = data.rfind(b"\n", start, start + LONGEST_LINE_BYTES + 1)
+        if end < 0:
+            raise InputError(
+                f"{path}, line {line_at(data, start)}: the line is too long; the limit is {LONGEST_LINE_BYTES:,} bytes"
+            )
+        start = end + 1

@@ -1,0 +1,110 @@
+"""Relocating a catalog: pairs, clusters, iterations."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from rtdd.catalog.arrivals import usable_arrivals
+from rtdd.catalog.tables import Catalog
+from rtdd.formats import pairs
+from rtdd.inversion import statistics
+from rtdd.inversion.biweight import BiweightPolicy
+from rtdd.inversion.loop import iterate, make_solver
+from rtdd.inversion.state import Forward
+from rtdd.inversion.system import System, arrange
+from rtdd.pairing.clusters import cluster_numbers
+from rtdd.pairing.neighbours import pair_events
+from rtdd.profile.loader import Settings
+from rtdd.support.arrays import Mask
+from rtdd.support.errors import counted
+from rtdd.support.progress import Progress, silent
+from rtdd.traveltime.interface import Model
+from rtdd.workflows import review
+from rtdd.workflows.relocation import Inversion, Relocation
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Options:
+    pair_files: Sequence[Path] = ()
+    """Take the equations from these instead of choosing neighbours."""
+    diagnostics: bool = False
+    """Keep what only the diagnostics folder needs."""
+    progress: Progress = silent
+
+
+def form_clusters(catalog: Catalog, settings: Settings, options: Options) -> tuple[System | None, dict[str, Mask]]:
+    """The system, or None if no two events pair; and the events outside it, under the reason why."""
+    profile = settings.profile
+    arrivals = usable_arrivals(catalog, profile.p_labels, profile.s_labels)
+    if options.pair_files:
+        links = pairs.read(options.pair_files, catalog, arrivals)
+    else:
+        links, reasons = pair_events(catalog, arrivals, profile.pairing, options.progress)
+    cluster = cluster_numbers(links, len(catalog.events))
+    if options.pair_files:
+        reasons = {"in no usable row of the pair files (--clusters)": cluster < 0}
+    if not len(links.event1):
+        return None, reasons
+    system = arrange(catalog.events.place, arrivals, links, cluster)
+    sizes = ((len(system.events), "event"), (system.cluster_count, "cluster"), (len(links.event1), "pair"))
+    log.info("%s in %s: %s, %s", *(counted(*size) for size in sizes), counted(len(links.arrival1), "equation"))
+    return system, reasons
+
+
+def relocate(catalog: Catalog, model: Model, settings: Settings, options: Options) -> Relocation:
+    if settings.profile.correlation.enable:
+        log.warning("crossCorrelation.enable is set, but this version does not correlate: only picks are used")
+    system, reasons = form_clusters(catalog, settings, options)
+    if system is None:
+        return Relocation(catalog, settings, reasons, None)
+    inversion = _invert(catalog, system, model, settings, options)
+    reasons |= _reasons_for_unsolved(catalog, inversion, settings)
+    relocation = Relocation(catalog, settings, reasons, inversion)
+    review.warn_of_doubts(relocation)
+    return relocation
+
+
+def _invert(catalog: Catalog, system: System, model: Model, settings: Settings, options: Options) -> Inversion:
+    chosen = settings.profile.solver
+    solver = make_solver(chosen.method, system, chosen.tolerance)
+    policy = BiweightPolicy(system, settings.profile, catalog.picks.uncertainty_s[system.arrivals.pick])
+    forward = Forward(system, model, catalog.stations.place)
+    history, used = [], np.zeros(len(system.arrivals), bool)
+    for current in iterate(system, catalog.events.place[system.events], forward, policy, solver):
+        if current.number == 0:
+            start, start_weight = current.state, current.rows.weight.copy() if options.diagnostics else None
+        if current.number < policy.iterations:
+            used |= current.normal.mean_weight > 0
+        history.append(statistics.measure(system, current, policy.pick_weight))
+        review.log_iteration(history[-1], policy.iterations)
+        options.progress("Relocating", current.number, policy.iterations)
+    inversion = Inversion(
+        system=system,
+        start=start,
+        final=current.state,
+        used=used,
+        pick_weight=policy.pick_weight,
+        final_equations=current.normal.equations,
+        history=history,
+        equation_weights=None if start_weight is None else (start_weight, current.rows.weight),
+    )
+    if covariances := getattr(solver, "covariances", None):
+        return replace(inversion, covariance=covariances(current.rows, current.normal))
+    return inversion
+
+
+def _reasons_for_unsolved(catalog: Catalog, inversion: Inversion, settings: Settings) -> dict[str, Mask]:
+    cutoff = ",".join(f"{value:g}" for value in settings.profile.solver.residual_cutoff)
+    causes = {
+        "outside the velocity model (tableModel)": ~inversion.start.in_model,
+        f"all its equations were outliers (downWeightingByResidual = {cutoff})": inversion.start.in_model,
+    }
+    reasons = {reason: np.zeros(len(catalog.events), bool) for reason in causes}
+    for reason, applies in causes.items():
+        reasons[reason][inversion.system.events] = applies & ~inversion.solved
+    return reasons

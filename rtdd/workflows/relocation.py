@@ -1,0 +1,139 @@
+"""The outcome of a run, and its tables."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from rtdd import geometry
+from rtdd.catalog.columns import Labels
+from rtdd.catalog.tables import Catalog
+from rtdd.formats import triplet
+from rtdd.formats.render import Column, Flags, Numbers
+from rtdd.inversion.state import State, event_rms_s
+from rtdd.inversion.statistics import Statistics
+from rtdd.inversion.system import System
+from rtdd.profile.loader import Settings
+from rtdd.support.arrays import Array, Floats, Index, Ints, Mask, Singles, positions_in
+
+ERROR_COLUMNS = ("errorEast", "errorNorth", "errorDepth", "errorTime")
+
+
+@dataclass(frozen=True)
+class Inversion:
+    """What the iterations left, in the system's order of events and arrivals."""
+
+    system: System
+    start: State
+    final: State
+    used: Mask
+    """The arrivals that had weight in some iteration."""
+    pick_weight: Floats
+    final_equations: Index
+    history: list[Statistics]
+    equation_weights: tuple[Singles, Singles] | None
+    """At the start and at the end; kept for diagnostics only."""
+    covariance: Floats | None = None
+
+    @cached_property
+    def solved(self) -> Mask:
+        return np.logical_or.reduceat(self.used, self.system.arrivals.start[:-1])
+
+
+@dataclass(frozen=True)
+class Relocation:
+    catalog: Catalog
+    """The input."""
+    settings: Settings
+    reasons: dict[str, Mask]
+    """The events that were not relocated, each under one reason."""
+    inversion: Inversion | None
+    """None if no two events could be paired."""
+
+    @cached_property
+    def rows(self) -> Ints:
+        """The relocated events' rows in the input, in its order."""
+        if self.inversion is None:
+            return np.zeros(0, np.int64)
+        return np.sort(self.inversion.system.events[self.inversion.solved])
+
+    @cached_property
+    def decimals(self) -> int:
+        """Of times in seconds. Microseconds are millimetres of rock, too coarse for a laboratory sample."""
+        brief = len(self.catalog.picks) and np.median(self.catalog.travel_times_s()[::16]) < 0.1
+        return 9 if brief else max(self.catalog.picks.time.decimals(), self.catalog.events.time.decimals())
+
+    @cached_property
+    def moved(self) -> Catalog:
+        """The relocated events at their new places and times, with their picks."""
+        catalog = self.catalog.with_events(self.rows)
+        if self.inversion is None:
+            return catalog
+        time = catalog.events.time.shifted(self.of_events(self.inversion.final.time_shift_s), self.decimals)
+        return replace(
+            catalog, events=replace(catalog.events, time=time, place=self.of_events(self.inversion.final.place))
+        )
+
+    def of_events(self, values: Array) -> Array:
+        """From the system's order to that of the relocated events."""
+        assert self.inversion is not None
+        return values[positions_in(self.inversion.system.events, len(self.catalog.events))[self.rows]]
+
+    @cached_property
+    def cluster(self) -> Ints:
+        """For each relocated event, counted from 1."""
+        return self.of_events(self.inversion.system.graph.cluster).astype(np.int64) + 1 if self.inversion else self.rows
+
+    @cached_property
+    def rms_s(self) -> list[Floats]:
+        """For each relocated event, at the start and at the end."""
+        if (run := self.inversion) is None:
+            return [np.zeros(0)] * 2
+        return [self.of_events(event_rms_s(run.system, s.residual_s, run.pick_weight)) for s in (run.start, run.final)]
+
+    def event_columns(self) -> dict[str, Column]:
+        columns = triplet.event_columns(self.moved.events, self.decimals + 3) | {
+            "relocated": Flags.where(np.ones(len(self.rows), bool)),
+            "startRms": Numbers(self.rms_s[0], self.decimals),
+            "finalRms": Numbers(self.rms_s[1], self.decimals),
+            "cluster": Numbers(self.cluster),
+        }
+        if self.inversion is not None and self.inversion.covariance is not None:
+            errors = np.sqrt(np.maximum(self.of_events(self.inversion.covariance).diagonal(axis1=1, axis2=2), 0))
+            columns |= {name: Numbers(errors[:, axis], self.decimals) for axis, name in enumerate(ERROR_COLUMNS)}
+        return columns
+
+    def pick_columns(self) -> dict[str, Column]:
+        values = np.full((3, len(self.catalog.picks)), np.nan)
+        if (run := self.inversion) is not None:
+            picks = run.system.arrivals.pick[run.used]
+            for row, source in zip(values, (run.pick_weight, run.start.residual_s, run.final.residual_s), strict=True):
+                row[picks] = source[run.used]
+        kept = (positions_in(self.rows, len(self.catalog.events)) >= 0)[self.catalog.picks.event]
+        weight, start_s, final_s = (row[kept] for row in values)
+        return triplet.pick_columns(self.moved) | {
+            "usedInReloc": Flags.where(~np.isnan(weight)),
+            "weight": Numbers(weight, 6),
+            "startResidual": Numbers(start_s, self.decimals),
+            "finalResidual": Numbers(final_s, self.decimals),
+        }
+
+    def reason_columns(self) -> dict[str, Column]:
+        reason = np.full(len(self.catalog.events), -1)
+        for code, events in enumerate(self.reasons.values()):
+            reason[events] = code
+        rows = np.flatnonzero(reason >= 0)
+        return {"id": self.catalog.events.id[rows], "reason": Labels.of(self.reasons)[reason[rows]]}
+
+    def reason_counts(self) -> list[tuple[str, int]]:
+        """The commonest first."""
+        counts = ((reason, int(events.sum())) for reason, events in self.reasons.items())
+        return sorted((entry for entry in counts if entry[1]), key=lambda entry: -entry[1])
+
+    @cached_property
+    def cluster_shifts(self) -> tuple[Ints, Ints, Floats]:
+        """Each cluster's number, its relocated events, and their mean shift east, north, down (km) and in time (s)."""
+        events, moved = self.catalog.events[self.rows], self.moved.events
+        shift = np.column_stack([geometry.offsets_km(events.place, moved.place), moved.time.since(events.time)])
+        numbers, member, sizes = np.unique(self.cluster, return_inverse=True, return_counts=True)
+        return numbers, sizes, np.column_stack([np.bincount(member, column) / sizes for column in shift.T])

@@ -1,0 +1,127 @@
+"""The files of a run: the results, the pair files and the diagnostics folder."""
+
+import logging
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import UTC, datetime
+
+import numpy as np
+
+from rtdd import geometry
+from rtdd.catalog.tables import Catalog
+from rtdd.formats import triplet
+from rtdd.formats.output import Output
+from rtdd.formats.pairs import PairRows
+from rtdd.formats.render import Columns, Flags, Numbers
+from rtdd.inversion.state import State
+from rtdd.inversion.system import System
+from rtdd.profile.printing import as_profile
+from rtdd.support.arrays import Array, Ints, Singles, as_index, positions_in, starts_of
+from rtdd.support.progress import Progress, silent
+from rtdd.workflows import review
+from rtdd.workflows.relocation import Relocation
+
+NOT_RELOCATED = "not-relocated.csv"
+RESULT_FILES = (*triplet.file_names("reloc-"), NOT_RELOCATED)
+
+
+def write_results(output: Output, relocation: Relocation) -> None:
+    """If nothing was relocated only the reasons are written, so that an earlier result is not emptied."""
+    if len(relocation.rows):
+        output.csv("reloc-event.csv", relocation.event_columns())
+        output.csv("reloc-phase.csv", relocation.pick_columns())
+        output.csv("reloc-station.csv", triplet.station_columns(relocation.catalog.stations))
+    output.csv(NOT_RELOCATED, relocation.reason_columns())
+
+
+def write_pairs(
+    output: Output, catalog: Catalog, system: System, folder: str = "", progress: Progress = silent
+) -> None:
+    rows = PairRows(catalog, system.arrivals, system.links)
+    for cluster in range(system.cluster_count):
+        parts = rows.parts(*system.cluster_equation_start[cluster : cluster + 2].tolist())
+        output.csv_in_parts(f"{folder}cluster-{cluster + 1}-pair.csv", map(rows.columns, parts))
+        progress("Writing pairs", cluster + 1, system.cluster_count)
+
+
+@contextmanager
+def recorded_log() -> Iterator[list[str]]:
+    """The lines logged within the block, for `relocation.log`."""
+    lines: list[str] = []
+    handler, logger = logging.Handler(review.DETAIL), logging.getLogger("rtdd")
+    handler.setFormatter(logging.Formatter("%(asctime)s %(message)s"))
+    handler.emit = lambda record: lines.append(handler.format(record))  # type: ignore[method-assign]
+    logger.addHandler(handler)
+    try:
+        yield lines
+    finally:
+        logger.removeHandler(handler)
+
+
+def write_diagnostics(output: Output, relocation: Relocation, log_lines: list[str], progress: Progress = silent) -> str:
+    """Returns the name of the new folder."""
+    name = f"multievent_{datetime.now(UTC):%Y%m%d%H%M%S}_{secrets.randbelow(10_000):04}"
+    catalog, folder = relocation.catalog, f"{name}/"
+    events, picks = relocation.event_columns(), relocation.pick_columns()
+    triplet.write(output, catalog, f"{folder}input-")
+    output.csv(f"{folder}reloc-event.csv", events)
+    output.csv(f"{folder}reloc-phase.csv", picks)
+    output.text(
+        f"{folder}xcorr.csv", "eventId1,eventId2,networkCode,stationCode,locationCode,phaseType,valid,coefficient,lag\n"
+    )
+    output.text(f"{folder}profile.cfg", as_profile(relocation.settings))
+    output.text(f"{folder}relocation.log", "\n".join([*log_lines, "", review.summary(relocation, (), None), ""]))
+    if (run := relocation.inversion) is None:
+        return name
+    assert run.equation_weights is not None
+    system, count = run.system, run.system.cluster_count
+    write_pairs(output, catalog, system, folder, progress)
+    cluster_of = np.append(system.graph.cluster, count)[positions_in(system.events, len(catalog.events))]
+    groups = (
+        cluster_of,
+        cluster_of[catalog.picks.event],
+        relocation.cluster - 1,
+        relocation.cluster[relocation.moved.picks.event] - 1,
+    )
+    tables = (triplet.event_columns(catalog.events), triplet.pick_columns(catalog), events, picks)
+    names, stations = ("event", "phase", "reloc-event", "reloc-phase"), triplet.station_columns(catalog.stations)
+    for cluster, *rows in zip(range(count), *(_rows_by_group(group, count) for group in groups), strict=True):
+        prefix = f"{folder}cluster-{cluster + 1}-"
+        output.csv(f"{prefix}station.csv", _take(stations, np.unique(catalog.picks.station[rows[1]])))
+        for kind, columns, chosen in zip(names, tables, rows, strict=True):
+            output.csv(f"{prefix}{kind}.csv", _take(columns, chosen))
+        for stage, state, weight in zip(
+            ("initial", "final"), (run.start, run.final), run.equation_weights, strict=True
+        ):
+            parts = _double_differences(relocation, system, cluster, state, weight)
+            output.csv_in_parts(f"{prefix}{stage}-double-difference.csv", parts)
+        progress("Writing diagnostics", cluster + 1, count)
+    return name
+
+
+def _rows_by_group(group: Array, count: int) -> list[Ints]:
+    start = starts_of(np.bincount(group, minlength=count))
+    return np.split(np.argsort(group, kind="stable"), start[1:])[:count]
+
+
+def _take(columns: Columns, rows: Array) -> Columns:
+    return {name: column[rows] for name, column in columns.items()}
+
+
+def _double_differences(
+    relocation: Relocation, system: System, cluster: int, state: State, weight: Singles
+) -> Iterator[Columns]:
+    links, rows = system.links, PairRows(relocation.catalog, system.arrivals, system.links)
+    for part in rows.parts(*system.cluster_equation_start[cluster : cluster + 2].tolist()):
+        pair = np.searchsorted(links.start, as_index(np.arange(part.start, part.stop)), "right") - 1
+        pairs = slice(pair[0], pair[-1] + 1)
+        separation_km = geometry.distance_km(state.place[links.event1[pairs]], state.place[links.event2[pairs]])
+        residual_s = state.residual_s[links.arrival1[part]] - state.residual_s[links.arrival2[part]]
+        yield rows.columns(part) | {
+            "weight": Numbers(weight[part], 6),
+            "xcorrUsed": Flags.where(np.zeros(len(pair), bool)),
+            "xcorrCoefficient": Numbers(np.zeros(len(pair))),
+            "doubleDifferenceResidual": Numbers(residual_s, relocation.decimals + 1),
+            "interEventDistance": Numbers(separation_km[pair - pair[0]], relocation.decimals),
+        }
