@@ -1,1 +1,31 @@
-"""x"""
+"""Double-difference earthquake relocation.
+
+    catalog = rtdd.read_catalog("station.csv,event.csv,phase.csv")
+    result = rtdd.relocate(catalog, velocity_model="model.csv")
+    result.events
+    result.write("out")
+
+The names in `__all__` are the public API. The subpackages are private, and may change in any release.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from rtdd.support.errors import InputError, RtddError
+from rtdd.version import __version__
+
+if TYPE_CHECKING:
+    from rtdd.api import Catalog, Result, read_catalog, relocate
+
+__all__ = ["Catalog", "InputError", "Result", "RtddError", "__version__", "read_catalog", "relocate"]
+
+
+def __getattr__(name: str) -> Any:
+    """The engine is loaded on first use, so that the command starts fast."""
+    if name in __all__:
+        return getattr(importlib.import_module("rtdd.api"), name)
+    raise AttributeError(f"module 'rtdd' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

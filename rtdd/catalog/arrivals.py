@@ -53,7 +53,7 @@ class Arrivals:
     def of_events(self, events: Array) -> Self:
         """The arrivals of these events, which are numbered anew in the order given."""
         rows = gather_runs(self.start, events)
-        columns = (self.pick, self.key, self.station, self.wave, self.travel_time_s)
+        columns: tuple[Array, ...] = (self.pick, self.key, self.station, self.wave, self.travel_time_s)
         return type(self)(starts_of(np.diff(self.start)[events]), *(column[rows] for column in columns))
 
 

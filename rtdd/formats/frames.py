@@ -27,7 +27,7 @@ def _values(name: str, column: Column) -> Any:
         if name in _ID_COLUMNS and all(map(_INTEGER.fullmatch, column.names)):
             return pd.array(list(map(int, column.names)), "int64").to_numpy()[column.codes]
         return column.to_array()
-    return column.values
+    return column.values.copy()
 
 
 def to_sheet(frame: pd.DataFrame, name: str, *layouts: Layout) -> Sheet:

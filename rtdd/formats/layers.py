@@ -29,14 +29,18 @@ _TOP = Quantity("the depth of the layer's top, in km below sea level", -100, 637
 
 
 def read(path: Path) -> Layered:
-    cells = Sheet.open(path, LAYOUT).read()
+    return from_sheet(Sheet.open(path, LAYOUT))
+
+
+def from_sheet(sheet: Sheet) -> Layered:
+    cells, path = sheet.read(), sheet.source
     if not 0 < len(cells) <= _MOST_LAYERS:
         raise InputError(f"{path}: found {len(cells):,} layers, expected from 1 to {_MOST_LAYERS:,}")
     top_km, vp, vs = read_numbers(cells, {"depth": _TOP, "vp": _VELOCITY, "vs": _VELOCITY}).values()
     order = np.argsort(top_km, kind="stable")
     for row in order[1:][np.diff(top_km[order]) == 0][:1]:
         raise cells.error(row, "depth", "each depth once: a row is the top of a layer of constant velocity")
-    vp, vs = _in_km_s(vp, vs, str(path))
+    vp, vs = _in_km_s(vp, vs, path)
     for row in np.flatnonzero(vp > _FASTEST_KM_S)[:1]:
         raise cells.error(row, "vp", "km/s, as in the other rows")
     for row in np.flatnonzero(vs >= vp)[:1]:

@@ -14,7 +14,7 @@ import numpy as np
 from rtdd.catalog.columns import Labels, Times
 from rtdd.support import parallel
 from rtdd.support.arrays import Array, Floats, Ints, Mask, as_index
-from rtdd.support.jit import inlined, kernel
+from rtdd.support.jit import inlined, kernel, signed, unsigned
 
 _BLOCK_BYTES = 1 << 21
 _LARGEST_SCALED = 1e18
@@ -117,24 +117,24 @@ def _draw(strips: list[_Strip], block: slice, width: int) -> Array:
 
 @inlined
 def _draw_digits(page: Array, row: int, end: int, value: int, count: int) -> None:
-    rest = np.uint64(value)
+    rest = unsigned(value)
     for at in range(end - 1, end - 1 - count, -1):
-        page[row, at] = rest % np.uint64(10) + np.uint64(48)
-        rest //= np.uint64(10)
+        page[row, at] = rest % unsigned(10) + unsigned(48)
+        rest //= unsigned(10)
 
 
 @kernel
 def _draw_numbers(page: Array, end: int, values: Floats, decimals: int) -> None:
-    scale, ten = 10.0**decimals, np.uint64(10)
+    scale, ten = 10.0**decimals, unsigned(10)
     for row in range(len(values)):
         if np.isnan(values[row]):
             continue
-        rest, at, places = np.uint64(np.rint(abs(values[row]) * scale)), end - 1, decimals
+        rest, at, places = unsigned(np.rint(abs(values[row]) * scale)), end - 1, decimals
         negative = values[row] < 0 and rest > 0
         while places > 0 and rest % ten == 0:
             rest, places = rest // ten, places - 1
         while rest > 0 or places >= 0:
-            page[row, at] = rest % ten + np.uint64(48)
+            page[row, at] = rest % ten + unsigned(48)
             rest, at, places = rest // ten, at - 1, places - 1
             if places == 0:
                 page[row, at], at = 46, at - 1
@@ -163,8 +163,8 @@ def _draw_times(page: Array, left: int, seconds: Ints, nanos: Ints, decimals: in
 
 @kernel
 def _drop_zeros(text: Array) -> int:
-    length = np.uint64(0)
+    length = unsigned(0)
     for byte in text:
         text[length] = byte
-        length += np.uint64(byte != 0)
-    return np.int64(length)
+        length += unsigned(byte != 0)
+    return signed(length)

@@ -8,7 +8,7 @@ from rtdd.catalog.columns import Times
 from rtdd.formats.sheet import Cells, Packed
 from rtdd.support import parallel
 from rtdd.support.arrays import Array, Ints
-from rtdd.support.jit import inlined, kernel
+from rtdd.support.jit import inlined, kernel, signed
 
 _EXPECTED = "a date and time such as 2020-03-04T05:06:07.89Z"
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -26,7 +26,7 @@ def read_times(cells: Cells, name: str) -> Times:
     column = cells.packed[name]
     times = _parse(column)
     if len(rows := np.flatnonzero(times.nanos < 0)):
-        matches = [_CLOCK.fullmatch(" ".join(column.text(row).split())) for row in rows]
+        matches = [_CLOCK.fullmatch(" ".join(column.text(row).split())) for row in rows.tolist()]
         day_first = _is_day_first(cells, name, rows, matches)
         again = _parse(Packed.of([_as_iso(match, day_first) if match else "" for match in matches]))
         for row in rows[again.nanos < 0][:1]:
@@ -84,7 +84,7 @@ def _as_iso(clock: re.Match[str], day_first: bool) -> str:
 @inlined
 def _two_digits(data: Array, at: int) -> int:
     """A large negative number if they are not digits."""
-    tens, ones = np.int64(data[at]) - 48, np.int64(data[at + 1]) - 48
+    tens, ones = signed(data[at]) - 48, signed(data[at + 1]) - 48
     return 10 * tens + ones if (tens >= 0) & (tens <= 9) & (ones >= 0) & (ones <= 9) else -100_000
 
 
@@ -122,7 +122,7 @@ def _parse_iso(low: int, high: int, data: Array, start: Ints, seconds: Ints, nan
             at += 1
             while at < end and 48 <= data[at] <= 57:
                 unit //= 10
-                fraction += (np.int64(data[at]) - 48) * unit
+                fraction += (signed(data[at]) - 48) * unit
                 at += 1
         if end - at == 6 and (data[at] == 43 or data[at] == 45) and data[at + 3] == 58:
             hours, minutes = _two_digits(data, at + 1), _two_digits(data, at + 4)

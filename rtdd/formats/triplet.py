@@ -102,6 +102,10 @@ def from_sheets(sheets: Sequence[Sheet]) -> Catalog:
     return Catalog(stations, events, _read_picks(_with_rows(of_kind["phase"], "isotime"), events, stations))
 
 
+def read_events(path: Path) -> Events:
+    return _read_events(_with_rows(Sheet.open(path, EVENT), "isotime"))
+
+
 def read_station_codes(cells: Cells) -> StationCodes:
     location = cells.labels["locationCode"]
     location = location.renamed("" if name == "--" else name for name in location.names)

@@ -40,7 +40,7 @@ class Bidiagonal:
         self._solver, self._rows, self._normal = solver, rows, normal
         self.v, self._weighted_v, self._pulled = np.zeros((3, *normal.right.shape))
         self.active = np.ones(system.cluster_count, bool)
-        own = np.where(normal.mean_weight > 0, rows.absolute * normal.mean_weight * rows.absolute_residual_s, 0)
+        own = np.where(normal.mean_weight > 0, rows.absolute * normal.mean_weight * rows.residual_s, 0)
         self._left = _Left(
             np.zeros(len(rows.weight)),
             own,

@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from rtdd.catalog.links import Links
-from rtdd.inversion.medians import MAD_PER_SIGMA, group_medians, residual_spread_s
+from rtdd.inversion.medians import MAD_PER_SIGMA, residual_spread_s
 from rtdd.inversion.policy import Weights
 from rtdd.inversion.state import State
 from rtdd.inversion.system import System
 from rtdd.profile.settings import Profile, ramp_value
 from rtdd.support import parallel
-from rtdd.support.arrays import Floats, Index, Singles, as_index, differs_from_previous, join_keys
+from rtdd.support.arrays import Floats, Index, Singles
 from rtdd.support.jit import kernel
 
 # A smaller MAD is rounding error in data that fit exactly, and no measure of what an outlier is.
@@ -40,7 +40,6 @@ class BiweightPolicy:
         classes = profile.uncertainty_classes_s if profile.solver.use_pick_uncertainties else ()
         self.pick_weight = class_weights(uncertainty_s, classes)
         self._weight = np.empty(len(system.links.arrival1), np.float32)
-        self._station_term_s: Floats | None = None
 
     def weigh(self, iteration: int, state: State) -> Weights:
         system, settings = self._system, self._settings
@@ -55,25 +54,7 @@ class BiweightPolicy:
         scales = _Scales(system.graph.cluster, per_cutoff)
         arguments = (system.links, state.residual_s, self.pick_weight, scales, self._weight)
         parallel.divide(_weigh, system.links.start, *arguments)
-        return Weights(self._weight, damping, absolute, self._absolute_residual_s(state))
-
-    def _absolute_residual_s(self, state: State) -> Floats:
-        if not self._settings.station_terms:
-            return state.residual_s
-        # Measured once, at the start: terms that followed the cluster would not hold it.
-        if self._station_term_s is None:
-            self._station_term_s = _station_terms_s(self._system, state.residual_s)
-        return state.residual_s - self._station_term_s
-
-
-def _station_terms_s(system: System, residual_s: Floats) -> Floats:
-    """For each arrival, the median residual of its station and phase in its cluster."""
-    keys = join_keys(system.graph.cluster[system.arrivals.event], system.arrivals.key)
-    order = np.argsort(keys)
-    start = as_index(np.append(np.flatnonzero(differs_from_previous(keys[order])), len(order)))
-    term_s = np.empty(len(order))
-    term_s[order] = np.repeat(np.nan_to_num(group_medians(residual_s[order], start)), np.diff(start))
-    return term_s
+        return Weights(self._weight, damping, absolute, settings.hold_centroid)
 
 
 @kernel

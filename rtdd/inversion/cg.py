@@ -8,7 +8,7 @@ from rtdd.inversion.normal import Normal, Rows, multiply
 
 class ConjugateGradients(Iterative):
     def solve(self, rows: Rows, normal: Normal) -> Solution:
-        self.preconditioner.update(normal)
+        self.preconditioner.update(rows, normal)
         step, direction, scaled, product = np.zeros((4, *normal.right.shape))
         gradient, target, previous = normal.right.copy(), self.target(normal), np.zeros_like(self.ones)
         active = np.ones(len(target), bool)

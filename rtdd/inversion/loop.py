@@ -38,7 +38,7 @@ def make_solver(method: str, system: System, tolerance: float) -> Solver:
         return ConjugateGradients(system, tolerance)
     from rtdd.inversion.lsqr import Lsmr, Lsqr
 
-    return {"LSQR": Lsqr, "LSMR": Lsmr}[method](system, tolerance)
+    return Lsqr(system, tolerance) if method == "LSQR" else Lsmr(system, tolerance)
 
 
 def iterate(system: System, places: Floats, forward: Forward, policy: Policy, solver: Solver) -> Iterator[Round]:

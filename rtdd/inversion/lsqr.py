@@ -11,7 +11,7 @@ class Lsqr(Iterative):
     """Each step gives the least residual in the Krylov space."""
 
     def solve(self, rows: Rows, normal: Normal) -> Solution:
-        self.preconditioner.update(normal)
+        self.preconditioner.update(rows, normal)
         process, target = Bidiagonal(self, rows, normal), self.target(normal)
         step, direction = np.zeros_like(process.v), process.v.copy()
         phi_bar, rho_bar = process.beta, process.alpha
@@ -33,7 +33,7 @@ class Lsmr(Iterative):
     """Each step gives the least gradient in the Krylov space."""
 
     def solve(self, rows: Rows, normal: Normal) -> Solution:
-        self.preconditioner.update(normal)
+        self.preconditioner.update(rows, normal)
         process, target = Bidiagonal(self, rows, normal), self.target(normal)
         step, h, h_bar = np.zeros_like(process.v), process.v.copy(), np.zeros_like(process.v)
         zeta_bar, alpha_bar = process.alpha * process.beta, process.alpha

@@ -5,7 +5,7 @@ import numpy as np
 from rtdd.catalog.links import Links
 from rtdd.support import parallel
 from rtdd.support.arrays import Floats, Index
-from rtdd.support.jit import kernel, subroutine
+from rtdd.support.jit import kernel, signed, subroutine, unsigned
 
 MAD_PER_SIGMA = 0.67449
 """The median absolute deviation of a Gaussian with unit variance."""
@@ -21,22 +21,16 @@ def residual_spread_s(links: Links, residual_s: Floats, group_start: Index) -> t
     return spread[0], spread[1]
 
 
-def group_medians(values: Floats, group_start: Index) -> Floats:
-    medians = np.empty(len(group_start) - 1)
-    parallel.divide(_medians, group_start, group_start, values.copy(), medians)
-    return medians
-
-
 @subroutine
 def _move_below(values: Floats, low: int, high: int, bound: float) -> int:
     """Put the values under `bound` first, without a branch to mispredict; returns where the others begin."""
-    edge = np.uint64(low)
-    for i in range(np.uint64(low), np.uint64(high)):
+    edge = unsigned(low)
+    for i in range(unsigned(low), unsigned(high)):
         value = values[i]
         values[i] = values[edge]
         values[edge] = value
-        edge += np.uint64(value < bound)
-    return np.int64(edge)
+        edge += unsigned(value < bound)
+    return signed(edge)
 
 
 @subroutine
@@ -65,23 +59,17 @@ def _median(values: Floats, low: int, high: int) -> float:
 
 
 @kernel
-def _medians(low: int, high: int, start: Index, values: Floats, medians: Floats) -> None:
-    for group in range(low, high):
-        medians[group] = _median(values, np.int64(start[group]), np.int64(start[group + 1]))
-
-
-@kernel
 def _spread(low: int, high: int, start: Index, links: Links, residual_s: Floats, spread: Floats) -> None:
-    values = np.empty(min(np.int64(start[high]) - np.int64(start[low]), EXACT_UP_TO))
+    values = np.empty(min(signed(start[high]) - signed(start[low]), EXACT_UP_TO))
     for group in range(low, high):
-        size = np.int64(start[group + 1]) - np.int64(start[group])
+        size = signed(start[group + 1]) - signed(start[group])
         count = min(size, EXACT_UP_TO)
         for i in range(count):
             # One from each stratum, at an irregular offset: a fixed stride could hit one station every time.
             offset = i if count == size else (i * size + (i * 40503 & 0xFFFF) * size // 0x10000) // EXACT_UP_TO
             equation = start[group] + offset
             values[i] = residual_s[links.arrival1[equation]] - residual_s[links.arrival2[equation]]
-        spread[0, group] = median = _median(values, np.int64(0), count)
+        spread[0, group] = median = _median(values, signed(0), count)
         for i in range(count):
             values[i] = abs(values[i] - median)
-        spread[1, group] = _median(values, np.int64(0), count)
+        spread[1, group] = _median(values, signed(0), count)

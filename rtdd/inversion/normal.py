@@ -14,7 +14,7 @@ from rtdd.inversion.state import State
 from rtdd.inversion.system import Graph, System
 from rtdd.support import parallel
 from rtdd.support.arrays import Floats, Index, Mask, Singles
-from rtdd.support.jit import inlined, kernel
+from rtdd.support.jit import inlined, kernel, signed, unsigned
 
 LEAST_DAMPING = 1e-5
 """Double differences cannot see a common shift of the origin times; this much damping settles it at none."""
@@ -27,14 +27,20 @@ class Rows(NamedTuple):
     residual_s: Floats
     weight: Singles
     absolute: float
-    absolute_residual_s: Floats
     damping: float
+    hold_centroid: bool
+    """Whether each cluster's mean step east, north and down must be zero.
+
+    An event counts by the sum of its squared weights. If all counted alike, the least constrained
+    would be moved far to let the others drift.
+    """
 
     @classmethod
     def of(cls, state: State, weights: Weights) -> "Rows":
         damping = max(float(weights.damping), LEAST_DAMPING)
-        absolute = (float(weights.absolute), weights.absolute_residual_s)
-        return cls(state.gradient, state.residual_s, weights.equation, *absolute, damping)
+        return cls(
+            state.gradient, state.residual_s, weights.equation, float(weights.absolute), damping, weights.hold_centroid
+        )
 
 
 class Normal(NamedTuple):
@@ -88,7 +94,7 @@ def _couple(pair: int, first: int, links: Links, rows: Rows, sums: Floats, block
         if weight > 0:
             a, b = links.arrival1[equation], links.arrival2[equation]
             residual_s = rows.residual_s[a] - rows.residual_s[b]
-            _tally(sums, np.uint32(a - first), weight, residual_s)
+            _tally(sums, unsigned(a - first), weight, residual_s)
             misfit += (weight * residual_s) ** 2
             t = -weight * weight
             x, y, z = t * gradient[a, 0], t * gradient[a, 1], t * gradient[a, 2]
@@ -121,7 +127,7 @@ def _assemble(low: int, high: int, graph: Graph, links: Links, rows: Rows, norma
                 if rows.weight[equation] > 0:
                     a, b = links.arrival1[equation], links.arrival2[equation]
                     residual_s = rows.residual_s[b] - rows.residual_s[a]
-                    _tally(sums, np.uint32(b - first), np.float64(rows.weight[equation]), residual_s)
+                    _tally(sums, unsigned(b - first), np.float64(rows.weight[equation]), residual_s)
 
         for i in range(4):
             normal.right[event, i] = 0.0
@@ -131,7 +137,7 @@ def _assemble(low: int, high: int, graph: Graph, links: Links, rows: Rows, norma
             slot = arrival - first
             normal.mean_weight[arrival] = sums[slot, 2] / max(sums[slot, 3], 1.0)
             if sums[slot, 3] > 0:
-                own, own_s = (rows.absolute * normal.mean_weight[arrival]) ** 2, rows.absolute_residual_s[arrival]
+                own, own_s = (rows.absolute * normal.mean_weight[arrival]) ** 2, rows.residual_s[arrival]
                 squared, pull = sums[slot, 0] + own, sums[slot, 1] + own * own_s
                 misfit += own * own_s * own_s
                 equations += sums[slot, 3]
@@ -178,8 +184,8 @@ def _multiply(
         if active[graph.cluster[event]]:
             total = _add_product((0.0, 0.0, 0.0, 0.0), diagonal, event, vector, event, 4, 1)
             for pair in range(graph.lead_start[event], graph.lead_start[event + 1]):
-                total = _add_product(total, coupling, np.int64(np.uint32(pair)), vector, second[pair], 4, 1)
+                total = _add_product(total, coupling, signed(pair), vector, second[pair], 4, 1)
             for entry in range(graph.follow_start[event], graph.follow_start[event + 1]):
-                pair_followed = np.int64(graph.follow_pair[entry])
+                pair_followed = signed(graph.follow_pair[entry])
                 total = _add_product(total, coupling, pair_followed, vector, graph.follow_event[entry], 1, 4)
             product[event, 0], product[event, 1], product[event, 2], product[event, 3] = total

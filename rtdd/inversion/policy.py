@@ -15,8 +15,7 @@ class Weights:
     """Acts on columns of unit length."""
     absolute: float
     """An arrival's own row weighs this much times the mean of its equations' non-zero weights."""
-    absolute_residual_s: Floats
-    """The right-hand side of those rows."""
+    hold_centroid: bool
 
 
 class Policy(Protocol):

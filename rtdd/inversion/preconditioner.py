@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtdd.inversion.normal import Normal
+from rtdd.inversion.normal import Normal, Rows
 from rtdd.inversion.system import SMALLEST_BOX, System
 from rtdd.support import parallel
 from rtdd.support.arrays import Floats, Index, as_index, run_numbers, starts_of
-from rtdd.support.jit import kernel, subroutine
+from rtdd.support.jit import kernel, signed, subroutine
 
 _BRANCHING = 4
 
@@ -38,14 +38,20 @@ class Preconditioner:
         self._inverses = _Inverses(np.empty((len(system.events), 4, 4)), np.empty((len(self._boxes.parent), 4, 4)))
         self._sums = np.empty((len(self._boxes.parent), 4))
 
-    def update(self, normal: Normal) -> None:
-        system = self._system
+    def update(self, rows: Rows, normal: Normal) -> None:
+        system, share = self._system, normal.column_norm[:, 3] ** 2
+        self._held = (share, np.sign(share)) if rows.hold_centroid else None
         pairs = (system.cluster_pair_start, system.links.event1, system.links.event2)
         parallel.divide(_invert_all, system.cluster_pair_start, self._boxes, pairs, normal, self._inverses)
 
     def apply(self, vector: Floats, result: Floats) -> None:
-        arguments = (self._boxes, self._inverses, vector, self._sums, result)
-        parallel.divide(_apply, self._system.cluster_start, *arguments)
+        """With the centroid held, `vector` loses the part that the constraint balances, and `result` obeys it."""
+        start = self._system.cluster_start
+        if self._held:
+            _hold(start, self._held[1], self._held[0], vector)
+        parallel.divide(_apply, start, self._boxes, self._inverses, vector, self._sums, result)
+        if self._held:
+            _hold(start, self._held[0], self._held[1], result)
 
 
 def _nest(system: System) -> _Boxes:
@@ -96,13 +102,13 @@ def _invert_all(
             for j in range(4):
                 total[boxes.of_event[event], i, j] += normal.diagonal[event, i, j]
                 inverses.event[event, i, j] = normal.diagonal[event, i, j]
-        _invert(inverses.event, np.int64(event))
+        _invert(inverses.event, signed(event))
     for box in range(boxes.box_start[low], boxes.box_start[high]):
         if boxes.parent[box] != box:
             for i in range(4):
                 for j in range(4):
                     total[boxes.parent[box], i, j] += total[box, i, j]
-        _invert(total, np.int64(box))
+        _invert(total, signed(box))
 
 
 @kernel
@@ -110,7 +116,7 @@ def _apply(
     low: int, high: int, boxes: _Boxes, inverses: _Inverses, vector: Floats, sums: Floats, result: Floats
 ) -> None:
     """Sum up the boxes, then solve in each and hand the steps down. Unknowns with no column stay at zero."""
-    first, end = np.int64(boxes.box_start[low]), np.int64(boxes.box_start[high])
+    first, end = signed(boxes.box_start[low]), signed(boxes.box_start[high])
     sums[first:end] = 0.0
     for event in range(boxes.event_start[low], boxes.event_start[high]):
         for i in range(4):
@@ -131,3 +137,21 @@ def _apply(
             for j in range(4):
                 step += inverses.event[event, i, j] * vector[event, j]
             result[event, i] = step if inverses.event[event, i, i] > 0 else 0.0
+
+
+@kernel
+def _hold(start: Index, measure: Floats, spread: Floats, vector: Floats) -> None:
+    """v −= spread·Σ(measure·v) / Σ(measure·spread) in each cluster, for the three spatial axes."""
+    for cluster in range(len(start) - 1):
+        east = north = down = 0.0
+        norm = 1e-300
+        for event in range(start[cluster], start[cluster + 1]):
+            east += measure[event] * vector[event, 0]
+            north += measure[event] * vector[event, 1]
+            down += measure[event] * vector[event, 2]
+            norm += measure[event] * spread[event]
+        east, north, down = east / norm, north / norm, down / norm
+        for event in range(start[cluster], start[cluster + 1]):
+            vector[event, 0] -= spread[event] * east
+            vector[event, 1] -= spread[event] * north
+            vector[event, 2] -= spread[event] * down

@@ -33,7 +33,7 @@ class Svd:
 
     def solve(self, rows: Rows, normal: Normal) -> Solution:
         def solve_cluster(cluster: int) -> Floats:
-            root = self._inverse_root(normal, cluster)
+            root = self._inverse_root(rows, normal, cluster)
             return root @ (normal.right[self._events(cluster)].ravel() @ root)
 
         # LAPACK's sums depend on its own thread count, so it gets one, and the clusters share ours.
@@ -62,7 +62,7 @@ class Svd:
         scatter = (response.T @ response).tocsr()
 
         def of_cluster(cluster: int) -> Floats:
-            events, root = self._events(cluster), self._inverse_root(normal, cluster)
+            events, root = self._events(cluster), self._inverse_root(rows, normal, cluster)
             inverse = (root @ root.T).reshape(-1, 4, len(root))
             inverse -= inverse.mean(axis=0)
             unknowns = slice(4 * events.start, 4 * events.stop)
@@ -76,7 +76,8 @@ class Svd:
         system, links = self._system, self._system.links
         cluster = system.graph.cluster[system.arrivals.event].astype(np.int64)
         group, groups = 2 * cluster + system.arrivals.wave, 2 * system.cluster_count
-        a, b, weight = (column[rows.weight > 0] for column in (links.arrival1, links.arrival2, rows.weight))
+        live = rows.weight > 0
+        a, b, weight = links.arrival1[live], links.arrival2[live], rows.weight[live]
         squares = np.bincount(group[a], weight * (rows.residual_s[a] - rows.residual_s[b]) ** 2, groups)
         variance = squares / np.maximum(2 * np.bincount(group[a], weight, groups), 1e-300)
         # The fit has taken up four degrees of freedom for each event.
@@ -87,8 +88,8 @@ class Svd:
     def _events(self, cluster: int) -> slice:
         return slice(*self._system.cluster_start[cluster : cluster + 2].tolist())
 
-    def _inverse_root(self, normal: Normal, cluster: int) -> Floats:
-        """R with R·Rᵀ = N⁻¹: the columns' scales times V·S⁻¹."""
+    def _inverse_root(self, rows: Rows, normal: Normal, cluster: int) -> Floats:
+        """R with R·Rᵀ = N⁻¹: the columns' scales times V·S⁻¹, less any directions that move a held centroid."""
         events, links = self._events(cluster), self._system.links
         pairs = slice(*self._system.cluster_pair_start[cluster : cluster + 2])
         count, first, second = (
@@ -104,4 +105,8 @@ class Svd:
         scale = np.divide(1, norm, out=np.zeros_like(norm), where=norm > 0)
         square = matrix.reshape(4 * count, 4 * count) * scale * scale[:, None] + np.diag(norm == 0)
         vectors, squared_values, _ = np.linalg.svd(square, hermitian=True)
-        return scale[:, None] * vectors / np.sqrt(squared_values)
+        root = scale[:, None] * vectors / np.sqrt(squared_values)
+        if rows.hold_centroid:
+            drift = np.einsum("e,eak->ak", normal.column_norm[events, 3] ** 2, root.reshape(count, 4, -1)[:, :3])
+            root -= root @ np.linalg.pinv(drift) @ drift
+        return root

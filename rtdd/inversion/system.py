@@ -73,8 +73,8 @@ def arrange(places: Floats, arrivals: Arrivals, links: Links, cluster: Ints) -> 
     number = positions_in(events, len(places))
     kept = arrivals.of_events(events)
 
-    first, second = number[links.event1], number[links.event2]
-    first, second = as_index(np.minimum(first, second)), as_index(np.maximum(first, second))
+    ends = number[links.event1], number[links.event2]
+    first, second = as_index(np.minimum(*ends)), as_index(np.maximum(*ends))
     order = np.argsort(join_keys(first, second))
     start = starts_of(np.diff(links.start)[order])
     arranged = Links(first[order], second[order], start, np.empty_like(links.arrival1), np.empty_like(links.arrival2))

@@ -59,8 +59,8 @@ class _Search:
                 parallel.divide(search.choose_in_ellipsoids, len(rows), *arguments, *extra, cost=1000)
             else:
                 parallel.divide(search.choose_nearest, len(rows), *arguments, cost=1000)
-            filled = np.arange(width) < choices.count[:, None]
-            parts.append(_Edges(np.repeat(rows, choices.count), choices.neighbour[filled], choices.phases[filled]))
+            filled = np.arange(width) < choices.found[:, None]
+            parts.append(_Edges(np.repeat(rows, choices.found), choices.neighbour[filled], choices.phases[filled]))
             progress("Pairing", first + len(rows), len(events))
         return _Edges.joined(parts)
 

@@ -11,7 +11,7 @@ import numpy as np
 from rtdd.catalog.links import Links
 from rtdd.pairing.tree import Tree
 from rtdd.support.arrays import Floats, Index, Ints, Mask
-from rtdd.support.jit import inlined, kernel, subroutine
+from rtdd.support.jit import inlined, kernel, signed, subroutine
 
 
 class Phases(NamedTuple):
@@ -31,10 +31,10 @@ class Rules(NamedTuple):
 
 
 class Choices(NamedTuple):
-    """Row i is for `event[i]`: its first `count[i]` neighbours, and the phases shared with each."""
+    """Row i is for `event[i]`: its first `found[i]` neighbours, and the phases shared with each."""
 
     event: Index
-    count: Index
+    found: Index
     neighbour: Index
     phases: Index
 
@@ -81,7 +81,7 @@ def _pop(distances: Floats, items: Ints, base: int, size: int) -> tuple[float, i
     return least
 
 
-@subroutine
+@inlined
 def _mark(phases: Phases, event: int, reach_by_key: Floats, present: bool) -> None:
     for arrival in range(phases.start[event], phases.start[event + 1]):
         reach_by_key[phases.key[arrival]] = phases.reach_km[arrival] if present else -1.0
@@ -104,10 +104,10 @@ def choose_nearest(low: int, high: int, tree: Tree, phases: Phases, rules: Rules
     reach_by_key = np.full(phases.key_count, -1.0)
     for row in range(low, high):
         event, found = choices.event[row], 0
-        _mark(phases, event, reach_by_key, np.bool_(True))
+        _mark(phases, event, reach_by_key, True)
         distances[0], items[0], size = 0.0, 1, 1  # items below `nodes` are nodes, the others events
         while size > 0 and found < rules.max_neighbours:
-            squared, item = _pop(distances, items, np.int64(0), size)
+            squared, item = _pop(distances, items, signed(0), signed(size))
             size -= 1
             if item >= nodes:
                 shared = _count_shared(phases, item - nodes, reach_by_key, math.sqrt(squared))
@@ -118,7 +118,7 @@ def choose_nearest(low: int, high: int, tree: Tree, phases: Phases, rules: Rules
                 for child in range(2 * item, 2 * item + 2):
                     squared = _squared_distance_to_box(tree, event, child)
                     if squared <= limit:
-                        _push(distances, items, np.int64(0), size, squared, child)
+                        _push(distances, items, signed(0), size, squared, child)
                         size += 1
             else:
                 first = (item - nodes // 2) * tree.leaf_size
@@ -126,10 +126,10 @@ def choose_nearest(low: int, high: int, tree: Tree, phases: Phases, rules: Rules
                     other = tree.order[position]
                     squared = _squared_distance(tree.points, event, other)
                     if squared <= limit and other != event and rules.eligible[other]:
-                        _push(distances, items, np.int64(0), size, squared, nodes + other)
+                        _push(distances, items, signed(0), size, squared, nodes + other)
                         size += 1
-        choices.count[row] = found
-        _mark(phases, event, reach_by_key, np.bool_(False))
+        choices.found[row] = found
+        _mark(phases, event, reach_by_key, False)
 
 
 @subroutine
@@ -198,7 +198,7 @@ def choose_in_ellipsoids(
                 _push(distances, items, base[cell], size[cell], _squared_distance(tree.points, event, near[i]), near[i])
                 size[cell] += 1
 
-        _mark(phases, event, reach_by_key, np.bool_(True))
+        _mark(phases, event, reach_by_key, True)
         cell = 0
         while waiting > 0 and found < rules.max_neighbours:
             while size[cell] > 0:
@@ -211,8 +211,8 @@ def choose_in_ellipsoids(
                     found += 1
                     break
             cell = (cell + 1) % (8 * shells)
-        choices.count[row] = found
-        _mark(phases, event, reach_by_key, np.bool_(False))
+        choices.found[row] = found
+        _mark(phases, event, reach_by_key, False)
 
 
 @kernel
@@ -226,7 +226,7 @@ def list_shared(low: int, high: int, points: Floats, phases: Phases, links: Link
             for arrival in range(first, end):
                 arrival_by_key[phases.key[arrival]] = arrival
         distance_km = math.sqrt(_squared_distance(points, event, other))
-        equation = np.int64(links.start[pair])
+        equation = signed(links.start[pair])
         for arrival in range(phases.start[other], phases.start[other + 1]):
             if equation == links.start[pair + 1]:
                 break

@@ -187,14 +187,14 @@ class Solver(Section):
     absolute_weight: Ramp = key(
         "absoluteLocationConstraint",
         (0.3,),
-        "The weight of each pick's own travel-time residual. 0: off. Without `stationTerms` these rows carry"
+        "The weight of each pick's own travel-time residual. 0: off. These rows carry"
         " the model's error into the cluster's position.",
     )
-    station_terms: bool = key(
-        "stationTerms",
+    hold_centroid: bool = key(
+        "holdCentroid",
         False,
-        "Take each station's median starting residual in the cluster off the absolute rows, which then hold the"
-        " cluster where it was, whatever the model's error.",
+        "Keep each cluster's centre where the input has it, however rough the model. The centre is a mean that"
+        " counts well-recorded events more.",
     )
     correlation_gain: NotNegative = key(
         "xcorrWeightScaler", 2.0, "The weight of a correlation time with a coefficient of 1, relative to picks."

@@ -7,10 +7,12 @@ compiled function and reads no changeable constant from another file.
 import functools
 import logging
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 log = logging.getLogger(__name__)
 
@@ -18,6 +20,11 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Fused multiply-add is the only liberty taken with floating point: NaN marks missing values.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+
+# Casts for kernels. numba compiles a subroutine anew for each mix of integer types, and turns
+# the sum of a signed and an unsigned 64-bit number into a float.
+signed = cast(Callable[[Any], int], np.int64)
+unsigned = cast(Callable[[Any], int], np.uint64)
 
 
 @functools.cache
@@ -30,13 +37,20 @@ class _ForgivingCache(FunctionCache):  # type: ignore[misc]
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
-            loaded = super().load_overload(sig, target_context)
+            loaded = self._load(sig, target_context)
         except Exception:  # unpickling damaged bytes can raise anything
             loaded = None
             self._attempt(self.flush)
         if loaded is None:
             _say_once("Compiling for this machine. This happens once; later runs start at once.")
         return loaded
+
+    def _load(self, sig: Any, target_context: Any) -> Any:
+        """numba would first load its compiler and SciPy, for a third of a second. Kernels need only its allocator."""
+        if not hasattr(self, "_load_overload"):
+            return super().load_overload(sig, target_context)
+        rtsys.initialize(target_context)
+        return self._load_overload(sig, target_context)
 
     def save_overload(self, sig: Any, data: Any) -> None:
         self._attempt(super().save_overload, sig, data)

@@ -12,7 +12,7 @@ import numpy as np
 from rtdd import geometry
 from rtdd.support import parallel
 from rtdd.support.arrays import Floats, Index, as_index
-from rtdd.support.jit import kernel, subroutine
+from rtdd.support.jit import inlined, kernel, signed
 from rtdd.traveltime.interface import Rays, TravelTimes
 
 # A point on an interface is moved this far into the layer above, so that it has one layer.
@@ -78,37 +78,39 @@ def _leg_table(top_km: Floats, slowness: Floats) -> Floats:
     return table
 
 
-@subroutine
-def _direct_wave(range_km: float, thickness_km: Floats, slowness: Floats, first: int, last: int) -> tuple[float, float]:
+@inlined
+def _direct_wave(range_km: float, work: Floats, first: int, last: int) -> tuple[float, float]:
     """The time (s) and ray parameter p (s/km) of the ray that crosses layers `first` to `last` once each.
 
-    With t the tangent of the ray's angle in the fastest layer and r = v / v_fastest, the range is
-    X(t) = Σ h·r·t / √(1 + (1 − r²)·t²). X is concave, so Newton's steps from below cannot overshoot.
-    T = p·X + Σ h·√(s² − p²) is stationary in p, so its error is the square of p's.
+    The rows of `work` begin with each layer's thickness h and slowness s. With t the tangent of the ray's
+    angle in the fastest layer and r = v / v_fastest, the range is X(t) = Σ h·r·t / √(1 + (1 − r²)·t²).
+    X is concave, so Newton's steps from below cannot overshoot. T = p·X + Σ h·√(s² − p²) is stationary
+    in p, so its error is the square of p's.
     """
-    least = slowness[first]
+    least, slope_km = np.inf, 0.0
     for layer in range(first, last + 1):
-        least = min(least, slowness[layer])
-    tangent = 0.0
+        least = min(least, work[layer, 1])
+    for layer in range(first, last + 1):
+        ratio = least / work[layer, 1]
+        work[layer, 2], work[layer, 3] = work[layer, 0] * ratio, (1 - ratio) * (1 + ratio)
+        slope_km += work[layer, 2]
+    tangent = range_km / slope_km
     for _ in range(100):
         reach_km = slope_km = 0.0
         for layer in range(first, last + 1):
-            ratio = least / slowness[layer]
-            shrink = 1 / (1 + (1 - ratio) * (1 + ratio) * tangent * tangent)
-            term = thickness_km[layer] * ratio * math.sqrt(shrink)
-            reach_km += term * tangent
+            shrink = 1 / (1 + work[layer, 3] * tangent * tangent)
+            term = work[layer, 2] * math.sqrt(shrink)
+            reach_km += term
             slope_km += term * shrink
-        step = (range_km - reach_km) / slope_km
+        step = (range_km - reach_km * tangent) / slope_km
         tangent += step
-        if step <= 1e-5 * tangent:  # convergence is quadratic: the step just taken leaves about 1e-10
+        if step <= 1e-4 * tangent:  # convergence is quadratic: the step just taken leaves about 1e-8
             break
-    cos_squared = 1 / (1 + tangent * tangent)
-    parameter = least * tangent * math.sqrt(cos_squared)
-    time_s = parameter * range_km
+    cosine = 1 / math.sqrt(1 + tangent * tangent)
+    parameter, delay_s = least * tangent * cosine, 0.0
     for layer in range(first, last + 1):
-        vertical_squared = (slowness[layer] - least) * (slowness[layer] + least) + least * least * cos_squared
-        time_s += thickness_km[layer] * math.sqrt(vertical_squared)
-    return time_s, parameter
+        delay_s += work[layer, 0] * work[layer, 1] * math.sqrt(1 + work[layer, 3] * tangent * tangent)
+    return parameter * range_km + delay_s * cosine, parameter
 
 
 @kernel
@@ -121,7 +123,7 @@ def _trace(
     """
     sources, receivers = ends
     top_km, leg = layers.top_km, layers.leg
-    thickness_km = np.empty(len(top_km))
+    work, slowness = np.empty((len(top_km), 4)), layers.slowness
     for ray in range(low, high):
         source, receiver, wave = rays.source[ray], rays.receiver[ray], rays.wave[ray]
         east = north = cosine = 0.0
@@ -133,33 +135,32 @@ def _trace(
         range_km = radius_km * math.atan2(sine, cosine)
 
         source_km, receiver_km = sources.depth_km[source], receivers.depth_km[receiver]
-        at_source, at_receiver = np.int64(sources.layer[source]), np.int64(receivers.layer[receiver])
-        slowness = layers.slowness[wave]
+        at_source, at_receiver = signed(sources.layer[source]), signed(receivers.layer[receiver])
         if at_source == at_receiver:
             length_km = math.sqrt(range_km**2 + (source_km - receiver_km) ** 2)
-            time_s = length_km * slowness[at_source]
-            parameter = slowness[at_source] * range_km / max(length_km, 1e-9)
-            vertical = slowness[at_source] * (source_km - receiver_km) / max(length_km, 1e-9)
+            time_s = length_km * slowness[wave, at_source]
+            parameter = slowness[wave, at_source] * range_km / max(length_km, 1e-9)
+            vertical = slowness[wave, at_source] * (source_km - receiver_km) / max(length_km, 1e-9)
         else:
             first, last = min(at_source, at_receiver), max(at_source, at_receiver)
-            for layer in range(first + 1, last):
-                thickness_km[layer] = top_km[layer + 1] - top_km[layer]
-            thickness_km[first] = top_km[first + 1] - min(source_km, receiver_km)
-            thickness_km[last] = max(source_km, receiver_km) - top_km[last]
-            time_s, parameter = _direct_wave(range_km, thickness_km, slowness, first, last)
-            vertical = math.sqrt(max(slowness[at_source] ** 2 - parameter**2, 0.0))
+            upper_km = min(source_km, receiver_km)
+            for layer in range(first, last + 1):
+                lower_km = top_km[layer + 1] if layer < last else max(source_km, receiver_km)
+                work[layer, 0], work[layer, 1], upper_km = lower_km - upper_km, slowness[wave, layer], lower_km
+            time_s, parameter = _direct_wave(range_km, work, first, last)
+            vertical = math.sqrt(max(slowness[wave, at_source] ** 2 - parameter**2, 0.0))
             vertical = math.copysign(vertical, source_km - receiver_km)
 
         for k in range(len(top_km)):
             if (at_source < k) != (at_receiver < k):
                 continue
-            head_s = slowness[k] * range_km + leg[wave, at_source, k, 0] + leg[wave, at_source, k, 1] * source_km
+            head_s = slowness[wave, k] * range_km + leg[wave, at_source, k, 0] + leg[wave, at_source, k, 1] * source_km
             head_s += leg[wave, at_receiver, k, 0] + leg[wave, at_receiver, k, 1] * receiver_km
             if head_s < time_s:
                 span_km = leg[wave, at_source, k, 2] + leg[wave, at_source, k, 3] * source_km
                 span_km += leg[wave, at_receiver, k, 2] + leg[wave, at_receiver, k, 3] * receiver_km
                 if span_km <= range_km:
-                    time_s, parameter, vertical = head_s, slowness[k], leg[wave, at_source, k, 1]
+                    time_s, parameter, vertical = head_s, slowness[wave, k], leg[wave, at_source, k, 1]
 
         # A kilometre at depth is more than a kilometre of range at sea level.
         outward = parameter * radius_km / ((radius_km - source_km) * max(sine, 1e-13))

@@ -92,7 +92,8 @@ class Relocation:
         return [self.of_events(event_rms_s(run.system, s.residual_s, run.pick_weight)) for s in (run.start, run.final)]
 
     def event_columns(self) -> dict[str, Column]:
-        columns = triplet.event_columns(self.moved.events, self.decimals + 3) | {
+        columns: dict[str, Column] = {
+            **triplet.event_columns(self.moved.events, self.decimals + 3),
             "relocated": Flags.where(np.ones(len(self.rows), bool)),
             "startRms": Numbers(self.rms_s[0], self.decimals),
             "finalRms": Numbers(self.rms_s[1], self.decimals),

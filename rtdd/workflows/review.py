@@ -10,9 +10,11 @@ from rtdd.inversion.krylov import MOST_STEPS
 from rtdd.inversion.statistics import Statistics
 from rtdd.support.arrays import Mask
 from rtdd.support.errors import counted
+from rtdd.version import __version__
 from rtdd.workflows.relocation import Relocation
 
 log = logging.getLogger(__name__)
+iteration_log = log.getChild("iterations")
 
 DETAIL = 15
 """The logging level of `--verbosity=3`."""
@@ -28,25 +30,36 @@ def _figure(value: float) -> str:
     return f"{value:,.{min(max(0, 2 - int(np.floor(np.log10(abs(value))))), 6)}f}"
 
 
-def log_iteration(figures: Statistics, iterations: int) -> None:
+def _iteration_lines(figures: Statistics, iterations: int) -> list[str]:
+    """The headline, then the details."""
     step = f", median step {_figure(figures.median_step_km * 1000)} m" if figures.iteration else ""
-    log.info(
-        "Iteration %*d of %d: %s, residual median %s ms, MAD %s ms, event RMS quartiles %s ms%s",
-        *(len(str(iterations)), figures.iteration, iterations, counted(figures.equations, "equation")),
-        *(_figure(figures.median_s * 1000), _figure(figures.mad_s * 1000)),
-        *(" / ".join(map(_figure, figures.rms_quartiles_s * 1000)), step),
-    )
+    lines = [
+        f"Iteration {figures.iteration:{len(str(iterations))}}/{iterations}: {counted(figures.equations, 'equation')},"
+        f" residual median {_ms(figures.median_s)} ms, MAD {_ms(figures.mad_s)} ms,"
+        f" RMS {_ms(figures.rms_quartiles_s[1])} ms{step}",
+        f"    event RMS quartiles {_ms(*figures.rms_quartiles_s)} ms",
+    ]
     for near_km, far_km, *quartiles_s in figures.by_separation:
-        quartiles = " / ".join(_figure(value * 1000) for value in quartiles_s)
-        log.log(
-            DETAIL,
-            "    pairs %s to %s km apart: residual quartiles %s ms",
-            _figure(near_km),
-            _figure(far_km),
-            quartiles,
+        lines.append(
+            f"    pairs {_figure(near_km)} to {_figure(far_km)} km apart: residual quartiles {_ms(*quartiles_s)} ms"
         )
-    if figures.iteration:
-        log.log(DETAIL, "    the solver took %s", counted(figures.solver_steps, "step"))
+    return lines + [f"    the solver took {counted(figures.solver_steps, 'step')}"] * bool(figures.iteration)
+
+
+def _ms(*values_s: float) -> str:
+    return " / ".join(_figure(value * 1000) for value in values_s)
+
+
+def log_iteration(figures: Statistics, iterations: int) -> None:
+    for number, line in enumerate(_iteration_lines(figures, iterations)):
+        iteration_log.log(DETAIL if number else logging.INFO, "%s", line)
+
+
+def full_log(relocation: Relocation, messages: Sequence[str]) -> str:
+    """The text of `relocation.log`, which does not depend on the verbosity."""
+    history = relocation.inversion.history if relocation.inversion else []
+    iterations = [line for figures in history for line in _iteration_lines(figures, len(history) - 1)]
+    return "\n".join([f"rtdd {__version__}", *messages, "", *iterations, "", summary(relocation, (), None), ""])
 
 
 def warn_of_doubts(relocation: Relocation) -> None:
@@ -95,7 +108,7 @@ def summary(relocation: Relocation, written: Sequence[Path] = (), clusters_shown
             "absolute, median RMS": (first.rms_quartiles_s[1], last.rms_quartiles_s[1]),
         }
         lines += ["", f"{'Residuals (ms)':28}{'before':>10}{'after':>10}"]
-        lines += [f"  {name:26}{_figure(a * 1000):>10}{_figure(b * 1000):>10}" for name, (a, b) in rows.items()]
+        lines += [f"  {name:26}{_ms(a):>10}{_ms(b):>10}" for name, (a, b) in rows.items()]
         lines += ["", *_cluster_lines(relocation, clusters_shown)]
     if written:
         lines += ["", "Wrote", *(f"  {path}" for path in written)]

@@ -45,18 +45,29 @@ def write_pairs(
         progress("Writing pairs", cluster + 1, system.cluster_count)
 
 
+class _Recorder(logging.Handler):
+    def __init__(self) -> None:
+        super().__init__(logging.INFO)
+        self.lines: list[str] = []
+
+    def emit(self, record: logging.LogRecord) -> None:
+        # Any handler silences Python's fallback, which shows warnings to programs that set up no logging.
+        alone = logging.getLogger("rtdd").handlers == [self] and not logging.getLogger().handlers
+        if alone and logging.lastResort and record.levelno >= logging.lastResort.level:
+            logging.lastResort.handle(record)
+        if record.name != review.iteration_log.name:
+            self.lines.append(("warning: " if record.levelno == logging.WARNING else "") + record.getMessage())
+
+
 @contextmanager
 def recorded_log() -> Iterator[list[str]]:
-    """The lines logged within the block, for `relocation.log`."""
-    lines: list[str] = []
-    handler, logger = logging.Handler(review.DETAIL), logging.getLogger("rtdd")
-    handler.setFormatter(logging.Formatter("%(asctime)s %(message)s"))
-    handler.emit = lambda record: lines.append(handler.format(record))  # type: ignore[method-assign]
-    logger.addHandler(handler)
+    """What is logged within the block, but for the iterations, which the result can describe in full."""
+    recorder, logger = _Recorder(), logging.getLogger("rtdd")
+    logger.addHandler(recorder)
     try:
-        yield lines
+        yield recorder.lines
     finally:
-        logger.removeHandler(handler)
+        logger.removeHandler(recorder)
 
 
 def write_diagnostics(output: Output, relocation: Relocation, log_lines: list[str], progress: Progress = silent) -> str:
@@ -71,7 +82,7 @@ def write_diagnostics(output: Output, relocation: Relocation, log_lines: list[st
         f"{folder}xcorr.csv", "eventId1,eventId2,networkCode,stationCode,locationCode,phaseType,valid,coefficient,lag\n"
     )
     output.text(f"{folder}profile.cfg", as_profile(relocation.settings))
-    output.text(f"{folder}relocation.log", "\n".join([*log_lines, "", review.summary(relocation, (), None), ""]))
+    output.text(f"{folder}relocation.log", review.full_log(relocation, log_lines))
     if (run := relocation.inversion) is None:
         return name
     assert run.equation_weights is not None

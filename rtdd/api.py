@@ -1,0 +1,212 @@
+"""The Python face of rtdd."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from rtdd.catalog import tables
+from rtdd.formats import frames, layers, triplet
+from rtdd.formats.output import Output
+from rtdd.profile import loader
+from rtdd.profile.cfg import Assignment
+from rtdd.profile.printing import as_profile
+from rtdd.support import parallel
+from rtdd.support.arrays import Floats
+from rtdd.support.errors import InputError, counted
+from rtdd.support.progress import silent
+from rtdd.traveltime.interface import Model
+from rtdd.workflows import multievent, review, sources, writing
+from rtdd.workflows.relocation import Relocation
+
+FilePath = str | os.PathLike[str]
+CatalogSource = FilePath | Sequence[FilePath] | Sequence[pd.DataFrame]
+
+
+class Catalog:
+    """Events, stations and picks, as `read_catalog` returns them.
+
+    The tables have the columns of the CSV files. Each access gives a new DataFrame: to change a
+    catalog, change its three tables and pass them to `read_catalog`.
+    """
+
+    def __init__(self, _tables: tables.Catalog, _files: Sequence[Path] = ()) -> None:
+        self._tables, self._files = _tables, [file.absolute() for file in _files]
+
+    @property
+    def events(self) -> pd.DataFrame:
+        return frames.to_frame(triplet.event_columns(self._tables.events))
+
+    @property
+    def stations(self) -> pd.DataFrame:
+        return frames.to_frame(triplet.station_columns(self._tables.stations))
+
+    @property
+    def picks(self) -> pd.DataFrame:
+        return frames.to_frame(triplet.pick_columns(self._tables))
+
+    def write(self, folder: FilePath) -> list[Path]:
+        """Write `station.csv`, `event.csv` and `phase.csv`, and return their paths."""
+        with Output(Path(folder), self._files) as output:
+            triplet.write(output, self._tables)
+        return output.paths
+
+    def __len__(self) -> int:
+        return len(self._tables.events)
+
+    def __repr__(self) -> str:
+        sizes = ((self._tables.events, "event"), (self._tables.picks, "pick"), (self._tables.stations, "station"))
+        return f"<rtdd.Catalog: {', '.join(counted(len(table), noun) for table, noun in sizes)}>"
+
+
+class Result:
+    """What `relocate` returns. Printing it gives the summary; each access to a table gives a new DataFrame."""
+
+    def __init__(self, _relocation: Relocation, _files: Sequence[Path], _log: list[str] | None) -> None:
+        self._relocation, self._files, self._log = _relocation, [file.absolute() for file in _files], _log
+
+    @property
+    def events(self) -> pd.DataFrame:
+        """The relocated events, as in `reloc-event.csv`."""
+        return frames.to_frame(self._relocation.event_columns())
+
+    @property
+    def picks(self) -> pd.DataFrame:
+        """Their picks with weights and residuals, as in `reloc-phase.csv`."""
+        return frames.to_frame(self._relocation.pick_columns())
+
+    @property
+    def stations(self) -> pd.DataFrame:
+        return frames.to_frame(triplet.station_columns(self._relocation.catalog.stations))
+
+    @property
+    def not_relocated(self) -> pd.DataFrame:
+        """The `id` and `reason` of every other event."""
+        return frames.to_frame(self._relocation.reason_columns())
+
+    @property
+    def clusters(self) -> pd.DataFrame:
+        """Each `cluster`, its `events`, and their mean `shiftEast`, `shiftNorth`, `shiftDepth` and `shiftTime`."""
+        numbers, sizes, shifts = self._relocation.cluster_shifts
+        names = ("shiftEast", "shiftNorth", "shiftDepth", "shiftTime")
+        return pd.DataFrame({"cluster": numbers, "events": sizes, **dict(zip(names, shifts.T, strict=True))})
+
+    @property
+    def iterations(self) -> pd.DataFrame:
+        """For each `iteration`, from 0: `equations`, `residualMedian`, `residualMad` and the events' `medianRms`."""
+        history = self._relocation.inversion.history if self._relocation.inversion else []
+        rows = [(f.iteration, f.equations, f.median_s, f.mad_s, f.rms_quartiles_s[1]) for f in history]
+        return pd.DataFrame(rows, columns=["iteration", "equations", "residualMedian", "residualMad", "medianRms"])
+
+    @property
+    def covariances(self) -> Floats | None:
+        """With the SVD solver, a 4×4 matrix for each row of `events`: east, north, down (km) and origin time (s)."""
+        run = self._relocation.inversion
+        return None if run is None or run.covariance is None else self._relocation.of_events(run.covariance)
+
+    @property
+    def catalog(self) -> Catalog:
+        """The relocated events and their picks, as the input for another pass."""
+        return Catalog(self._relocation.moved, self._files)
+
+    @property
+    def profile(self) -> str:
+        """The settings that were in force, as `--print-profile` writes them."""
+        return as_profile(self._relocation.settings)
+
+    def write(self, folder: FilePath = ".") -> list[Path]:
+        """Write the files that the command writes, and return their paths."""
+        with Output(Path(folder), self._files) as output:
+            writing.write_results(output, self._relocation)
+            written = output.paths
+            if self._log is not None:
+                written.append(output.folder / writing.write_diagnostics(output, self._relocation, self._log))
+        return written
+
+    def __str__(self) -> str:
+        return review.summary(self._relocation)
+
+    def __repr__(self) -> str:
+        done, total = len(self._relocation.rows), len(self._relocation.catalog.events)
+        return f"<rtdd.Result: {done:,} of {counted(total, 'event')} relocated>"
+
+
+def read_catalog(source: CatalogSource) -> Catalog:
+    """Read a catalog.
+
+    Args:
+        source: `"station.csv,event.csv,phase.csv"`, a folder that holds them, a list of the three paths,
+            or a list of three DataFrames with their columns. The order does not matter.
+
+    Raises:
+        InputError: with the file, the line, what was found and what was expected.
+    """
+    if isinstance(source, list | tuple) and source and all(isinstance(item, pd.DataFrame) for item in source):
+        sheets = [frames.to_sheet(frame, f"DataFrame {n}", *triplet.LAYOUTS) for n, frame in enumerate(source, 1)]
+        return Catalog(sources.announced(triplet.from_sheets(sheets)))
+    files = sources.catalog_files(source)
+    return Catalog(sources.read_catalog(files), files)
+
+
+def relocate(
+    catalog: Catalog | CatalogSource,
+    velocity_model: FilePath | tuple[float, float] | pd.DataFrame | None = None,
+    *,
+    profile: FilePath | None = None,
+    config_file: FilePath | None = None,
+    settings: Mapping[str, object] | None = None,
+    clusters: FilePath | Sequence[FilePath] | None = None,
+    diagnostics: bool = False,
+    threads: int | None = None,
+    progress: Callable[[str, int, int], None] | None = None,
+) -> Result:
+    """Relocate a catalog by the double-difference method.
+
+    Args:
+        catalog: a `Catalog`, or anything that `read_catalog` takes.
+        velocity_model: `(vp, vs)` in km/s, or a CSV file or DataFrame of `depth,vp,vs`. Default: the profile's.
+        profile: `"default"`, `"scrtdd"`, a `.cfg` file, or the name of a profile in the configuration.
+        config_file: the configuration. Default: SeisComP's own, if there is one.
+        settings: keys to override, such as `{"solver.algoIterations": 10}`.
+        clusters: pair files to take the equations from, instead of choosing neighbours.
+        diagnostics: make `Result.write` add the diagnostics folder.
+        threads: default: all cores. The result does not depend on it.
+        progress: called with the name of a stage, the steps done and the steps in all.
+
+    Returns:
+        The result, also when no event could be relocated: `not_relocated` then says why, and so does a warning.
+
+    Raises:
+        InputError: for a wrong file or setting, or work that cannot fit in memory.
+    """
+    overrides = _model_overrides(velocity_model)
+    overrides += [loader.override(key, value, "settings") for key, value in (settings or {}).items()]
+    name = profile if profile is None or isinstance(profile, str) else Path(profile)
+    chosen = loader.load(name, None if config_file is None else Path(config_file), overrides)
+    options = multievent.Options(sources.split_paths(clusters or []), diagnostics, progress or silent)
+    with parallel.threads(threads), writing.recorded_log() as log_lines:
+        model: Model
+        if isinstance(velocity_model, pd.DataFrame):
+            model = layers.from_sheet(frames.to_sheet(velocity_model, "velocity_model", layers.LAYOUT))
+        else:
+            model = sources.load_model(chosen)
+        catalog = catalog if isinstance(catalog, Catalog) else read_catalog(catalog)
+        relocation = multievent.relocate(catalog._tables, model, chosen, options)
+        if not len(relocation.rows):
+            review.log.warning("No event was relocated; %s", review.main_reason(relocation))
+    files = [*catalog._files, *options.pair_files, *sources.model_files(chosen)]
+    return Result(relocation, files, log_lines if diagnostics else None)
+
+
+def _model_overrides(model: object) -> list[Assignment]:
+    if model is None:
+        return []
+    if isinstance(model, pd.DataFrame):
+        return loader.model_overrides(Path("<DataFrame>"), "velocity_model")
+    if isinstance(model, str | os.PathLike):
+        return loader.model_overrides(model if isinstance(model, str) else Path(model), "velocity_model")
+    if isinstance(model, tuple | list | np.ndarray) and np.shape(model) == (2,):
+        return loader.model_overrides(f"{model[0]},{model[1]}", "velocity_model")
+    raise InputError(f"velocity_model: found {type(model).__name__}, expected (vp, vs), a path or a DataFrame")
