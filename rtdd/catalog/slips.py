@@ -27,6 +27,8 @@ def warn_of_slips(catalog: Catalog) -> None:
             "The depths look like metres (median %g, deepest %g); rtdd reads them as km",
             *(np.median(depth_km), depth_km.max()),
         )
+    if len(picks) > 1 and not catalog.picks.time.nanos.any():
+        log.warning("All pick times are whole seconds; a spreadsheet may have dropped their decimals")
     sources[:, 2] = receivers[:, 2] = 0
     apart_km = geometry.distance_km(sources, receivers)
     if (apart_km > reach_km).mean() > 0.5:

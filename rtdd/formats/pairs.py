@@ -12,7 +12,7 @@ from rtdd.catalog.links import Links, links_between
 from rtdd.catalog.tables import Catalog
 from rtdd.formats.render import Column
 from rtdd.formats.sheet import Cells, Layout, Sheet
-from rtdd.formats.triplet import CODE_ALIASES, code_columns, read_station_codes
+from rtdd.formats.triplet import CODE_ALIASES, code_columns, read_ids, read_station_codes
 from rtdd.support.arrays import Index, Ints, as_index, find_sorted, join_keys
 from rtdd.support.errors import counted
 
@@ -60,7 +60,7 @@ class _Finder:
     def find(self, cells: Cells) -> list[Ints]:
         station, labels = read_station_codes(cells).rows_in(self._catalog.stations.codes), cells.labels["phaseType"]
         phase = np.array([self._phase_code.get(name, -1) for name in labels.names], np.int64)[labels.codes]
-        events = (cells.labels[name].rows_in(self._catalog.events.id) for name in ("eventId1", "eventId2"))
+        events = (read_ids(cells, name).rows_in(self._catalog.events.id) for name in ("eventId1", "eventId2"))
         keys = (np.where((station < 0) | (phase < 0), -1, self._keys(event, station, phase)) for event in events)
         return [self._order[find_sorted(self._sorted, wanted)] for wanted in keys]
 

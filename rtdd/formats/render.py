@@ -19,7 +19,7 @@ from rtdd.support.jit import inlined, kernel, signed, unsigned
 _BLOCK_BYTES = 1 << 21
 _LARGEST_SCALED = 1e18
 _FORMULA = re.compile(r"'*[=+\-@#]")
-_SIGNED_NUMBER = re.compile(r"[-+]\d+(\.\d+)?")
+_SIGNED_NUMBER = re.compile(r"[-+]\d+(\.\d+)?(e[-+]\d+)?")
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import logging
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -16,12 +17,15 @@ import pyarrow.csv
 from rtdd.catalog.columns import Labels
 from rtdd.support import parallel
 from rtdd.support.arrays import Array, Ints, as_index
-from rtdd.support.errors import InputError, shown
+from rtdd.support.errors import InputError, counted, shown
 from rtdd.support.text import LONGEST_LINE_BYTES, read_utf8
+
+log = logging.getLogger(__name__)
 
 _DELIMITERS = ",;\t| "
 _HEADER_WITHIN_LINES = 200
 _OPEN_QUOTE = re.compile(r'(?:^|[,;\t| ])"')
+_COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?])")  # but not a spreadsheet's #REF! or #DIV/0!
 _GUARDED = re.compile(r"'+[=+\-@#]")
 
 
@@ -182,8 +186,11 @@ class Sheet:
         text = io.TextIOWrapper(io.BytesIO(self._data[self._body :]), "utf-8", newline="\n")
         width = max(at for at, cell in enumerate(self._header) if cell.strip()) + 1
         following = enumerate(text, self._header_line + 1)
+        commented_out = []
         for line, content in following:
-            if content.lstrip().startswith("#"):
+            if _COMMENT.match(content):
+                if content.count(self._delimiter) == len(self._header) - 1 and self._delimiter != " ":
+                    commented_out.append(line)
                 continue
             while content.count('"') % 2 and _OPEN_QUOTE.search(content):  # a cell of several lines
                 if not (more := next(following, (0, ""))[1]) or len(content) > LONGEST_LINE_BYTES:
@@ -198,6 +205,9 @@ class Sheet:
                     f"{self.source}, line {line}: found {len(row)} cells, expected {width} as in the header{cause}"
                 )
             yield line, row
+        if commented_out:
+            rows = counted(len(commented_out), "row")
+            log.warning("%s: %s left out: begins with #; for example line %d", self.source, rows, commented_out[0])
 
 
 def _split(content: str, delimiter: str) -> list[str]:

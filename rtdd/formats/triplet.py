@@ -106,6 +106,14 @@ def read_events(path: Path) -> Events:
     return _read_events(_with_rows(Sheet.open(path, EVENT), "isotime"))
 
 
+def read_ids(cells: Cells, name: str) -> Labels:
+    """Ids are text, but a column of whole numbers that was saved as `1.0, 2.0` means 1, 2."""
+    ids = _filled(cells, name, "an event id")
+    if all(text.endswith(".0") and text[:-2].isdecimal() for text in ids.names):
+        return ids.renamed(text[:-2] for text in ids.names)
+    return ids
+
+
 def read_station_codes(cells: Cells) -> StationCodes:
     location = cells.labels["locationCode"]
     location = location.renamed("" if name == "--" else name for name in location.names)
@@ -133,7 +141,7 @@ def _read_stations(cells: Cells) -> Stations:
 def _read_events(cells: Cells) -> Events:
     quantities = _COORDINATES | {"depth": _DEPTH, "magnitude": Quantity("a number, or nothing", optional=True)}
     latitude, longitude, depth, magnitude = read_numbers(cells, quantities).values()
-    ids = _filled(cells, "id", "an event id")
+    ids = read_ids(cells, "id")
     assembly.refuse_repeated_ids(ids, cells.where)
     place = np.column_stack([latitude, geometry.wrap_longitude(longitude), depth])
     return Events(ids, read_times(cells, "isotime"), place, magnitude)
@@ -147,7 +155,7 @@ def _read_picks(cells: Cells, events: Events, stations: Stations) -> Picks:
             "%s with a negative uncertainty, which is taken as unknown (%s)", counted(len(negative), "pick"), where
         )
         lower[negative] = upper[negative] = np.nan
-    times, ids = read_times(cells, "isotime"), _filled(cells, "eventId", "an event id")
+    times, ids = read_times(cells, "isotime"), read_ids(cells, "eventId")
     event, station = assembly.find_owners(ids, read_station_codes(cells), events, stations, cells.where)
     picks = Picks(
         as_index(event), as_index(station), cells.labels["type"], times, lower, upper, cells.labels["channelCode"]

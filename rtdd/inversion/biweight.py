@@ -56,6 +56,13 @@ class BiweightPolicy:
         parallel.divide(_weigh, system.links.start, *arguments)
         return Weights(self._weight, damping, absolute, settings.hold_centroid)
 
+    def slope(self) -> Floats:
+        """d(w²·r)/dr for each equation, at the latest weights: with w = p·t², it is p²·t³·(9t − 8)."""
+        links = self._system.links
+        prior = (self.pick_weight[links.arrival1] + self.pick_weight[links.arrival2]) / 2
+        taper = np.sqrt(self._weight / prior)
+        return prior**2 * taper**3 * (9 * taper - 8)
+
 
 @kernel
 def _weigh(

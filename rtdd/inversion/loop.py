@@ -45,7 +45,7 @@ def iterate(system: System, places: Floats, forward: Forward, policy: Policy, so
     """Yield the start, and the state after each of the policy's iterations."""
     state, normal, solution = forward.at(places, np.zeros(len(places))), Normal.empty(system), None
     for number in range(policy.iterations + 1):
-        rows = Rows.of(state, policy.weigh(number, state))
+        rows = Rows.of(system, state, policy.weigh(number, state))
         assemble(system, rows, normal)
         yield Round(number, state, rows, normal, solution)
         if number < policy.iterations:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rtdd import geometry
 from rtdd.catalog.links import Links
 from rtdd.inversion.policy import Weights
 from rtdd.inversion.state import State
@@ -28,19 +29,18 @@ class Rows(NamedTuple):
     weight: Singles
     absolute: float
     damping: float
-    hold_centroid: bool
-    """Whether each cluster's mean step east, north and down must be zero.
+    held: Floats
+    """The events' `headings` if each cluster's mean step in space must be zero; else no rows.
 
     An event counts by the sum of its squared weights. If all counted alike, the least constrained
     would be moved far to let the others drift.
     """
 
     @classmethod
-    def of(cls, state: State, weights: Weights) -> "Rows":
+    def of(cls, system: System, state: State, weights: Weights) -> "Rows":
         damping = max(float(weights.damping), LEAST_DAMPING)
-        return cls(
-            state.gradient, state.residual_s, weights.equation, float(weights.absolute), damping, weights.hold_centroid
-        )
+        held = headings(system, state.place) if weights.hold_centroid else np.zeros((0, 2))
+        return cls(state.gradient, state.residual_s, weights.equation, float(weights.absolute), damping, held)
 
 
 class Normal(NamedTuple):
@@ -63,6 +63,14 @@ class Normal(NamedTuple):
         events, pairs = len(system.events), len(system.links.event1)
         blocks = (np.empty((events, 4, 4)), np.empty((pairs, 4, 4)), np.empty((events, 4)), np.empty((events, 4)))
         return cls(*blocks, np.empty(events), np.empty(len(system.arrivals)), np.empty(events, np.uint32))
+
+
+def headings(system: System, places: Floats) -> Floats:
+    """For each event, its cluster's east as a unit vector (east, north) of its own. Near a pole they differ widely."""
+    frames = geometry.local_frames(places)
+    east = frames[system.cluster_start[:-1], 0].take(system.graph.cluster, axis=0)
+    heading = np.einsum("nij,nj->ni", frames[:, :2], east)
+    return heading / np.hypot(*heading.T)[:, None]
 
 
 def assemble(system: System, rows: Rows, normal: Normal) -> None:

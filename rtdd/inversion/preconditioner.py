@@ -40,7 +40,7 @@ class Preconditioner:
 
     def update(self, rows: Rows, normal: Normal) -> None:
         system, share = self._system, normal.column_norm[:, 3] ** 2
-        self._held = (share, np.sign(share)) if rows.hold_centroid else None
+        self._held = (rows.held, share, np.sign(share)) if len(rows.held) else None
         pairs = (system.cluster_pair_start, system.links.event1, system.links.event2)
         parallel.divide(_invert_all, system.cluster_pair_start, self._boxes, pairs, normal, self._inverses)
 
@@ -48,10 +48,10 @@ class Preconditioner:
         """With the centroid held, `vector` loses the part that the constraint balances, and `result` obeys it."""
         start = self._system.cluster_start
         if self._held:
-            _hold(start, self._held[1], self._held[0], vector)
+            _hold(start, self._held[0], self._held[2], self._held[1], vector)
         parallel.divide(_apply, start, self._boxes, self._inverses, vector, self._sums, result)
         if self._held:
-            _hold(start, self._held[0], self._held[1], result)
+            _hold(start, *self._held, result)
 
 
 def _nest(system: System) -> _Boxes:
@@ -140,18 +140,18 @@ def _apply(
 
 
 @kernel
-def _hold(start: Index, measure: Floats, spread: Floats, vector: Floats) -> None:
-    """v −= spread·Σ(measure·v) / Σ(measure·spread) in each cluster, for the three spatial axes."""
+def _hold(start: Index, heading: Floats, measure: Floats, spread: Floats, vector: Floats) -> None:
+    """v −= spread·Σ(measure·v) / Σ(measure·spread) in each cluster, along its three spatial axes."""
     for cluster in range(len(start) - 1):
         east = north = down = 0.0
         norm = 1e-300
         for event in range(start[cluster], start[cluster + 1]):
-            east += measure[event] * vector[event, 0]
-            north += measure[event] * vector[event, 1]
+            east += measure[event] * (heading[event, 0] * vector[event, 0] + heading[event, 1] * vector[event, 1])
+            north += measure[event] * (heading[event, 0] * vector[event, 1] - heading[event, 1] * vector[event, 0])
             down += measure[event] * vector[event, 2]
             norm += measure[event] * spread[event]
         east, north, down = east / norm, north / norm, down / norm
         for event in range(start[cluster], start[cluster + 1]):
-            vector[event, 0] -= spread[event] * east
-            vector[event, 1] -= spread[event] * north
+            vector[event, 0] -= spread[event] * (heading[event, 0] * east - heading[event, 1] * north)
+            vector[event, 1] -= spread[event] * (heading[event, 1] * east + heading[event, 0] * north)
             vector[event, 2] -= spread[event] * down

@@ -5,16 +5,17 @@ are taken from AᵀA = V·S²·Vᵀ. The least damping keeps every singular valu
 """
 
 import logging
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 from threadpoolctl import ThreadpoolController
 
-from rtdd.inversion.krylov import Solution
-from rtdd.inversion.normal import Normal, Rows
+from rtdd.inversion.krylov import Solution, ratio
+from rtdd.inversion.normal import LEAST_DAMPING, Normal, Rows
 from rtdd.inversion.system import System
 from rtdd.support import memory, parallel
-from rtdd.support.arrays import Array, Floats, run_numbers
+from rtdd.support.arrays import Array, Floats
 
 log = logging.getLogger(__name__)
 
@@ -41,13 +42,17 @@ class Svd:
             steps = list(parallel.stream(solve_cluster, range(self._system.cluster_count)))
         return Solution(np.concatenate(steps).reshape(-1, 4), 1)
 
-    def covariances(self, rows: Rows, normal: Normal) -> Floats:
+    def covariances(self, rows: Rows, normal: Normal, slope: Floats) -> Floats:
         """For each event the 4×4 covariance of its unknowns about its cluster's mean, from independent pick errors.
 
         Equations share picks, so they are not independent. With L the matrix that turns pick errors into
         each pick's summed weighted residual, and G the picks' rows, the solution moves by N⁻¹·Gᵀ·L·errors.
+        `slope` is d(w²·r)/dr for each equation.
         """
         system, links = self._system, self._system.links
+        # Damping shortens the steps, but the iterations go on to the undamped solution and its errors.
+        relief = np.where(np.eye(4), (1 + LEAST_DAMPING**2) / (1 + rows.damping**2), 1)
+        normal = normal._replace(diagonal=normal.diagonal * relief)
         used, count = normal.mean_weight > 0, len(system.arrivals)
         coupling = sparse.csr_array((rows.weight.astype(float) ** 2, (links.arrival1, links.arrival2)), (count, count))
         coupling = coupling + coupling.T
@@ -58,7 +63,7 @@ class Svd:
         design = sparse.csr_array(
             (entries.ravel(), columns.ravel(), 4 * np.arange(count + 1)), (count, 4 * len(system.events))
         )
-        response = sparse.diags_array(self._pick_sigma_s(rows, used)) @ laplacian @ design
+        response = sparse.diags_array(self._pick_sigma_s(rows, coupling, slope)) @ laplacian @ design
         scatter = (response.T @ response).tocsr()
 
         def of_cluster(cluster: int) -> Floats:
@@ -71,19 +76,28 @@ class Svd:
         with self._libraries.limit(limits=1):
             return np.concatenate(list(parallel.stream(of_cluster, range(system.cluster_count))))
 
-    def _pick_sigma_s(self, rows: Rows, used: Array) -> Floats:
-        """One standard error for the P picks of each cluster and one for its S picks, from the residuals."""
+    def _pick_sigma_s(self, rows: Rows, coupling: Any, slope: Floats) -> Floats:
+        """An effective standard error for the P picks of each cluster, and one for its S picks.
+
+        It is the scatter of the picks' summed weighted residuals. Weights that fall with the residual make a
+        solution less stiff than its normal matrix says, by the ratio of `slope` to w².
+        """
         system, links = self._system, self._system.links
         cluster = system.graph.cluster[system.arrivals.event].astype(np.int64)
-        group, groups = 2 * cluster + system.arrivals.wave, 2 * system.cluster_count
-        live = rows.weight > 0
-        a, b, weight = links.arrival1[live], links.arrival2[live], rows.weight[live]
-        squares = np.bincount(group[a], weight * (rows.residual_s[a] - rows.residual_s[b]) ** 2, groups)
-        variance = squares / np.maximum(2 * np.bincount(group[a], weight, groups), 1e-300)
+        group = 2 * cluster + system.arrivals.wave
+
+        def total(values: Floats, members: Array = group) -> Floats:
+            return np.bincount(members, values, 2 * system.cluster_count).astype(float)
+
+        own, residual_s = coupling.sum(axis=1), np.nan_to_num(rows.residual_s)
+        variance = ratio(
+            total((own * residual_s - coupling @ residual_s) ** 2), total(own**2 + coupling.power(2).sum(axis=1))
+        )
+        softness = ratio(total(own), np.maximum(2 * total(slope, group[links.arrival1]), 0.1 * total(own)))
         # The fit has taken up four degrees of freedom for each event.
-        picks = np.bincount(cluster[used], minlength=system.cluster_count)
-        freedom = np.maximum(picks - 4 * np.bincount(run_numbers(system.cluster_start)), 1)
-        return np.sqrt(variance[group] * (picks / freedom)[cluster])
+        picks = np.bincount(cluster[own > 0], minlength=system.cluster_count)
+        freedom = np.maximum(picks - 4 * np.diff(system.cluster_start).astype(np.int64), 1)
+        return (np.sqrt(variance) * softness)[group] * np.sqrt(picks / freedom)[cluster]
 
     def _events(self, cluster: int) -> slice:
         return slice(*self._system.cluster_start[cluster : cluster + 2].tolist())
@@ -106,7 +120,12 @@ class Svd:
         square = matrix.reshape(4 * count, 4 * count) * scale * scale[:, None] + np.diag(norm == 0)
         vectors, squared_values, _ = np.linalg.svd(square, hermitian=True)
         root = scale[:, None] * vectors / np.sqrt(squared_values)
-        if rows.hold_centroid:
-            drift = np.einsum("e,eak->ak", normal.column_norm[events, 3] ** 2, root.reshape(count, 4, -1)[:, :3])
+        if len(rows.held):
+            share, (east, north, down, _) = (
+                normal.column_norm[events, 3] ** 2,
+                root.reshape(count, 4, -1).swapaxes(0, 1),
+            )
+            cosine, sine = share * rows.held[events].T
+            drift = np.array([cosine @ east + sine @ north, cosine @ north - sine @ east, share @ down])
             root -= root @ np.linalg.pinv(drift) @ drift
         return root

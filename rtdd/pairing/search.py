@@ -194,7 +194,8 @@ def choose_in_ellipsoids(
             waiting += size[cell]
             size[cell] = 0
         for i in range(count):
-            if (cell := cell_of[i]) >= 0:
+            cell = cell_of[i]
+            if cell >= 0:
                 _push(distances, items, base[cell], size[cell], _squared_distance(tree.points, event, near[i]), near[i])
                 size[cell] += 1
 

@@ -63,6 +63,7 @@ def load(
     layered = "tableType" in in_force and in_force["tableType"].text.lower() == "layered"
     for key in in_force.keys() & {*_PATH_KEYS, *(["tableModel"] if layered else [])}:
         in_force[key] = _with_full_path(in_force[key])
+    _warn_of_decimal_commas(in_force)
     velocities = {key: entry for key, entry in in_force.items() if _VELOCITY_KEY.fullmatch(key)}
     return Settings(name, base, build(Profile, in_force), build(Site, in_force), velocities)
 
@@ -164,6 +165,15 @@ def _in_current_spelling(entry: Assignment, in_force: dict[str, Assignment]) -> 
         items = (entry.text, *ramp[-1:]) if match[2] == "startingValue" else (*ramp[:1], entry.text)
         return replace(entry, key=key, items=items)
     return replace(entry, key=_OLDER_NAMES.get(entry.key, entry.key))
+
+
+def _warn_of_decimal_commas(in_force: dict[str, Assignment]) -> None:
+    for key in ("solver.dampingFactor", "solver.absoluteLocationConstraint"):
+        if (entry := in_force.get(key)) and re.fullmatch(r"0,0*[1-9]\d*", entry.text):
+            log.warning(
+                "%s: %s = %s is two values, for the first and last iteration; if one number is meant, use a decimal point",
+                *(entry.where, key, entry.text),
+            )
 
 
 def _with_full_path(entry: Assignment) -> Assignment:

@@ -94,7 +94,7 @@ def _invert(catalog: Catalog, system: System, model: Model, settings: Settings, 
         equation_weights=None if start_weight is None else (start_weight, current.rows.weight),
     )
     if covariances := getattr(solver, "covariances", None):
-        return replace(inversion, covariance=covariances(current.rows, current.normal))
+        return replace(inversion, covariance=covariances(current.rows, current.normal, policy.slope()))
     return inversion
 
 

@@ -1,0 +1,116 @@
+"""Time rtdd beside whichever peers are installed, and print ratios, memory and precision."""
+
+import argparse
+import sys
+import tempfile
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import peers
+from harness import Cost, FailedError, rtdd, timed
+
+from rtdd.formats import layers, triplet
+from rtdd.formats.output import Output
+from rtdd.support.parallel import core_count
+from rtdd.workflows.scoring import score
+from rtdd.workflows.synthetic import make_sequence
+
+Runner = Callable[[Path], Cost]
+
+
+def parse_arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(description=__doc__)
+    add = parser.add_argument
+    add("--events", type=int, nargs="*", help="sizes of synthetic catalogs (default: 1000 10000)")
+    add("--swarm-size", type=int, help="split the synthetic catalogs into separate clusters of this many events")
+    add("--catalog", type=Path, nargs="+", default=[], help="folders with a triplet, and truth.csv for precision")
+    add("--velocity-model", default="5.8,3.36", metavar="VP,VS", help="homogeneous, which all peers can use")
+    add("--hypodd", type=Path, metavar="DIR", help="the folder of the original ph2dt and hypoDD (default: PATH)")
+    add("--hypodd-up-to", type=int, default=10_000, metavar="N", help="skip hypoDD on larger catalogs")
+    add("--pyrtdd", type=Path, default=Path(sys.executable), metavar="PYTHON", help="a Python that has pyrtdd")
+    add("--pyrtdd-up-to", type=int, default=2_000, metavar="N", help="skip pyrtdd on larger catalogs")
+    add("--repeats", type=int, default=3, metavar="N", help="runs of rtdd, of which the median counts")
+    return parser.parse_args()
+
+
+def make_catalog(count: int, options: argparse.Namespace, folder: Path) -> Path:
+    sequence = make_sequence(
+        count, layers.parse_homogeneous(options.velocity_model, "--velocity-model"), 1, options.swarm_size
+    )
+    with Output(folder) as output:
+        triplet.write(output, sequence.catalog)
+        output.csv("truth.csv", triplet.event_columns(sequence.truth))
+    return folder
+
+
+def runners(catalog: Path, count: int, options: argparse.Namespace) -> dict[str, Runner]:
+    chosen: dict[str, Runner] = {}
+    for profile in ("default", "scrtdd") if count <= max(options.hypodd_up_to, options.pyrtdd_up_to) else ("default",):
+        command = rtdd("--reloc-catalog", catalog, "--velocity-model", options.velocity_model, "--profile", profile)
+        chosen[f"rtdd, {profile}"] = partial(timed, command, repeats=options.repeats)
+    vp, vs = map(float, options.velocity_model.split(","))
+    if count <= options.hypodd_up_to and (programs := peers.find_hypodd(options.hypodd)):
+        chosen["ph2dt + hypoDD"] = partial(peers.run_hypodd, programs, catalog, (vp, vs))
+    if count <= options.pyrtdd_up_to and peers.has_pyrtdd(options.pyrtdd):
+        chosen["pyrtdd"] = partial(peers.run_pyrtdd, options.pyrtdd.absolute(), catalog, (vp, vs))
+    return chosen
+
+
+def precision(result: Path, catalog: Path) -> str:
+    if not (catalog / "truth.csv").exists():
+        return ""
+    scored = score(triplet.read_events(result), triplet.read_events(catalog / "truth.csv"))
+    return f"{scored.share:>11.1%}{scored.relative_m:>12.0f}{scored.absolute_m:>12.0f}"
+
+
+def compare(catalog: Path, options: argparse.Namespace, work: Path) -> float:
+    """Prints a table; returns the default profile's seconds."""
+    count = len(triplet.read_events(catalog / "event.csv"))
+    print(f"\n{catalog.name}: {count:,} events")
+    print(f"{'':18}{'seconds':>9}{'MB':>8}{'relocated':>11}{'relative m':>12}{'absolute m':>12}")
+    print(f"{'input':35}{precision(catalog / 'event.csv', catalog)}")
+    seconds = {}
+    for number, (name, run) in enumerate(runners(catalog, count, options).items()):
+        try:
+            cost = run(folder := work / str(number))
+        except FailedError as error:
+            print(f"{name:18}{error}")
+            continue
+        seconds[name] = cost.seconds
+        print(
+            f"{name:18}{cost.seconds:>9.2f}{cost.megabytes:>8.0f}{precision(folder / 'reloc-event.csv', catalog)}",
+            flush=True,
+        )
+    for peer, ours in (("ph2dt + hypoDD", "rtdd, default"), ("pyrtdd", "rtdd, scrtdd")):
+        if peer in seconds and ours in seconds:
+            print(f"{ours} is {seconds[peer] / seconds[ours]:.1f} times as fast as {peer}")
+    return seconds.get("rtdd, default", float("nan"))
+
+
+def main() -> None:
+    options = parse_arguments()
+    sizes = options.events if options.events is not None else [] if options.catalog else [1000, 10_000]
+    found = {"hypoDD": peers.find_hypodd(options.hypodd), "pyrtdd": peers.has_pyrtdd(options.pyrtdd)}
+    print(
+        f"{core_count()} cores;",
+        "; ".join(f"{name} {'found' if there else 'not found'}" for name, there in found.items()),
+    )
+    with tempfile.TemporaryDirectory() as name:
+        work = Path(name)
+        for runner in runners(make_catalog(200, options, work / "warm"), 0, options).items():
+            if runner[0].startswith("rtdd"):  # compiles the kernels, if they are not yet
+                runner[1](work / "warm-up")
+        print(f"rtdd --help: {timed(rtdd('--help'), work, 5).seconds:.2f} s")
+        catalogs = [folder.absolute() for folder in options.catalog]
+        catalogs += [make_catalog(count, options, work / f"synthetic-{count}") for count in sizes]
+        previous = None
+        for number, catalog in enumerate(catalogs):
+            seconds = compare(catalog, options, work / f"runs-{number}")
+            if previous:
+                print(f"rtdd, default takes {seconds / previous[1]:.1f} times as long as on {previous[0]}")
+            previous = catalog.name, seconds
+
+
+if __name__ == "__main__":
+    main()
