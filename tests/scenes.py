@@ -75,7 +75,7 @@ def make_scene(
     start="2020-03-14T00:00:00",
     unit="us",
 ):
-    """Clusters about 1 km wide and 12 km apart inside a ring of stations, all lengths and times multiplied by `scale`."""
+    """Clusters about 1 km wide and 12 km apart inside a ring of stations. `scale` multiplies lengths and times."""
     random = np.random.default_rng(seed)
     true_km = random.normal(0, 0.4, (count, 3)) + np.outer(np.arange(count) % clusters, [12, 0, 0]) + [0, 0, depth_km]
     error_km = random.normal(0, 0.2, (count, 3))

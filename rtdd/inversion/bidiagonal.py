@@ -20,15 +20,19 @@ from rtdd.support.jit import kernel
 
 
 class _Left(NamedTuple):
-    """β·u, in the three parts of A's rows."""
+    """β·u in the three parts of A's rows, and what is summed from it while it is made."""
 
     equation: Floats
     arrival: Floats
     damping: Floats
-    per_arrival: Floats
-    """Work space: g·v on the way forward, the sum of w·u on the way back."""
+    change_s: Floats
+    """g·v for each arrival."""
     squared: Floats
     """Each event's share of β²."""
+    pulled: Floats
+    """Aᵀ·β·u."""
+    pair_pull: Floats
+    """What each pair takes off its second event's part of that."""
     active: Mask
 
 
@@ -36,111 +40,126 @@ class Bidiagonal:
     """`alpha`, `beta` and `v` are those of the latest step; `active` marks the clusters that go on."""
 
     def __init__(self, solver: Iterative, rows: Rows, normal: Normal) -> None:
-        system = solver.system
+        system, links = solver.system, solver.system.links
         self._solver, self._rows, self._normal = solver, rows, normal
-        self.v, self._weighted_v, self._pulled = np.zeros((3, *normal.right.shape))
+        self.v, self._weighted_v = np.zeros((2, *normal.right.shape))
         self.active = np.ones(system.cluster_count, bool)
-        own = np.where(normal.mean_weight > 0, rows.absolute * normal.mean_weight * rows.residual_s, 0)
         self._left = _Left(
-            np.zeros(len(rows.weight)),
-            own,
-            np.zeros_like(self.v),
-            rows.residual_s.copy(),
-            np.zeros(len(self.v)),
-            self.active,
+            equation=np.zeros(len(rows.weight)),
+            arrival=np.where(normal.mean_weight > 0, rows.absolute * normal.mean_weight * rows.residual_s, 0),
+            damping=np.zeros_like(self.v),
+            change_s=np.zeros(len(system.arrivals)),
+            squared=np.zeros(len(self.v)),
+            pulled=np.zeros_like(self.v),
+            pair_pull=np.empty((len(links.event1), 4)),
+            active=self.active,
         )
-        # With the residuals in place of g·v, the pass over the equations gives their right-hand side.
-        parallel.divide(
-            _push_equations, system.work, system.graph, system.links, rows, self._left, solver.ones, cost=10
-        )
-        self.beta = np.sqrt(solver.per_cluster(normal.misfit))
-        self.alpha = self._pull()
+        # With v = 0 the single events' rows keep their right-hand side, and the residuals give the equations theirs.
+        self._push_events(solver.ones)
+        self._left.change_s[:] = rows.residual_s
+        self._finish_step(solver.ones)
 
     def advance(self) -> None:
-        system, keep = self._solver.system, -ratio(self.alpha, self.beta)
-        parallel.divide(
-            _push_events, system.arrivals.start, system.graph, self._rows, self._normal, self._left, self.v, keep
-        )
-        parallel.divide(_push_equations, system.work, system.graph, system.links, self._rows, self._left, keep, cost=10)
-        self.beta = np.sqrt(self._solver.per_cluster(self._left.squared)) * self.active
-        self.alpha = self._pull()
+        keep = -ratio(self.alpha, self.beta)
+        self._push_events(keep)
+        self._finish_step(keep)
 
-    def _pull(self) -> Floats:
-        solver, system = self._solver, self._solver.system
-        arguments = (system.graph, system.links, self._rows, self._normal, self._left, self._pulled)
-        parallel.divide(_pull, system.work, *arguments, cost=10)
-        solver.blend(-self.beta, self._weighted_v, ratio(1.0, self.beta), self._pulled)
+    def _push_events(self, keep: Floats) -> None:
+        arguments = (self._solver.system.graph, self._rows, self._normal, self._left, self.v, keep)
+        parallel.divide(_event_rows, len(self.v), *arguments, cost=4)
+
+    def _finish_step(self, keep: Floats) -> None:
+        solver, system, left = self._solver, self._solver.system, self._left
+        parallel.divide(
+            _equation_rows, system.graph.lead_start, system.graph, system.links, self._rows, left, keep, cost=5
+        )
+        parallel.divide(_collect, len(self.v), system.graph, left)
+        self.beta: Floats = np.sqrt(solver.per_cluster(left.squared)) * self.active
+        solver.blend(-self.beta, self._weighted_v, ratio(1.0, self.beta), left.pulled)
         solver.preconditioner.apply(self._weighted_v, self.v)
-        alpha = np.sqrt(np.maximum(solver.dot(self.v, self._weighted_v), 0))
+        self.alpha: Floats = np.sqrt(np.maximum(solver.dot(self.v, self._weighted_v), 0))
         for vector in (self.v, self._weighted_v):
-            solver.blend(ratio(1.0, alpha), vector, 0 * alpha, vector)
-        return alpha
+            solver.blend(ratio(1.0, self.alpha), vector, 0 * self.alpha, vector)
 
 
 @kernel
-def _push_events(
+def _event_rows(
     low: int, high: int, graph: Graph, rows: Rows, normal: Normal, left: _Left, v: Floats, keep: Floats
 ) -> None:
-    """left = A·v + keep·left, for the rows that hold one event."""
+    """left = A·v + keep·left and Aᵀ·left, for the rows that hold one event."""
+    gradient = rows.gradient
     for event in range(low, high):
         if not left.active[graph.cluster[event]]:
             continue
-        kept, squared = keep[graph.cluster[event]], 0.0
-        for arrival in range(graph.arrival_start[event], graph.arrival_start[event + 1]):
-            if normal.mean_weight[arrival] > 0:
-                change_s = v[event, 3]
-                for axis in range(3):
-                    change_s += rows.gradient[arrival, axis] * v[event, axis]
-                left.per_arrival[arrival] = change_s
-                value = rows.absolute * normal.mean_weight[arrival] * change_s + kept * left.arrival[arrival]
-                left.arrival[arrival] = value
-                squared += value * value
+        kept = keep[graph.cluster[event]]
+        squared = east = north = down = time = 0.0
+        for a in range(graph.arrival_start[event], graph.arrival_start[event + 1]):
+            if normal.mean_weight[a] > 0:
+                x, y, z, weight = gradient[a, 0], gradient[a, 1], gradient[a, 2], rows.absolute * normal.mean_weight[a]
+                left.change_s[a] = x * v[event, 0] + y * v[event, 1] + z * v[event, 2] + v[event, 3]
+                left.arrival[a] = value = weight * left.change_s[a] + kept * left.arrival[a]
+                squared, pull = squared + value * value, weight * value
+                east, north, down, time = east + pull * x, north + pull * y, down + pull * z, time + pull
+        left.pulled[event, 0], left.pulled[event, 1], left.pulled[event, 2], left.pulled[event, 3] = (
+            east,
+            north,
+            down,
+            time,
+        )
         for i in range(4):
-            value = rows.damping * normal.column_norm[event, i] * v[event, i] + kept * left.damping[event, i]
-            left.damping[event, i] = value
+            weight = rows.damping * normal.column_norm[event, i]
+            left.damping[event, i] = value = weight * v[event, i] + kept * left.damping[event, i]
+            left.pulled[event, i] += weight * value
             squared += value * value
         left.squared[event] = squared
 
 
 @kernel
-def _push_equations(low: int, high: int, graph: Graph, links: Links, rows: Rows, left: _Left, keep: Floats) -> None:
-    """left = A·v + keep·left, for the double-difference rows."""
+def _equation_rows(low: int, high: int, graph: Graph, links: Links, rows: Rows, left: _Left, keep: Floats) -> None:
+    """The same for the double-difference rows, in one pass over them."""
+    gradient = rows.gradient
     for event in range(low, high):
         if not left.active[graph.cluster[event]]:
             continue
-        kept, squared = keep[graph.cluster[event]], 0.0
-        for equation in range(links.start[graph.lead_start[event]], links.start[graph.lead_start[event + 1]]):
-            if rows.weight[equation] > 0:
-                change_s = left.per_arrival[links.arrival1[equation]] - left.per_arrival[links.arrival2[equation]]
-                value = rows.weight[equation] * change_s + kept * left.equation[equation]
-                left.equation[equation] = value
-                squared += value * value
+        kept = keep[graph.cluster[event]]
+        squared = east = north = down = time = 0.0
+        for pair in range(graph.lead_start[event], graph.lead_start[event + 1]):
+            x = y = z = t = 0.0
+            for equation in range(links.start[pair], links.start[pair + 1]):
+                weight = np.float64(rows.weight[equation])
+                if weight > 0:
+                    a, b = links.arrival1[equation], links.arrival2[equation]
+                    value = weight * (left.change_s[a] - left.change_s[b]) + kept * left.equation[equation]
+                    left.equation[equation], squared, pull = value, squared + value * value, weight * value
+                    east, north, down = (
+                        east + pull * gradient[a, 0],
+                        north + pull * gradient[a, 1],
+                        down + pull * gradient[a, 2],
+                    )
+                    x, y, z, t = (
+                        x + pull * gradient[b, 0],
+                        y + pull * gradient[b, 1],
+                        z + pull * gradient[b, 2],
+                        t + pull,
+                    )
+            left.pair_pull[pair, 0], left.pair_pull[pair, 1], left.pair_pull[pair, 2], left.pair_pull[pair, 3] = (
+                x,
+                y,
+                z,
+                t,
+            )
+            time += t
         left.squared[event] += squared
+        left.pulled[event, 0] += east
+        left.pulled[event, 1] += north
+        left.pulled[event, 2] += down
+        left.pulled[event, 3] += time
 
 
 @kernel
-def _pull(
-    low: int, high: int, graph: Graph, links: Links, rows: Rows, normal: Normal, left: _Left, result: Floats
-) -> None:
-    """result = Aᵀ·left."""
+def _collect(low: int, high: int, graph: Graph, left: _Left) -> None:
     for event in range(low, high):
-        if not left.active[graph.cluster[event]]:
-            continue
-        for arrival in range(graph.arrival_start[event], graph.arrival_start[event + 1]):
-            left.per_arrival[arrival] = rows.absolute * normal.mean_weight[arrival] * left.arrival[arrival]
-        for equation in range(links.start[graph.lead_start[event]], links.start[graph.lead_start[event + 1]]):
-            left.per_arrival[links.arrival1[equation]] += rows.weight[equation] * left.equation[equation]
-        for entry in range(graph.follow_start[event], graph.follow_start[event + 1]):
-            pair = graph.follow_pair[entry]
-            for equation in range(links.start[pair], links.start[pair + 1]):
-                left.per_arrival[links.arrival2[equation]] -= rows.weight[equation] * left.equation[equation]
-        east = north = down = time = 0.0
-        for arrival in range(graph.arrival_start[event], graph.arrival_start[event + 1]):
-            if normal.mean_weight[arrival] > 0:
-                east += rows.gradient[arrival, 0] * left.per_arrival[arrival]
-                north += rows.gradient[arrival, 1] * left.per_arrival[arrival]
-                down += rows.gradient[arrival, 2] * left.per_arrival[arrival]
-                time += left.per_arrival[arrival]
-        result[event, 0], result[event, 1], result[event, 2], result[event, 3] = east, north, down, time
-        for i in range(4):
-            result[event, i] += rows.damping * normal.column_norm[event, i] * left.damping[event, i]
+        if left.active[graph.cluster[event]]:
+            for entry in range(graph.follow_start[event], graph.follow_start[event + 1]):
+                for i in range(4):
+                    left.pulled[event, i] -= left.pair_pull[graph.follow_pair[entry], i]

@@ -18,7 +18,7 @@ from rtdd.support.errors import InputError
 from rtdd.support.progress import Progress, silent
 
 # What a whole run holds at its peak.
-_BYTES_PER_EQUATION, _BYTES_PER_PAIR = 24, 170
+_BYTES_PER_EQUATION, _BYTES_PER_PAIR = 32, 170
 _MOST_EQUATIONS = 2**32 - 1
 _CHOICES_PER_BATCH = 1_000_000
 _SAMPLED_EVENTS = 64

@@ -171,7 +171,7 @@ def _warn_of_decimal_commas(in_force: dict[str, Assignment]) -> None:
     for key in ("solver.dampingFactor", "solver.absoluteLocationConstraint"):
         if (entry := in_force.get(key)) and re.fullmatch(r"0,0*[1-9]\d*", entry.text):
             log.warning(
-                "%s: %s = %s is two values, for the first and last iteration; if one number is meant, use a decimal point",
+                "%s: %s = %s is two values, the first and last iteration's; one number needs a decimal point",
                 *(entry.where, key, entry.text),
             )
 

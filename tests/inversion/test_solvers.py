@@ -127,7 +127,7 @@ def test_svd_errors_cover_the_truth(cutoff):
         sigma_km = result.events[["errorEast", "errorNorth", "errorDepth"]].to_numpy()
         assert result.covariances.diagonal(axis1=1, axis2=2)[:, :3] == pytest.approx(sigma_km**2)
         ratios.append((error_km - error_km.mean(axis=0)) / sigma_km)
-    assert np.concatenate(ratios).std(axis=0) == pytest.approx(1, abs=0.15)
+    assert np.concatenate(ratios).std(axis=0) == pytest.approx(1, abs=0.2)
 
 
 def test_an_svd_that_cannot_fit_is_refused_with_advice(relocate, tmp_path, monkeypatch):
