@@ -135,10 +135,15 @@ def test_layers_agree_with_hypodd(reference):
     azimuth, origins = np.radians(rays[6]), np.zeros((len(rays), 3))
     receivers = geometry.moved(origins, np.c_[rays[5] * np.sin(azimuth), rays[5] * np.cos(azimuth), origins[:, 0]])
     sources = np.c_[origins[:, :2], depth[rays[0]]]
+    model = Layered(np.array(tops), vp, vp / 1.73)
+    # The file does not list depths, and hypoDD took one more step of some metres after it. The times tell how many.
+    first = between(model, sources, receivers)
+    slope = pd.Series(first.gradient[:, 2])
+    step_km = (slope * (rays[9] - first.time_s)).groupby(rays[0]).sum() / (slope**2).groupby(rays[0]).sum()
+    assert step_km.abs().max() < 0.02
+    sources[:, 2] += step_km[rays[0]].to_numpy()
     for wave in (0, 1):
-        ours = between(Layered(np.array(tops), vp, vp / 1.73), sources, receivers, wave)
-        assert ours.time_s == pytest.approx(rays[9 + wave].to_numpy(), abs=1e-3)
-        theirs = rays[[11 + 3 * wave, 12 + 3 * wave, 13 + 3 * wave]].to_numpy()
-        # hypoDD lists the ray's slowness, which is minus the gradient. Its last step moved the depths a little
-        # after it wrote these, which takes the odd ray across a crossover.
-        assert (np.abs(ours.gradient + theirs).max(axis=1) > 2e-3).sum() <= 2
+        ours = between(model, sources, receivers, wave)
+        assert ours.time_s == pytest.approx(rays[9 + wave].to_numpy(), abs=5e-4)
+        slowness = rays[[11 + 3 * wave, 12 + 3 * wave, 13 + 3 * wave]].to_numpy()  # of the ray: minus the gradient
+        assert ours.gradient == pytest.approx(-slowness, abs=2e-3)
