@@ -2,13 +2,16 @@
 
 import shutil
 import subprocess
+from collections.abc import Callable
 from pathlib import Path
 
-import numpy as np
-import pandas as pd
+import harness
 from harness import Cost, FailedError, last_words, timed
 
 import rtdd
+
+Launcher = Callable[[str], list[str | Path]]
+"""From the name of one of hypoDD's programs to the command that starts it."""
 
 _PH2DT = "station.dat\nphase.dat\n0 200 5 40 8 8 60\n"
 _HYPODD = """hypoDD_2
@@ -62,37 +65,29 @@ def run_pyrtdd(python: Path, catalog: Path, velocities: tuple[float, float], fol
     return timed([python, "-c", _PYRTDD, *map(str, velocities), *files], folder)
 
 
-def run_hypodd(programs: Path, catalog: Path, velocities: tuple[float, float], folder: Path) -> Cost:
+def originals(programs: Path) -> Launcher:
+    return lambda name: [programs / name]
+
+
+def ours(name: str) -> list[str | Path]:
+    return harness.rtdd(name)
+
+
+def run_hypodd(launch: Launcher, catalog: Path, velocities: tuple[float, float], folder: Path) -> Cost:
     """Times ph2dt and hypoDD, and leaves their result as `reloc-event.csv`."""
-    folder.mkdir(parents=True)
     tables, (vp, vs) = rtdd.read_catalog(catalog), velocities
-    _write_phases(tables, folder)
+    unweighted = tables.picks.drop(columns=["lowerUncertainty", "upperUncertainty"])
+    rtdd.read_catalog([tables.stations, tables.events, unweighted]).write(folder / "csv")
+    timed(harness.rtdd("convert", "csv", "--to", "hypodd", "--output", "."), folder)
     (folder / "ph2dt.inp").write_text(_PH2DT)
     (folder / "hypoDD.inp").write_text(_HYPODD.format(ratio=vp / vs, vp=vp, below=vp + 0.01))
-    cost = timed([programs / "ph2dt", "ph2dt.inp"], folder) + timed([programs / "hypoDD", "hypoDD.inp"], folder)
-    result = folder / "hypoDD.reloc"
-    if not result.exists() or not result.stat().st_size:  # it exits with 0 when its arrays are too small
-        raise FailedError(f"hypoDD wrote no result: {last_words(folder)}")
-    located = pd.read_csv(result, sep=r"\s+", header=None)
-    events = tables.events.iloc[located[0] - 1].copy()
-    events[["latitude", "longitude", "depth"]] = located[[1, 2, 3]].to_numpy()
-    events.to_csv(folder / "reloc-event.csv", index=False)
+    cost = timed([*launch("ph2dt"), "ph2dt.inp"], folder) + timed([*launch("hypoDD"), "hypoDD.inp"], folder)
+    keep_result(folder, "hypoDD.reloc")
     return cost
 
 
-def _write_phases(catalog: rtdd.Catalog, folder: Path) -> None:
-    codes = ["networkCode", "stationCode", "locationCode"]
-    stations, events = catalog.stations, catalog.events.fillna({"magnitude": 0})
-    stations["label"] = [f"S{number}" for number in range(len(stations))]
-    stations[["label", "latitude", "longitude", "elevation"]].to_csv(
-        folder / "station.dat", sep=" ", header=False, index=False
-    )
-    events["origin"], events["number"] = events.isotime.dt.round("10ms"), np.arange(len(events)) + 1
-    picks = catalog.picks.merge(stations, on=codes).merge(events[["id", "origin"]], left_on="eventId", right_on="id")
-    times = (picks.isotime - picks.origin).dt.total_seconds().map("{:.3f}".format)
-    lines = (picks.label + " " + times + " 1.0 " + picks.type.str[0] + "\n").groupby(picks.id).agg("".join)
-    with (folder / "phase.dat").open("w") as file:
-        for event in events.itertuples():
-            place = f"{event.latitude} {event.longitude} {event.depth}"
-            file.write(f"# {event.origin:%Y %m %d %H %M %S.%f} {place} {event.magnitude} 0 0 0 {event.number}\n")
-            file.write(lines.get(event.id, ""))
+def keep_result(folder: Path, name: str) -> Path:
+    if not (folder / name).exists() or not (folder / name).stat().st_size:  # hypoDD exits with 0 when it gives up
+        raise FailedError(f"hypoDD wrote no result: {last_words(folder)}")
+    timed(harness.rtdd("convert", name, "--to", "csv", "--output", "reloc-event.csv"), folder)
+    return folder / "reloc-event.csv"

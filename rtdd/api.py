@@ -158,6 +158,7 @@ def relocate(
     config_file: FilePath | None = None,
     settings: Mapping[str, object] | None = None,
     clusters: FilePath | Sequence[FilePath] | None = None,
+    differential_times: FilePath | None = None,
     diagnostics: bool = False,
     threads: int | None = None,
     progress: Callable[[str, int, int], None] | None = None,
@@ -171,6 +172,7 @@ def relocate(
         config_file: the configuration. Default: SeisComP's own, if there is one.
         settings: keys to override, such as `{"solver.algoIterations": 10}`.
         clusters: pair files to take the equations from, instead of choosing neighbours.
+        differential_times: correlation times in hypoDD's `dt.cc` format.
         diagnostics: make `Result.write` add the diagnostics folder.
         threads: default: all cores. The result does not depend on it.
         progress: called with the name of a stage, the steps done and the steps in all.
@@ -185,7 +187,8 @@ def relocate(
     overrides += [loader.override(key, value, "settings") for key, value in (settings or {}).items()]
     name = profile if profile is None or isinstance(profile, str) else Path(profile)
     chosen = loader.load(name, None if config_file is None else Path(config_file), overrides)
-    options = multievent.Options(sources.split_paths(clusters or []), diagnostics, progress or silent)
+    times_file = None if differential_times is None else Path(differential_times)
+    options = multievent.Options(sources.split_paths(clusters or []), times_file, diagnostics, progress or silent)
     with parallel.threads(threads), writing.recorded_log() as log_lines:
         model: Model
         if isinstance(velocity_model, pd.DataFrame):
@@ -196,7 +199,7 @@ def relocate(
         relocation = multievent.relocate(catalog._tables, model, chosen, options)
         if not len(relocation.rows):
             review.log.warning("No event was relocated; %s", review.main_reason(relocation))
-    files = [*catalog._files, *options.pair_files, *sources.model_files(chosen)]
+    files = [*catalog._files, *options.files, *sources.model_files(chosen)]
     return Result(relocation, files, log_lines if diagnostics else None)
 
 

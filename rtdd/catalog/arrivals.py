@@ -13,10 +13,13 @@ from rtdd.support.arrays import (
     Floats,
     Index,
     Ints,
+    Mask,
     as_index,
     differs_from_previous,
+    find_sorted,
     gather_runs,
     join_keys,
+    positions_in,
     run_numbers,
     starts_of,
 )
@@ -25,23 +28,27 @@ from rtdd.support.errors import counted
 log = logging.getLogger(__name__)
 
 P_WAVE, S_WAVE = 0, 1
+NO_PICK = np.iinfo(np.uint32).max
 
 
 @dataclass(frozen=True)
 class Arrivals:
-    """Usable picks, sorted by event and then by station and phase label."""
+    """Usable picks, sorted by event and then by station and phase label.
+
+    After an event's picks may come arrivals that only differential times speak of.
+    """
 
     start: Index
     """Event i has the arrivals `start[i]:start[i + 1]`."""
     pick: Index
-    """The row in the catalog's picks."""
+    """The row in the catalog's picks, or NO_PICK."""
     key: Index
     """Equal where both the station and the phase label are."""
     station: Index
     wave: Array
     """P_WAVE or S_WAVE, as uint8."""
     travel_time_s: Floats
-    """Observed, from the catalog's origin time."""
+    """Observed, from the catalog's origin time; 0 where there is no pick."""
 
     def __len__(self) -> int:
         return len(self.pick)
@@ -49,6 +56,35 @@ class Arrivals:
     @property
     def event(self) -> Index:
         return run_numbers(self.start)
+
+    @property
+    def picked(self) -> Mask:
+        return self.pick != NO_PICK
+
+    @classmethod
+    def none(cls, event_count: int) -> Self:
+        empty = as_index([])
+        return cls(np.zeros(event_count + 1, np.uint32), empty, empty, empty, np.zeros(0, np.uint8), np.zeros(0))
+
+    def covering(self, event: Array, station: Array, wave: Array) -> tuple[Self, Index, Index]:
+        """These arrivals, and one with no pick for each wanted ray that they lack.
+
+        Also returns the new numbers of the old arrivals, and of the wanted ones. Of several picks of one
+        wave at a station, such as Pn and Pg, the earliest is meant.
+        """
+        own, wanted = join_keys(self.event, 2 * self.station + self.wave), join_keys(event, 2 * station + wave)
+        lacking = np.sort(wanted)
+        lacking = lacking[differs_from_previous(lacking)]
+        lacking = lacking[find_sorted(np.sort(own), lacking) < 0]
+        rays, code, unknown = np.concatenate([own, lacking]), lacking & 0xFFFFFFFF, np.full(len(lacking), NO_PICK)
+        order = np.argsort(rays >> 32, kind="stable")
+        old: tuple[Array, ...] = (self.pick, self.key, self.station, self.wave, self.travel_time_s)
+        new: tuple[Array, ...] = (unknown, unknown, code // 2, code % 2, np.zeros(len(code)))
+        columns = (np.concatenate([a, b.astype(a.dtype)])[order] for a, b in zip(old, new, strict=True))
+        covered = type(self)(starts_of(np.bincount(rays >> 32, minlength=len(self.start) - 1)), *columns)
+        by_ray = np.lexsort((covered.travel_time_s, rays[order]))
+        found = by_ray[np.searchsorted(rays[order][by_ray], wanted)]
+        return covered, as_index(positions_in(order, len(order))[: len(own)]), as_index(found)
 
     def of_events(self, events: Array) -> Self:
         """The arrivals of these events, which are numbered anew in the order given."""

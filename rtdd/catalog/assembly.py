@@ -9,7 +9,7 @@ import numpy as np
 from rtdd import geometry
 from rtdd.catalog.columns import Labels
 from rtdd.catalog.tables import Catalog, Events, Picks, StationCodes, Stations
-from rtdd.support.arrays import Ints, as_index
+from rtdd.support.arrays import Ints, Mask, as_index
 from rtdd.support.errors import InputError, counted, shown
 
 log = logging.getLogger(__name__)
@@ -60,6 +60,28 @@ def find_owners(
             *(counted(len(lost), "pick"), codes.name(lost[0]), where(lost[0]), hint),
         )
     return event, station
+
+
+def stations_by_label(labels: Labels, codes: StationCodes, preferred: Mask | None = None) -> Ints:
+    """The row that each label means, or -1. A label is a station's code, alone or after its network's."""
+    meanings: dict[str, list[int]] = {}
+    for row, (network, station) in enumerate(zip(codes.network.tolist(), codes.station.tolist(), strict=True)):
+        for label in {station, network + station, f"{network}.{station}", f"{network}_{station}", codes.name(row)}:
+            meanings.setdefault(label, []).append(row)
+    found, doubtful = [], []
+    for label in labels.names:
+        rows = meanings.get(label, [])
+        rows = [row for row in rows if preferred is not None and preferred[row]] or rows
+        rows = [row for row in rows if codes.name(row) == label] or rows
+        found.append(rows[0] if len(rows) == 1 else -1)
+        doubtful += [f"{label} ({' or '.join(map(codes.name, rows))})"] * (len(rows) > 1)
+    if doubtful:
+        log.warning(
+            "%s could mean several stations, such as %s; write NET.STA.LOC",
+            counted(len(doubtful), "label"),
+            doubtful[0],
+        )
+    return np.array(found, np.int64)[labels.codes]
 
 
 def merge(catalogs: Sequence[Catalog], keep_ids: bool) -> Catalog:

@@ -33,6 +33,22 @@ class Times:
         return cls(seconds.astype(np.int64), (values - seconds).astype("timedelta64[ns]").astype(np.int32))
 
     @classmethod
+    def from_calendar(cls, year: Array, month: Array, day: Array, clock_s: Floats) -> Self:
+        """The time of day may be negative, or run past midnight."""
+        months = ((year - 1970) * 12 + month - 1).astype(np.int64).astype("datetime64[M]")
+        midnight = months.astype("datetime64[s]").astype(np.int64) + (day.astype(np.int64) - 1) * 86_400
+        return cls(midnight, np.zeros(len(midnight), np.int32)).shifted(clock_s)
+
+    def calendar(self, decimals: int) -> tuple[Ints, Ints, Ints, Ints, Ints, Floats]:
+        """Year, month, day, hour, minute and second, rounded first so that no second is 60."""
+        rounded = type(self)(self.seconds, 0 * self.nanos).shifted(self.nanos / NANOS, decimals)
+        days, clock = np.divmod(rounded.seconds, 86_400)
+        months = days.astype("datetime64[D]").astype("datetime64[M]")
+        year, month = np.divmod(months.astype(np.int64), 12)
+        day = days - months.astype("datetime64[D]").astype(np.int64) + 1
+        return year + 1970, month + 1, day, clock // 3600, clock // 60 % 60, clock % 60 + rounded.nanos / NANOS
+
+    @classmethod
     def concatenate(cls, parts: Sequence["Times"]) -> Self:
         return cls(np.concatenate([part.seconds for part in parts]), np.concatenate([part.nanos for part in parts]))
 

@@ -1,10 +1,12 @@
 """Differential times: which two arrivals make each equation."""
 
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from rtdd.support.arrays import Array, Index, as_index, differs_from_previous, join_keys
+from rtdd.catalog.tables import Table
+from rtdd.support.arrays import Array, Index, Ints, Mask, Singles, as_index, differs_from_previous, join_keys
 
 
 class Links(NamedTuple):
@@ -20,13 +22,43 @@ class Links(NamedTuple):
     arrival2: Index
 
 
-def links_between(arrival1: Array, arrival2: Array, event_of_arrival: Index) -> Links:
-    """Group equations that come in any order and either direction. Each is kept once."""
+@dataclass(frozen=True)
+class Measures(Table):
+    """For each equation, what a file or a correlation says beyond its two arrivals. No rows: picks alone."""
+
+    lag_s: Singles
+    """The differential time is the first arrival's travel time, less the second's, less this."""
+    quality: Singles
+    """The datum's own weight, or the correlation coefficient."""
+    correlated: Mask
+    row: Index
+    """Where the equation came from, for its maker to find it again."""
+
+    @classmethod
+    def neutral(cls, count: int) -> "Measures":
+        lag_s, quality = np.zeros(count, np.float32), np.zeros(count, np.float32)
+        return cls(lag_s, quality, np.zeros(count, bool), np.zeros(count, np.uint32))
+
+    def turned(self, turn: Mask) -> "Measures":
+        """For equations whose two events have changed places."""
+        return replace(self, lag_s=np.where(turn, -self.lag_s, self.lag_s))
+
+
+def links_between(
+    arrival1: Array, arrival2: Array, event_of_arrival: Index, keep_repeats: bool = False
+) -> tuple[Links, Ints]:
+    """Group equations that come in any order, with the lower event first; also returns where each came from.
+
+    Of equations between the same two arrivals, only the first stays unless repeats are kept.
+    """
     low, high = np.minimum(arrival1, arrival2), np.maximum(arrival1, arrival2)
     pair = join_keys(event_of_arrival[low], event_of_arrival[high])
-    order = np.lexsort((low, pair))
-    order = order[differs_from_previous(pair[order]) | differs_from_previous(low[order])]
+    if keep_repeats:
+        order = np.argsort(pair, kind="stable")
+    else:
+        order = np.lexsort((join_keys(low, high), pair))
+        order = order[differs_from_previous(low[order]) | differs_from_previous(high[order])]
     low, high = as_index(low[order]), as_index(high[order])
     first = np.flatnonzero(differs_from_previous(pair[order]))
     start = as_index(np.append(first, len(order)))
-    return Links(event_of_arrival[low[first]], event_of_arrival[high[first]], start, low, high)
+    return Links(event_of_arrival[low[first]], event_of_arrival[high[first]], start, low, high), order

@@ -45,7 +45,7 @@ class StationCodes(Table):
     location: Labels
 
     def name(self, row: int | np.integer[Any]) -> str:
-        return f"{self.network.text(row)}.{self.station.text(row)}.{self.location.text(row)}".removesuffix(".")
+        return f"{self.network.text(row)}.{self.station.text(row)}.{self.location.text(row)}".strip(".")
 
     def keys(self) -> Ints:
         """One number per row, equal for equal stations and in the alphabetical order of the codes."""
@@ -99,6 +99,11 @@ class Catalog:
     def travel_times_s(self) -> Floats:
         """Each pick's time after its event's origin time."""
         return self.picks.time.since(self.events.time[self.picks.event])
+
+    def time_decimals(self) -> int:
+        """What output needs. Microseconds are millimetres of rock, too coarse for a laboratory sample."""
+        brief = len(self.picks) and np.median(self.travel_times_s()[::16]) < 0.1
+        return 9 if brief else max(self.picks.time.decimals(), self.events.time.decimals())
 
     def describe_pick(self, row: int | np.integer[Any]) -> str:
         station = self.stations.codes.name(self.picks.station[row])

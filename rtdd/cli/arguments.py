@@ -10,13 +10,18 @@ from rtdd.version import __version__
 _EPILOG = """\
 commands (each has its own --help):
   rtdd demo             relocate a synthetic sequence, and keep its files as a template
+  rtdd convert          write a catalog as CSV, or as hypoDD's or GrowClust's inputs
+  rtdd ph2dt            hypoDD's programs, with their own files; each is also installed
+  rtdd hypodd             under its own name
+  rtdd ncsn2pha
+  rtdd hista2ddsta
 
 examples:
   rtdd --reloc-catalog station.csv,event.csv,phase.csv --velocity-model model.csv
   rtdd --reloc-catalog my-catalog/ --velocity-model 5.8,3.36 --output-dir out
   rtdd --print-profile > my.cfg
 
-A CATALOG is station.csv,event.csv,phase.csv or a folder that holds them.
+A CATALOG is station.csv,event.csv,phase.csv; or station.dat,phase.dat; or a folder that holds them.
 Exit status: 0 done, 1 the run failed or relocated nothing, 2 bad usage or input.
 """
 
@@ -30,6 +35,20 @@ class Parser(argparse.ArgumentParser):
 
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message} (see {self.prog} --help)")
+
+    def add_settings_flags(self) -> argparse._ArgumentGroup:
+        group = self.add_argument_group("settings")
+        add = group.add_argument
+        add(
+            "--velocity-model",
+            metavar="MODEL",
+            help="VP,VS in km/s; a CSV file of depth,vp,vs; or GRID,LAT,LON,ROT in 3-D",
+        )
+        add("--profile", metavar="P", help="default, scrtdd, a .cfg file, or a profile in the configuration")
+        add("--config-file", type=Path, metavar="FILE", help="the configuration; default: SeisComP's own")
+        add("--set", action="append", default=[], metavar="KEY=VALUE", help="override one key; can be repeated")
+        add("--differential-times", type=Path, metavar="FILE", help="correlation times, in dt.cc format")
+        return group
 
     def add_run_flags(self) -> None:
         group = self.add_argument_group("running")
@@ -80,17 +99,7 @@ def main_parser() -> Parser:
         "--merge-catalogs-keepid", nargs="+", metavar="CATALOG", help="the same, keeping ids; an id's first event wins"
     )
 
-    settings = parser.add_argument_group("settings")
-    settings.add_argument("--velocity-model", metavar="MODEL", help="VP,VS in km/s, or a CSV file of depth,vp,vs")
-    settings.add_argument(
-        "--profile",
-        metavar="P",
-        help="default, scrtdd, a .cfg file, or a profile in the configuration (default: default)",
-    )
-    settings.add_argument("--config-file", type=Path, metavar="FILE", help="the configuration; default: SeisComP's own")
-    settings.add_argument(
-        "--set", action="append", default=[], metavar="KEY=VALUE", help="override one key; can be repeated"
-    )
+    settings = parser.add_settings_flags()
     settings.add_argument("--print-profile", action="store_true", help="print the settings in force, and stop")
     settings.add_argument(
         "--clusters", nargs="+", metavar="FILE", help="take the pairs from these files instead of choosing them"
@@ -112,5 +121,52 @@ def demo_parser() -> Parser:
     parser.add_argument("--output-dir", type=Path, default=Path("rtdd-demo"), metavar="DIR", help="default: rtdd-demo")
     parser.add_argument("--events", type=positive, default=1000, metavar="N", help="default: 1000")
     parser.add_argument("--seed", type=positive, default=1, metavar="N", help="another number gives another sequence")
+    parser.add_run_flags()
+    return parser
+
+
+def convert_parser() -> Parser:
+    parser = Parser(
+        "rtdd convert",
+        "Write a catalog in another format. INPUT is a CSV triplet; or a hypoDD phase file or Hypoinverse archive\n"
+        "with its station file; or a folder. A .reloc file among them gives the locations, and alone it gives events.",
+    )
+    parser.add_argument("input", nargs="+", metavar="INPUT", help="files, joined by commas or not")
+    parser.add_argument("--to", required=True, type=str.lower, choices=("csv", "hypodd", "growclust"))
+    parser.add_argument("--output", required=True, type=Path, metavar="PATH", help="the folder to write")
+    parser.add_settings_flags()
+    parser.add_run_flags()
+    return parser
+
+
+def _with_control_file(name: str, description: str) -> Parser:
+    parser = Parser(f"rtdd {name}", description)
+    parser.add_argument(
+        "file", nargs="?", type=Path, metavar="FILE", help="the control file; without it, the program asks"
+    )
+    parser.add_run_flags()
+    return parser
+
+
+def ph2dt_parser() -> Parser:
+    return _with_control_file("ph2dt", "Form dt.ct, event.dat, event.sel and station.sel from picks, as ph2dt does.")
+
+
+def hypodd_parser() -> Parser:
+    return _with_control_file("hypodd", "Relocate as hypoDD does, from a control file of version 1 or 2.")
+
+
+def ncsn2pha_parser() -> Parser:
+    parser = Parser("rtdd ncsn2pha", "Turn a Hypoinverse archive into a phase file for ph2dt.")
+    parser.add_argument("archive", type=Path, metavar="IN")
+    parser.add_argument("phases", type=Path, metavar="OUT")
+    parser.add_argument("network", nargs="?", choices=("h",), help="h: Hawaii's names of components")
+    parser.add_run_flags()
+    return parser
+
+
+def hista2ddsta_parser() -> Parser:
+    parser = Parser("rtdd hista2ddsta", "Turn a Hypoinverse station file into station.dat, on standard output.")
+    parser.add_argument("file", nargs="?", type=Path, metavar="FILE", help="default: standard input")
     parser.add_run_flags()
     return parser

@@ -54,15 +54,21 @@ class Console:
             )
         if stage != self._stage:
             self._clear()
+            self._bars.start()
             self._stage, self._task = stage, self._bars.add_task(stage)
         self._bars.update(self._task, completed=done, total=total)
         if done >= total:
             self._clear()
 
+    def print(self, line: str) -> None:
+        """To standard output, which may share the terminal with a bar. The bar comes back at its next step."""
+        self._clear()
+        print(line, flush=True)
+
     def _clear(self) -> None:
         if self._stage:
             self._bars.remove_task(self._task)
-            self._bars.refresh()
+            self._bars.stop()
             self._stage = ""
 
 

@@ -1,12 +1,13 @@
 """The `rtdd` command: choose the task, and turn what goes wrong into one line and an exit status."""
 
 import gc
-import importlib
 import logging
 import os
+import pkgutil
 import signal
 import sys
 from collections.abc import Sequence
+from functools import partial
 from typing import NoReturn
 
 from rtdd.cli import arguments, console
@@ -14,8 +15,15 @@ from rtdd.support.errors import InputError, RtddError
 
 log = logging.getLogger(__name__)
 
-# Each command's parser, and the module whose `execute` does it.
-_COMMANDS = {"demo": (arguments.demo_parser, "demo")}
+# Each command's parser, and the function that does it, which is imported only then.
+_COMMANDS = {
+    "demo": (arguments.demo_parser, "demo:execute"),
+    "convert": (arguments.convert_parser, "convert:execute"),
+    "ph2dt": (arguments.ph2dt_parser, "hypodd:pair"),
+    "hypodd": (arguments.hypodd_parser, "hypodd:hypodd"),
+    "ncsn2pha": (arguments.ncsn2pha_parser, "hypodd:ncsn2pha"),
+    "hista2ddsta": (arguments.hista2ddsta_parser, "hypodd:hista2ddsta"),
+}
 
 
 def main(argv: Sequence[str]) -> int:
@@ -36,23 +44,29 @@ def main(argv: Sequence[str]) -> int:
     return 0
 
 
-def run() -> NoReturn:
+def run(*command: str) -> NoReturn:
     """The entry point of the installed program."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # a batch system's stop cleans up like Ctrl-C
     # Imports make many objects and no garbage; collecting meanwhile, and again at exit, costs a fifth of a short run.
     gc.set_threshold(500_000)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    status = main(sys.argv[1:])
+    status = main([*command, *sys.argv[1:]])
     gc.freeze()
     sys.exit(status)
 
 
+# The entry points of the programs that are installed under their own names.
+run_ph2dt, run_hypodd = partial(run, "ph2dt"), partial(run, "hypodd")
+run_ncsn2pha, run_hista2ddsta = partial(run, "ncsn2pha"), partial(run, "hista2ddsta")
+
+
 def _execute(argv: list[str]) -> None:
-    make_parser, module = _COMMANDS[argv.pop(0)] if argv and argv[0] in _COMMANDS else (arguments.main_parser, "tasks")
+    named = argv and argv[0].lower() in _COMMANDS
+    make_parser, target = _COMMANDS[argv.pop(0).lower()] if named else (arguments.main_parser, "tasks:execute")
     options = make_parser().parse_args(argv)
     with console.opened(options) as screen:
         try:
-            importlib.import_module(f"rtdd.cli.{module}").execute(options, screen)
+            pkgutil.resolve_name(f"rtdd.cli.{target}")(options, screen)
         except Exception as error:
             log.error(_describe(error))
             raise

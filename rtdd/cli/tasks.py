@@ -15,11 +15,11 @@ log = logging.getLogger(__name__)
 def execute(options: argparse.Namespace, console: Console) -> None:
     merged = options.merge_catalogs or options.merge_catalogs_keepid
     if options.print_profile:
-        sys.stdout.write(as_profile(_settings(options)))
+        sys.stdout.write(as_profile(chosen_settings(options)))
         return
     if options.reloc_catalog is None and options.dump_clusters is None and not merged:
         raise InputError("nothing to do: give --reloc-catalog CATALOG, or try `rtdd demo` (see rtdd --help)")
-    settings = None if merged else _settings(options)
+    settings = None if merged else chosen_settings(options)
 
     from rtdd.support.parallel import threads
     from rtdd.workflows import jobs, sources
@@ -29,7 +29,12 @@ def execute(options: argparse.Namespace, console: Console) -> None:
         if settings is None:
             text = jobs.merge_catalogs(merged, options.output_dir, keep_ids=bool(options.merge_catalogs_keepid))
         else:
-            run = Options(sources.split_paths(options.clusters or []), options.dump_diagnostics, console.progress)
+            run = Options(
+                sources.split_paths(options.clusters or []),
+                options.differential_times,
+                options.dump_diagnostics,
+                console.progress,
+            )
             if options.reloc_catalog is not None:
                 text = jobs.relocate_catalog(options.reloc_catalog, options.output_dir, settings, run)
             else:
@@ -37,7 +42,7 @@ def execute(options: argparse.Namespace, console: Console) -> None:
     log.log(SUMMARY, "\n%s", text)
 
 
-def _settings(options: argparse.Namespace) -> loader.Settings:
+def chosen_settings(options: argparse.Namespace) -> loader.Settings:
     overrides = []
     if options.velocity_model is not None:
         overrides += loader.model_overrides(options.velocity_model, "--velocity-model")

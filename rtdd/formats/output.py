@@ -11,6 +11,7 @@ from types import TracebackType
 from typing import BinaryIO, Self
 
 from rtdd.formats.render import Columns, CsvWriter
+from rtdd.support.arrays import Array
 from rtdd.support.errors import InputError, RtddError
 
 
@@ -60,6 +61,8 @@ class Output:
     def open(self, name: str) -> Iterator[BinaryIO]:
         check_output(self.folder, [name], self._inputs)
         path = self.folder / name
+        if path in self._drafts:
+            raise InputError(f"{path} is named for two outputs; expected a file for each")
         self._drafts[path] = draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}.part")
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
@@ -79,6 +82,11 @@ class Output:
         with self.open(name) as file:
             for number, columns in enumerate(parts):
                 self._csv.write(file, columns, header=number == 0)
+
+    def pieces(self, name: str, pieces: Iterable[Array]) -> None:
+        with self.open(name) as file:
+            for piece in pieces:
+                file.write(piece.data)
 
     def text(self, name: str, text: str) -> None:
         with self.open(name) as file:

@@ -3,11 +3,13 @@
 import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
 from rtdd.catalog.arrivals import Arrivals
+from rtdd.catalog.columns import Labels
 from rtdd.catalog.links import Links, links_between
 from rtdd.catalog.tables import Catalog
 from rtdd.formats.render import Column
@@ -41,7 +43,7 @@ def read(paths: Sequence[Path], catalog: Catalog, arrivals: Arrivals) -> Links:
             *(counted(lost, "row"), example),
         )
     first_arrivals, second_arrivals = (np.concatenate(side) for side in zip(*found, strict=True))
-    return links_between(first_arrivals, second_arrivals, arrivals.event)
+    return links_between(first_arrivals, second_arrivals, arrivals.event)[0]
 
 
 class _Finder:
@@ -70,6 +72,8 @@ class PairRows:
     """Names equations for writing."""
 
     catalog: Catalog
+    events: Ints
+    """The catalog's row for each event of the arrivals."""
     arrivals: Arrivals
     links: Links
 
@@ -77,12 +81,19 @@ class PairRows:
         """A range of equations in pieces that are small in memory; one empty piece if there are none."""
         return (slice(at, min(at + _ROWS_PER_PART, end)) for at in range(first, max(end, first + 1), _ROWS_PER_PART))
 
+    @cached_property
+    def _names(self) -> tuple[Index, Labels]:
+        """Each arrival's event in the catalog, and its phase label: P or S where it has no pick."""
+        picked, labels = self.arrivals.picked, self.catalog.picks.phase
+        code = self.arrivals.wave.astype(np.uint32)
+        code[picked] = labels.codes[self.arrivals.pick[picked]] + 2
+        return as_index(self.events[self.arrivals.event]), Labels.of(["P", "S", *labels.names])[code]
+
     def columns(self, equations: slice) -> dict[str, Column]:
-        picks, ids = self.catalog.picks, self.catalog.events.id
-        pick1, pick2 = (self.arrivals.pick[side[equations]] for side in (self.links.arrival1, self.links.arrival2))
+        (event, phase), first = self._names, self.links.arrival1[equations]
         return {
-            "eventId1": ids[picks.event[pick1]],
-            "eventId2": ids[picks.event[pick2]],
-            **code_columns(self.catalog.stations.codes[picks.station[pick1]]),
-            "phaseType": picks.phase[pick1],
+            "eventId1": self.catalog.events.id[event[first]],
+            "eventId2": self.catalog.events.id[event[self.links.arrival2[equations]]],
+            **code_columns(self.catalog.stations.codes[self.arrivals.station[first]]),
+            "phaseType": phase[first],
         }

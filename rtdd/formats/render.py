@@ -5,15 +5,16 @@ that are left gives the lines.
 """
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any, BinaryIO, Self
 
 import numpy as np
 
 from rtdd.catalog.columns import Labels, Times
 from rtdd.support import parallel
-from rtdd.support.arrays import Array, Floats, Ints, Mask, as_index
+from rtdd.support.arrays import Array, Floats, Index, Ints, Mask, as_index
 from rtdd.support.jit import inlined, kernel, signed, unsigned
 
 _BLOCK_BYTES = 1 << 21
@@ -28,12 +29,14 @@ class Numbers:
 
     values: Array
     decimals: int = 0
+    width: int = 0
+    """If set, all decimals are kept, blanks pad the number to this width at least, and NaN is spelled out."""
 
     def __len__(self) -> int:
         return len(self.values)
 
     def __getitem__(self, rows: Any) -> Self:
-        return type(self)(self.values[rows], self.decimals)
+        return type(self)(self.values[rows], self.decimals, self.width)
 
 
 class Flags(Labels):
@@ -59,26 +62,32 @@ class CsvWriter:
     def write(self, file: BinaryIO, columns: Columns, header: bool = True) -> None:
         if header:
             file.write(",".join(columns).encode() + b"\n")
-        strips = [self._strip(column) for column in columns.values()]
-        count, width = len(next(iter(columns.values()))), sum(strip.width + 1 for strip in strips)
-        rows = max(_BLOCK_BYTES // width, 1)
-        blocks = (slice(first, min(first + rows, count)) for first in range(0, count, rows))
-        for text in parallel.stream(lambda block: _draw(strips, block, width), blocks):
+        for text in _lines([_strip(column, self._cells) for column in columns.values()], ","):
             file.write(text.data)
 
-    def _strip(self, column: Column) -> "_Strip":
-        if isinstance(column, Times):
-            return _Strip(column, 21 + column.decimals())
-        if isinstance(column, Numbers):
-            largest = np.fmax.reduce(np.abs(column.values), initial=0)
-            if float(largest) * 10.0**column.decimals < _LARGEST_SCALED:
-                return _Strip(column, len(f"{largest:.0f}") + column.decimals + 3)
-            column = Labels.of("" if np.isnan(value) else repr(float(value)) for value in column.values)
-        if id(column.names) not in self._escaped:
-            cells = np.array([_escape(name).encode() for name in column.names] or [b""], "S")
-            self._escaped[id(column.names)] = column.names, cells.view(np.uint8).reshape(len(cells), -1)
-        cells = self._escaped[id(column.names)][1]
-        return _Strip(column, cells.shape[1], cells)
+    def _cells(self, names: Sequence[str]) -> Array:
+        if id(names) not in self._escaped:
+            self._escaped[id(names)] = names, _cells([_escape(name) for name in names])
+        return self._escaped[id(names)][1]
+
+
+def padded(labels: Labels, width: int) -> Labels:
+    """Filled with blanks: on the right for a positive width, on the left for a negative one."""
+    return labels.renamed(name.ljust(width).rjust(-width) for name in labels.names)
+
+
+def aligned(columns: Sequence[Column]) -> Iterator[Array]:
+    """The text of columns with one blank between them, in pieces. A value that is too wide widens its line."""
+    return _lines([_strip(column, _cells) for column in columns], " ")
+
+
+def grouped(headers: Sequence[Column], start: Array, rows: Sequence[Column]) -> Iterator[Array]:
+    """Aligned rows, with header i above the rows `start[i]:start[i + 1]`."""
+    heads = np.concatenate([np.zeros(0, np.uint8), *aligned(headers)])
+    done = np.zeros(3, np.int64)  # headers, their bytes, and rows
+    for text in chain(aligned(rows), [heads[:0]]):
+        merged = np.empty(len(text) + len(heads) - done[1], np.uint8)
+        yield merged[: _interleave(heads, as_index(start), text, done, merged)]
 
 
 @dataclass(frozen=True)
@@ -86,6 +95,31 @@ class _Strip:
     column: Column
     width: int
     cells: Any = None
+
+
+def _cells(names: Sequence[str]) -> Array:
+    cells = np.array([name.encode() for name in names] or [b""], "S")
+    return cells.view(np.uint8).reshape(len(cells), -1)
+
+
+def _strip(column: Column, cells_of: Callable[[Sequence[str]], Array]) -> _Strip:
+    if isinstance(column, Times):
+        return _Strip(column, 21 + column.decimals())
+    if isinstance(column, Numbers):
+        largest = float(np.fmax.reduce(np.abs(column.values), initial=0))
+        if largest * 10.0**column.decimals < _LARGEST_SCALED:
+            return _Strip(column, max(len(f"{largest:.0f}") + column.decimals + 3, column.width))
+        missing = "NaN" if column.width else ""
+        column = Labels.of(missing if np.isnan(value) else repr(float(value)) for value in column.values)
+    cells = cells_of(column.names)
+    return _Strip(column, cells.shape[1], cells)
+
+
+def _lines(strips: list[_Strip], separator: str) -> Iterator[Array]:
+    count, width = len(strips[0].column), sum(strip.width + 1 for strip in strips)
+    rows = max(_BLOCK_BYTES // width, 1)
+    blocks = (slice(first, min(first + rows, count)) for first in range(0, count, rows))
+    return parallel.stream(lambda block: _draw(strips, block, width, separator), blocks)
 
 
 def _escape(text: str) -> str:
@@ -97,7 +131,7 @@ def _escape(text: str) -> str:
     return '"' + text.replace('"', '""') + '"' if re.search(r'[",;\t\n\r]', text) else text
 
 
-def _draw(strips: list[_Strip], block: slice, width: int) -> Array:
+def _draw(strips: list[_Strip], block: slice, width: int, separator: str) -> Array:
     page, left = np.zeros((block.stop - block.start, width), np.uint8), 0
     for strip in strips:
         column = strip.column[block]
@@ -106,11 +140,11 @@ def _draw(strips: list[_Strip], block: slice, width: int) -> Array:
                 page, left, np.ascontiguousarray(column.seconds), column.nanos.astype(np.int64), strip.width - 21
             )
         elif isinstance(column, Numbers):
-            _draw_numbers(page, left + strip.width, np.array(column.values, float), column.decimals)
+            _draw_numbers(page, left + strip.width, np.array(column.values, float), column.decimals, column.width)
         else:
             page[:, left : left + strip.width] = strip.cells.take(column.codes, axis=0)
         left += strip.width + 1
-        page[:, left - 1] = ord("\n" if left == width else ",")
+        page[:, left - 1] = ord("\n" if left == width else separator)
     text = page.reshape(-1)
     return text[: _drop_zeros(text)]
 
@@ -124,14 +158,18 @@ def _draw_digits(page: Array, row: int, end: int, value: int, count: int) -> Non
 
 
 @kernel
-def _draw_numbers(page: Array, end: int, values: Floats, decimals: int) -> None:
+def _draw_numbers(page: Array, end: int, values: Floats, decimals: int, width: int) -> None:
     scale, ten = 10.0**decimals, unsigned(10)
     for row in range(len(values)):
+        for at in range(end - width, end):
+            page[row, at] = 32
         if np.isnan(values[row]):
+            if width:
+                page[row, end - 3], page[row, end - 2], page[row, end - 1] = 78, 97, 78
             continue
         rest, at, places = unsigned(np.rint(abs(values[row]) * scale)), end - 1, decimals
         negative = values[row] < 0 and rest > 0
-        while places > 0 and rest % ten == 0:
+        while width == 0 and places > 0 and rest % ten == 0:
             rest, places = rest // ten, places - 1
         while rest > 0 or places >= 0:
             page[row, at] = rest % ten + unsigned(48)
@@ -168,3 +206,25 @@ def _drop_zeros(text: Array) -> int:
         text[length] = byte
         length += unsigned(byte != 0)
     return signed(length)
+
+
+@kernel
+def _interleave(heads: Array, start: Index, text: Array, done: Ints, merged: Array) -> int:
+    """Copy the lines of `text`, each after the headers that are due; `done` carries on between calls."""
+    length = at = unsigned(0)
+    one, head = unsigned(1), unsigned(done[1])
+    while True:
+        while done[0] < len(start) - 1 and start[done[0]] == done[2]:
+            byte = 0
+            while byte != 10:
+                merged[length] = byte = heads[head]
+                length, head = length + one, head + one
+            done[0] += 1
+        if at == len(text):
+            done[1] = head
+            return signed(length)
+        byte = 0
+        while byte != 10:
+            merged[length] = byte = text[at]
+            length, at = length + one, at + one
+        done[2] += 1

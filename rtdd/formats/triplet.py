@@ -87,17 +87,13 @@ def find_in(folder: Path) -> list[Path]:
     return found[prefix]
 
 
-def read(paths: Sequence[Path]) -> Catalog:
-    """The files may come in any order: they are known by their headers."""
-    return from_sheets([Sheet.open(path, *LAYOUTS) for path in paths])
-
-
 def from_sheets(sheets: Sequence[Sheet]) -> Catalog:
+    """They may come in any order: each is known by its header."""
     of_kind = {sheet.layout.kind: sheet for sheet in sheets}
     if len(sheets) != len(LAYOUTS) or len(of_kind) != len(LAYOUTS):
         found = ", ".join(f"{sheet.source} ({sheet.layout.kind}s)" for sheet in sheets)
         raise InputError(f"found {found}; expected a station file, an event file and a phase file")
-    stations = _read_stations(_with_rows(of_kind["station"]))
+    stations = read_stations(of_kind["station"])
     events = _read_events(_with_rows(of_kind["event"], "isotime"))
     return Catalog(stations, events, _read_picks(_with_rows(of_kind["phase"], "isotime"), events, stations))
 
@@ -132,7 +128,8 @@ def _filled(cells: Cells, name: str, expected: str) -> Labels:
     return cells.labels[name]
 
 
-def _read_stations(cells: Cells) -> Stations:
+def read_stations(sheet: Sheet) -> Stations:
+    cells = _with_rows(sheet)
     latitude, longitude, elevation = read_numbers(cells, _COORDINATES | {"elevation": _ELEVATION}).values()
     stations = Stations(read_station_codes(cells), latitude, geometry.wrap_longitude(longitude), elevation)
     return assembly.distinct_stations(stations, cells.where)

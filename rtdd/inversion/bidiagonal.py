@@ -45,8 +45,8 @@ class Bidiagonal:
         self.v, self._weighted_v = np.zeros((2, *normal.right.shape))
         self.active = np.ones(system.cluster_count, bool)
         self._left = _Left(
-            equation=np.zeros(len(rows.weight)),
-            arrival=np.where(normal.mean_weight > 0, rows.absolute * normal.mean_weight * rows.residual_s, 0),
+            equation=-(rows.weight * rows.lag_s.astype(float)) if len(rows.lag_s) else np.zeros(len(rows.weight)),
+            arrival=np.where(normal.mean_weight > 0, normal.own_weight * rows.residual_s, 0),
             damping=np.zeros_like(self.v),
             change_s=np.zeros(len(system.arrivals)),
             squared=np.zeros(len(self.v)),
@@ -54,7 +54,7 @@ class Bidiagonal:
             pair_pull=np.empty((len(links.event1), 4)),
             active=self.active,
         )
-        # With v = 0 the single events' rows keep their right-hand side, and the residuals give the equations theirs.
+        # With v = 0 the single events' rows keep their right-hand side, and the residuals complete the equations'.
         self._push_events(solver.ones)
         self._left.change_s[:] = rows.residual_s
         self._finish_step(solver.ones)
@@ -95,7 +95,7 @@ def _event_rows(
         squared = east = north = down = time = 0.0
         for a in range(graph.arrival_start[event], graph.arrival_start[event + 1]):
             if normal.mean_weight[a] > 0:
-                x, y, z, weight = gradient[a, 0], gradient[a, 1], gradient[a, 2], rows.absolute * normal.mean_weight[a]
+                x, y, z, weight = gradient[a, 0], gradient[a, 1], gradient[a, 2], normal.own_weight[a]
                 left.change_s[a] = x * v[event, 0] + y * v[event, 1] + z * v[event, 2] + v[event, 3]
                 left.arrival[a] = value = weight * left.change_s[a] + kept * left.arrival[a]
                 squared, pull = squared + value * value, weight * value

@@ -22,6 +22,9 @@ class _Scales(NamedTuple):
     cluster: Index
     per_cutoff: Floats
     """For each cluster, 1 / the residual at which the weight reaches zero."""
+    lag_s: Singles
+    gain: Singles
+    """For each equation, what its correlation multiplies the prior by. Like the lags, empty without any."""
 
 
 def class_weights(uncertainty_s: Floats, bounds_s: tuple[float, ...]) -> Floats:
@@ -39,6 +42,7 @@ class BiweightPolicy:
         self.iterations = profile.solver.iterations
         classes = profile.uncertainty_classes_s if profile.solver.use_pick_uncertainties else ()
         self.pick_weight = class_weights(uncertainty_s, classes)
+        self._gain = (1 + (profile.solver.correlation_gain - 1) * system.measures.quality).astype(np.float32)
         self._weight = np.empty(len(system.links.arrival1), np.float32)
 
     def weigh(self, iteration: int, state: State) -> Weights:
@@ -49,9 +53,11 @@ class BiweightPolicy:
         )
         per_cutoff = np.zeros(system.cluster_count)
         if cutoff > 0:
-            _, mad_s = residual_spread_s(system.links, state.residual_s, system.cluster_equation_start)
+            _, mad_s = residual_spread_s(
+                system.links, system.measures.lag_s, state.residual_s, system.cluster_equation_start
+            )
             np.divide(MAD_PER_SIGMA / cutoff, mad_s, out=per_cutoff, where=mad_s > _LEAST_MAD_S)
-        scales = _Scales(system.graph.cluster, per_cutoff)
+        scales = _Scales(system.graph.cluster, per_cutoff, system.measures.lag_s, self._gain)
         arguments = (system.links, state.residual_s, self.pick_weight, scales, self._weight)
         parallel.divide(_weigh, system.links.start, *arguments)
         return Weights(self._weight, damping, absolute, settings.hold_centroid)
@@ -60,7 +66,8 @@ class BiweightPolicy:
         """d(w²·r)/dr for each equation, at the latest weights: with w = p·t², it is p²·t³·(9t − 8)."""
         links = self._system.links
         prior = (self.pick_weight[links.arrival1] + self.pick_weight[links.arrival2]) / 2
-        taper = np.sqrt(self._weight / prior)
+        prior = prior * self._gain if len(self._gain) else prior
+        taper = np.sqrt(self._weight / np.maximum(prior, 1e-30))
         return prior**2 * taper**3 * (9 * taper - 8)
 
 
@@ -68,11 +75,14 @@ class BiweightPolicy:
 def _weigh(
     low: int, high: int, links: Links, residual_s: Floats, prior: Floats, scales: _Scales, weight: Singles
 ) -> None:
-    """w = (prior₁ + prior₂)/2 · max(0, 1 − (r / cutoff)²)², and 0 where r is NaN."""
+    """w = gain · (prior₁ + prior₂)/2 · max(0, 1 − (r / cutoff)²)², and 0 where r is NaN."""
     for pair in range(low, high):
         per_cutoff = scales.per_cutoff[scales.cluster[links.event1[pair]]]
         for equation in range(links.start[pair], links.start[pair + 1]):
             a, b = links.arrival1[equation], links.arrival2[equation]
-            taper = 1 - ((residual_s[a] - residual_s[b]) * per_cutoff) ** 2
+            difference_s, mean_prior = residual_s[a] - residual_s[b], (prior[a] + prior[b]) / 2
+            if len(scales.lag_s):
+                difference_s, mean_prior = difference_s - scales.lag_s[equation], mean_prior * scales.gain[equation]
+            taper = 1 - (difference_s * per_cutoff) ** 2
             taper = taper if taper > 0 else 0.0
-            weight[equation] = (prior[a] + prior[b]) / 2 * taper * taper
+            weight[equation] = mean_prior * taper * taper

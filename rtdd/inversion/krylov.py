@@ -17,6 +17,8 @@ class Solution(NamedTuple):
     step: Floats
     """For each event: east, north and down in km, and origin time in s."""
     solver_steps: int
+    condition: float = float("nan")
+    """LSQR's estimate of the condition number, from the solver that makes one."""
 
 
 class Solver(Protocol):

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rtdd import geometry
 from rtdd.inversion.krylov import Solution, Solver
-from rtdd.inversion.normal import Normal, Rows, assemble
-from rtdd.inversion.policy import Policy
+from rtdd.inversion.normal import Normal, Rows, assemble, remove_unknowns
+from rtdd.inversion.policy import Policy, Weights
 from rtdd.inversion.state import Forward, State
 from rtdd.inversion.system import System
 from rtdd.support.arrays import Floats
@@ -29,8 +28,11 @@ class Round:
 def make_solver(method: str, system: System, tolerance: float) -> Solver:
     """Only the chosen solver's module is loaded."""
     if method == "SVD":
-        from rtdd.inversion.svd import Svd
+        from rtdd.inversion.svd import Svd, check_size
 
+        check_size(
+            int(np.diff(system.cluster_start).max()), "set solver.solverType to CG, which gives the same locations"
+        )
         return Svd(system)
     if method == "CG":
         from rtdd.inversion.cg import ConjugateGradients
@@ -41,22 +43,38 @@ def make_solver(method: str, system: System, tolerance: float) -> Solver:
     return Lsqr(system, tolerance) if method == "LSQR" else Lsmr(system, tolerance)
 
 
-def iterate(system: System, places: Floats, forward: Forward, policy: Policy, solver: Solver) -> Iterator[Round]:
+class Engine:
+    """The three steps of an iteration, for any policy to put in order."""
+
+    def __init__(self, system: System, places: Floats, forward: Forward, solver: Solver) -> None:
+        self.system, self._forward, self._solver = system, forward, solver
+        self.state, self.normal = forward.at(places, np.zeros(len(places))), Normal.empty(system)
+
+    def linearise(self, weights: Weights) -> Rows:
+        rows = Rows.of(self.system, self.state, weights)
+        assemble(self.system, rows, self.normal)
+        if weights.fixed is not None:
+            remove_unknowns(self.system, self.normal, weights.fixed)
+        return rows
+
+    def solve(self, rows: Rows) -> Solution:
+        return self._solver.solve(rows, self.normal)
+
+    def move(self, step: Floats) -> None:
+        """An event whose step would take it out of the model stays where it was."""
+        before = self.state
+        self.state = after = self._forward.after(before, step)
+        if (left := before.in_model & ~after.in_model).any():
+            place = np.where(left[:, None], before.place, after.place)
+            self.state = self._forward.at(place, np.where(left, before.time_shift_s, after.time_shift_s))
+
+
+def iterate(engine: Engine, policy: Policy) -> Iterator[Round]:
     """Yield the start, and the state after each of the policy's iterations."""
-    state, normal, solution = forward.at(places, np.zeros(len(places))), Normal.empty(system), None
+    solution = None
     for number in range(policy.iterations + 1):
-        rows = Rows.of(system, state, policy.weigh(number, state))
-        assemble(system, rows, normal)
-        yield Round(number, state, rows, normal, solution)
+        rows = engine.linearise(policy.weigh(number, engine.state))
+        yield Round(number, engine.state, rows, engine.normal, solution)
         if number < policy.iterations:
-            solution = solver.solve(rows, normal)
-            state = _move(state, solution.step, forward)
-
-
-def _move(state: State, step: Floats, forward: Forward) -> State:
-    """An event whose step would take it out of the model stays where it was."""
-    moved = forward.at(geometry.moved(state.place, step), state.time_shift_s + step[:, 3])
-    if (left := state.in_model & ~moved.in_model).any():
-        place = np.where(left[:, None], state.place, moved.place)
-        return forward.at(place, np.where(left, state.time_shift_s, moved.time_shift_s))
-    return moved
+            solution = engine.solve(rows)
+            engine.move(solution.step)

@@ -4,8 +4,8 @@ import numpy as np
 
 from rtdd.catalog.links import Links
 from rtdd.support import parallel
-from rtdd.support.arrays import Floats, Index
-from rtdd.support.jit import kernel, signed, subroutine, unsigned
+from rtdd.support.arrays import Floats, Index, Ints, Singles
+from rtdd.support.jit import inlined, kernel, signed, subroutine, unsigned
 
 MAD_PER_SIGMA = 0.67449
 """The median absolute deviation of a Gaussian with unit variance."""
@@ -14,11 +14,22 @@ EXACT_UP_TO = 1 << 18
 """Larger groups of equations are sampled down to this many, which gives their MAD to about 0.2%."""
 
 
-def residual_spread_s(links: Links, residual_s: Floats, group_start: Index) -> tuple[Floats, Floats]:
+def spread_sample(size: int) -> Ints:
+    """The members of a group that its median is taken from."""
+    return np.arange(size) if size <= EXACT_UP_TO else _sampled.py_func(np.arange(EXACT_UP_TO), size)  # type: ignore[attr-defined]
+
+
+def residual_spread_s(links: Links, lag_s: Singles, residual_s: Floats, group_start: Index) -> tuple[Floats, Floats]:
     """The median of each group of equations' residuals, and their median absolute deviation about it."""
     spread = np.empty((2, len(group_start) - 1))
-    parallel.divide(_spread, group_start, group_start, links, residual_s, spread)
+    parallel.divide(_spread, group_start, group_start, links, lag_s, residual_s, spread)
     return spread[0], spread[1]
+
+
+@inlined
+def _sampled(i: int, size: int) -> int:
+    """One from each stratum, at an irregular offset: a fixed stride could hit one station every time."""
+    return (i * size + (i * 40503 & 0xFFFF) * size // 0x10000) // EXACT_UP_TO
 
 
 @subroutine
@@ -59,16 +70,17 @@ def _median(values: Floats, low: int, high: int) -> float:
 
 
 @kernel
-def _spread(low: int, high: int, start: Index, links: Links, residual_s: Floats, spread: Floats) -> None:
+def _spread(
+    low: int, high: int, start: Index, links: Links, lag_s: Singles, residual_s: Floats, spread: Floats
+) -> None:
     values = np.empty(min(signed(start[high]) - signed(start[low]), EXACT_UP_TO))
     for group in range(low, high):
         size = signed(start[group + 1]) - signed(start[group])
         count = min(size, EXACT_UP_TO)
         for i in range(count):
-            # One from each stratum, at an irregular offset: a fixed stride could hit one station every time.
-            offset = i if count == size else (i * size + (i * 40503 & 0xFFFF) * size // 0x10000) // EXACT_UP_TO
-            equation = start[group] + offset
+            equation = start[group] + (i if count == size else _sampled(i, size))
             values[i] = residual_s[links.arrival1[equation]] - residual_s[links.arrival2[equation]]
+            values[i] -= lag_s[equation] if len(lag_s) else 0.0
         spread[0, group] = median = _median(values, signed(0), count)
         for i in range(count):
             values[i] = abs(values[i] - median)

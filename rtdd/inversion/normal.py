@@ -1,7 +1,7 @@
 """The block normal equations of the weighted, damped system.
 
 An event's unknowns are its steps east, north and down (km) and in origin time (s). An arrival's row is
-g = (∂T/∂east, ∂T/∂north, ∂T/∂down, 1), and an equation of weight w reads w·(g₁·m₁ − g₂·m₂) = w·(r₁ − r₂).
+g = (∂T/∂east, ∂T/∂north, ∂T/∂down, 1), and an equation of weight w reads w·(g₁·m₁ − g₂·m₂) = w·(r₁ − r₂ − lag).
 """
 
 from typing import NamedTuple
@@ -26,6 +26,8 @@ class Rows(NamedTuple):
 
     gradient: Floats
     residual_s: Floats
+    lag_s: Singles
+    """For each equation, or for none."""
     weight: Singles
     absolute: float
     damping: float
@@ -40,7 +42,15 @@ class Rows(NamedTuple):
     def of(cls, system: System, state: State, weights: Weights) -> "Rows":
         damping = max(float(weights.damping), LEAST_DAMPING)
         held = headings(system, state.place) if weights.hold_centroid else np.zeros((0, 2))
-        return cls(state.gradient, state.residual_s, weights.equation, float(weights.absolute), damping, held)
+        return cls(
+            state.gradient,
+            state.residual_s,
+            system.measures.lag_s,
+            weights.equation,
+            float(weights.absolute),
+            damping,
+            held,
+        )
 
 
 class Normal(NamedTuple):
@@ -55,6 +65,8 @@ class Normal(NamedTuple):
     """Each event's share of the sum of squared weighted residuals."""
     mean_weight: Floats
     """For each arrival, the mean of its equations' non-zero weights, or 0."""
+    own_weight: Floats
+    """For each arrival, the weight of its own row."""
     equations: Index
     """For each event, its equations with non-zero weight."""
 
@@ -62,7 +74,8 @@ class Normal(NamedTuple):
     def empty(cls, system: System) -> "Normal":
         events, pairs = len(system.events), len(system.links.event1)
         blocks = (np.empty((events, 4, 4)), np.empty((pairs, 4, 4)), np.empty((events, 4)), np.empty((events, 4)))
-        return cls(*blocks, np.empty(events), np.empty(len(system.arrivals)), np.empty(events, np.uint32))
+        mean_weight, own_weight = np.empty((2, len(system.arrivals)))
+        return cls(*blocks, np.empty(events), mean_weight, own_weight, np.empty(events, np.uint32))
 
 
 def headings(system: System, places: Floats) -> Floats:
@@ -76,6 +89,15 @@ def headings(system: System, places: Floats) -> Floats:
 def assemble(system: System, rows: Rows, normal: Normal) -> None:
     most_arrivals = int(np.diff(system.arrivals.start).max())
     parallel.divide(_assemble, system.work, system.graph, system.links, rows, normal, most_arrivals, cost=20)
+
+
+def remove_unknowns(system: System, normal: Normal, fixed: Mask) -> None:
+    free = (~fixed).astype(float)
+    normal.diagonal[:] *= free[:, :, None] * free[:, None, :]
+    normal.coupling[:] *= free[system.links.event1][:, :, None]
+    normal.coupling[:] *= free[system.links.event2][:, None, :]
+    normal.right[:] *= free
+    normal.column_norm[:] *= free
 
 
 def multiply(system: System, normal: Normal, vector: Floats, active: Mask, product: Floats) -> None:
@@ -101,7 +123,7 @@ def _couple(pair: int, first: int, links: Links, rows: Rows, sums: Floats, block
         weight = np.float64(rows.weight[equation])
         if weight > 0:
             a, b = links.arrival1[equation], links.arrival2[equation]
-            residual_s = rows.residual_s[a] - rows.residual_s[b]
+            residual_s = rows.residual_s[a] - rows.residual_s[b] - (rows.lag_s[equation] if len(rows.lag_s) else 0.0)
             _tally(sums, unsigned(a - first), weight, residual_s)
             misfit += (weight * residual_s) ** 2
             t = -weight * weight
@@ -135,6 +157,7 @@ def _assemble(low: int, high: int, graph: Graph, links: Links, rows: Rows, norma
                 if rows.weight[equation] > 0:
                     a, b = links.arrival1[equation], links.arrival2[equation]
                     residual_s = rows.residual_s[b] - rows.residual_s[a]
+                    residual_s += rows.lag_s[equation] if len(rows.lag_s) else 0.0
                     _tally(sums, unsigned(b - first), np.float64(rows.weight[equation]), residual_s)
 
         for i in range(4):
@@ -144,8 +167,9 @@ def _assemble(low: int, high: int, graph: Graph, links: Links, rows: Rows, norma
         for arrival in range(first, graph.arrival_start[event + 1]):
             slot = arrival - first
             normal.mean_weight[arrival] = sums[slot, 2] / max(sums[slot, 3], 1.0)
+            normal.own_weight[arrival] = rows.absolute * normal.mean_weight[arrival] * graph.picked[arrival]
             if sums[slot, 3] > 0:
-                own, own_s = (rows.absolute * normal.mean_weight[arrival]) ** 2, rows.residual_s[arrival]
+                own, own_s = normal.own_weight[arrival] ** 2, rows.residual_s[arrival]
                 squared, pull = sums[slot, 0] + own, sums[slot, 1] + own * own_s
                 misfit += own * own_s * own_s
                 equations += sums[slot, 3]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from rtdd.inversion.state import State
-from rtdd.support.arrays import Floats, Singles
+from rtdd.support.arrays import Floats, Mask, Singles
 
 
 @dataclass(frozen=True)
@@ -13,9 +13,11 @@ class Weights:
     """Multiplies each double-difference row; 0 leaves it out. The array may be reused in the next iteration."""
     damping: float
     """Acts on columns of unit length."""
-    absolute: float
+    absolute: float = 0.0
     """An arrival's own row weighs this much times the mean of its equations' non-zero weights."""
-    hold_centroid: bool
+    hold_centroid: bool = False
+    fixed: Mask | None = None
+    """For each event, which of its four unknowns may not change."""
 
 
 class Policy(Protocol):

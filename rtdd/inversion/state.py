@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rtdd.inversion.system import System
+from rtdd import geometry
+from rtdd.inversion.system import Graph, System
 from rtdd.support import parallel
 from rtdd.support.arrays import Floats, Index, Mask
 from rtdd.support.jit import kernel
@@ -26,27 +27,36 @@ class State:
 class Forward:
     """The forward problem: from hypocentres to residuals, with one travel time per arrival."""
 
-    def __init__(self, system: System, model: Model, stations: Floats) -> None:
-        self._arrivals, self._model, self._stations = system.arrivals, model, stations
+    def __init__(self, system: System, model: Model, stations: Floats, turn: Floats | None = None) -> None:
+        """`turn` multiplies rows of east, north and down into the axes of the unknowns, if those are others."""
+        self._turn = turn
+        self._system, self._model, self._stations = system, model, stations
         self._rays = Rays(system.arrivals.event, system.arrivals.station, system.arrivals.wave)
 
     def at(self, place: Floats, time_shift_s: Floats) -> State:
         computed, in_model = self._model.times(place, self._stations, self._rays), np.empty(len(place), bool)
-        start = self._arrivals.start
-        parallel.divide(_subtract, start, start, self._arrivals.travel_time_s, time_shift_s, computed, in_model)
-        return State(place, time_shift_s, computed.time_s, computed.gradient, in_model)
+        arrivals = self._system.arrivals
+        parallel.divide(
+            _subtract, arrivals.start, self._system.graph, arrivals.travel_time_s, time_shift_s, computed, in_model
+        )
+        gradient = computed.gradient if self._turn is None else computed.gradient @ self._turn
+        return State(place, time_shift_s, computed.time_s, gradient, in_model)
+
+    def after(self, state: State, step: Floats) -> State:
+        step_km = step[:, :3] if self._turn is None else step[:, :3] @ self._turn.T
+        return self.at(geometry.moved(state.place, step_km), state.time_shift_s + step[:, 3])
 
 
 @kernel
 def _subtract(
-    low: int, high: int, start: Index, observed_s: Floats, shift_s: Floats, computed: TravelTimes, in_model: Mask
+    low: int, high: int, graph: Graph, observed_s: Floats, shift_s: Floats, computed: TravelTimes, in_model: Mask
 ) -> None:
     """Turn the computed times into residuals, in place. A pick before its event's new origin time is left out."""
     for event in range(low, high):
         any_valid = False
-        for arrival in range(start[event], start[event + 1]):
+        for arrival in range(graph.arrival_start[event], graph.arrival_start[event + 1]):
             travel_s = observed_s[arrival] - shift_s[event]
-            usable = computed.valid[arrival] and travel_s >= 0
+            usable = computed.valid[arrival] and (travel_s >= 0 or not graph.picked[arrival])
             computed.time_s[arrival] = travel_s - computed.time_s[arrival] if usable else np.nan
             any_valid |= computed.valid[arrival]
         in_model[event] = any_valid

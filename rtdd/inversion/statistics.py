@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rtdd import geometry
+from rtdd.inversion.krylov import Solution
 from rtdd.inversion.loop import Round
 from rtdd.inversion.medians import residual_spread_s
 from rtdd.inversion.state import State, event_rms_s
@@ -33,8 +34,10 @@ class Statistics:
 
 
 def measure(system: System, current: Round, pick_weight: Floats) -> Statistics:
-    median_s, mad_s = residual_spread_s(system.links, current.state.residual_s, as_index([0, len(current.rows.weight)]))
-    step, solver_steps = current.solution or (np.zeros((1, 4)), 0)
+    median_s, mad_s = residual_spread_s(
+        system.links, system.measures.lag_s, current.state.residual_s, as_index([0, len(current.rows.weight)])
+    )
+    step, solver_steps, _ = current.solution or Solution(np.zeros((1, 4)), 0)
     return Statistics(
         iteration=current.number,
         equations=int(current.normal.equations.sum(dtype=np.int64)) // 2,
@@ -60,6 +63,6 @@ def _by_separation(system: System, state: State) -> Floats:
     pairs, points = np.searchsorted(links.start, equations, "right") - 1, geometry.cartesian(state.place)
     apart = points.take(links.event1[pairs], axis=0) - points.take(links.event2[pairs], axis=0)
     separation_km = np.sqrt(np.einsum("ij,ij->i", apart, apart))
-    residual_s = state.residual_s[links.arrival1[equations]] - state.residual_s[links.arrival2[equations]]
+    residual_s = system.residuals_s(state.residual_s, equations)
     classes = np.array_split(np.argsort(separation_km), min(_SEPARATION_CLASSES, len(equations)))
     return np.array([[*separation_km[rows[[0, -1]]], *_quartiles(residual_s[rows])] for rows in classes])

@@ -4,6 +4,7 @@ The scaled, damped matrix A = U·S·Vᵀ has far more rows than columns, and U i
 are taken from AᵀA = V·S²·Vᵀ. The least damping keeps every singular value well above rounding error.
 """
 
+import functools
 import logging
 from typing import Any
 
@@ -23,18 +24,27 @@ _DENSE_COPIES = 7
 _SLOW_ABOVE_EVENTS = 1000
 
 
+def check_size(events: int, advice: str) -> None:
+    """Refuse a cluster that cannot fit, and warn of one that will be slow."""
+    memory.require(_DENSE_COPIES * 8 * (4 * events) ** 2, f"an SVD of a cluster of {events:,} events", advice)
+    if events > _SLOW_ABOVE_EVENTS:
+        log.warning("An SVD of %s events takes minutes to hours; if that is too long, %s", f"{events:,}", advice)
+
+
+_libraries = functools.cache(ThreadpoolController)
+
+
 class Svd:
-    def __init__(self, system: System) -> None:
-        self._system, self._libraries = system, ThreadpoolController()
-        largest = int(np.diff(system.cluster_start).max())
-        advice = "set solver.solverType to CG, which gives the same locations"
-        memory.require(_DENSE_COPIES * 8 * (4 * largest) ** 2, f"an SVD of a cluster of {largest:,} events", advice)
-        if largest > _SLOW_ABOVE_EVENTS:
-            log.warning("An SVD of %s events takes minutes to hours; if that is too long, %s", f"{largest:,}", advice)
+    def __init__(self, system: System, mean_weight: float = 0.0) -> None:
+        """`mean_weight` is that of four more rows in each cluster, which ask that its steps sum to zero."""
+        self._system, self._mean_weight, self._libraries = system, mean_weight, _libraries()
+        self.inverse_diagonal = np.zeros((len(system.events), 4))
+        """Of the latest normal matrix: the classical variances, but for the data's own."""
 
     def solve(self, rows: Rows, normal: Normal) -> Solution:
         def solve_cluster(cluster: int) -> Floats:
             root = self._inverse_root(rows, normal, cluster)
+            self.inverse_diagonal[self._events(cluster)] = np.einsum("ij,ij->i", root, root).reshape(-1, 4)
             return root @ (normal.right[self._events(cluster)].ravel() @ root)
 
         # LAPACK's sums depend on its own thread count, so it gets one, and the clusters share ours.
@@ -56,7 +66,7 @@ class Svd:
         used, count = normal.mean_weight > 0, len(system.arrivals)
         coupling = sparse.csr_array((rows.weight.astype(float) ** 2, (links.arrival1, links.arrival2)), (count, count))
         coupling = coupling + coupling.T
-        own = coupling.sum(axis=1) + (rows.absolute * normal.mean_weight) ** 2
+        own = coupling.sum(axis=1) + normal.own_weight**2
         laplacian = sparse.diags_array(own) - coupling
         entries = np.where(used[:, None], np.column_stack([rows.gradient, np.ones(count)]), 0)
         columns = 4 * system.arrivals.event.astype(np.int64)[:, None] + np.arange(4)
@@ -89,10 +99,9 @@ class Svd:
         def total(values: Floats, members: Array = group) -> Floats:
             return np.bincount(members, values, 2 * system.cluster_count).astype(float)
 
-        own, residual_s = coupling.sum(axis=1), np.nan_to_num(rows.residual_s)
-        variance = ratio(
-            total((own * residual_s - coupling @ residual_s) ** 2), total(own**2 + coupling.power(2).sum(axis=1))
-        )
+        own, pull = coupling.sum(axis=1), np.nan_to_num(rows.weight**2 * system.residuals_s(rows.residual_s))
+        score = np.bincount(links.arrival1, pull, len(own)) - np.bincount(links.arrival2, pull, len(own))
+        variance = ratio(total(score**2), total(own**2 + coupling.power(2).sum(axis=1)))
         softness = ratio(total(own), np.maximum(2 * total(slope, group[links.arrival1]), 0.1 * total(own)))
         # The fit has taken up four degrees of freedom for each event.
         picks = np.bincount(cluster[own > 0], minlength=system.cluster_count)
@@ -115,6 +124,7 @@ class Svd:
         matrix[np.arange(count), :, np.arange(count)] = normal.diagonal[events]
         matrix[first, :, second] = normal.coupling[pairs]
         matrix[second, :, first] = normal.coupling[pairs].transpose(0, 2, 1)
+        matrix += self._mean_weight**2 * np.eye(4)[:, None, :]
         norm = normal.column_norm[events].ravel()
         scale = np.divide(1, norm, out=np.zeros_like(norm), where=norm > 0)
         square = matrix.reshape(4 * count, 4 * count) * scale * scale[:, None] + np.diag(norm == 0)

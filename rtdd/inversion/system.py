@@ -6,15 +6,26 @@ Every pass then covers all clusters at once, and finds its neighbours' data in t
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from rtdd import geometry
 from rtdd.catalog.arrivals import Arrivals
-from rtdd.catalog.links import Links
+from rtdd.catalog.links import Links, Measures
 from rtdd.support import parallel
-from rtdd.support.arrays import Floats, Index, Ints, Mask, as_index, join_keys, positions_in, run_numbers, starts_of
+from rtdd.support.arrays import (
+    Floats,
+    Index,
+    Ints,
+    Mask,
+    as_index,
+    gather_runs,
+    join_keys,
+    positions_in,
+    run_numbers,
+    starts_of,
+)
 from rtdd.support.jit import kernel
 
 SMALLEST_BOX = 8
@@ -32,6 +43,8 @@ class Graph(NamedTuple):
     follow_pair: Index
     follow_event: Index
     """The first event of each of those pairs."""
+    picked: Mask
+    """The arrivals that have a pick, and so an absolute time."""
 
 
 @dataclass(frozen=True)
@@ -42,9 +55,15 @@ class System:
     arrivals: Arrivals
     links: Links
     """Sorted by event, with the lower number first."""
+    measures: Measures
     graph: Graph
     linked: Mask
-    """The arrivals that are in an equation."""
+    """The picks that are in an equation."""
+
+    def residuals_s(self, per_arrival_s: Floats, equations: Any = slice(None)) -> Floats:
+        """The double differences of some equations. Kernels that pass over them all do this as they go."""
+        difference_s = per_arrival_s[self.links.arrival1[equations]] - per_arrival_s[self.links.arrival2[equations]]
+        return difference_s - self.measures.lag_s[equations] if len(self.measures) else difference_s
 
     @property
     def cluster_count(self) -> int:
@@ -64,7 +83,7 @@ class System:
         return self.graph.lead_start + self.graph.follow_start
 
 
-def arrange(places: Floats, arrivals: Arrivals, links: Links, cluster: Ints) -> System:
+def arrange(places: Floats, arrivals: Arrivals, links: Links, measures: Measures, cluster: Ints) -> System:
     """Keep the events that have a cluster (0 or more), and number everything anew."""
     events = np.flatnonzero(cluster >= 0)
     events = events[np.argsort(cluster[events], kind="stable")]
@@ -91,8 +110,12 @@ def arrange(places: Floats, arrivals: Arrivals, links: Links, cluster: Ints) -> 
         follow_start,
         as_index(following),
         arranged.event1[following],
+        kept.picked,
     )
-    return System(events, cluster_start, kept, arranged, graph, linked)
+    if len(measures):
+        turn = np.repeat((ends[0] > ends[1])[order], np.diff(start))
+        measures = measures[gather_runs(links.start, order)].turned(turn)
+    return System(events, cluster_start, kept, arranged, measures, graph, linked & graph.picked)
 
 
 @kernel

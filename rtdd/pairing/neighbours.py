@@ -92,9 +92,17 @@ def pair_events(
         search.Rules(settings.events.min_phases, most, neighbourhood.max_distance_km, eligible),
         neighbourhood.ellipsoids if neighbourhood.max_neighbours else 0,
     )
-    _refuse_if_too_large(finder)
+    _refuse_if_too_large(finder, eligible, _ADVICE)
     edges, kept = _choose_until_none_drops(finder, least, progress)
     return _link(edges, finder), _explain(finder, ~kept, least, settings)
+
+
+def nearest_events(tree: Tree, choosers: Mask, count: int, radius_km: float, advice: str) -> tuple[Index, Index]:
+    """Up to `count` nearest events for each chooser, whatever their picks, as pairs of chooser and neighbour."""
+    no_phases = search.Phases(np.zeros(len(choosers) + 1, np.uint32), as_index([]), 1, np.zeros(0))
+    finder = _Search(tree, np.zeros((0, 3, 3)), no_phases, search.Rules(0, count, radius_km, np.ones_like(choosers)), 0)
+    _refuse_if_too_large(finder, choosers, advice)
+    return finder.choose(finder.in_tree_order(choosers))[:2]
 
 
 def _choose_until_none_drops(finder: _Search, least: int, progress: Progress) -> tuple[_Edges, Mask]:
@@ -116,26 +124,26 @@ def _link(edges: _Edges, finder: _Search) -> Links:
     order = np.argsort(keys)
     order = order[differs_from_previous(keys[order])]
     equations = int(edges.phases[order].sum(dtype=np.int64))
-    _require_room(len(order), equations)
+    require_room(len(order), equations)
     arrival1, arrival2 = np.empty(equations, np.uint32), np.empty(equations, np.uint32)
     links = Links(first[order], second[order], starts_of(edges.phases[order]), arrival1, arrival2)
     parallel.divide(search.list_shared, links.start, finder.tree.points, finder.phases, links)
     return links
 
 
-def _refuse_if_too_large(finder: _Search) -> None:
+def _refuse_if_too_large(finder: _Search, choosers: Mask, advice: str) -> None:
     """Judge from a sample, before the long search. Every pair might be chosen twice, so this is a lower bound."""
-    events = finder.in_tree_order(finder.rules.eligible)
+    events = finder.in_tree_order(choosers)
     sample = np.ascontiguousarray(events[:: max(1, len(events) // _SAMPLED_EVENTS)])
     edges, scale = finder.choose(sample), len(events) / max(len(sample), 1) / 2
-    _require_room(len(edges.phases) * scale, edges.phases.sum(dtype=np.int64) * scale)
+    require_room(len(edges.phases) * scale, edges.phases.sum(dtype=np.int64) * scale, advice)
 
 
-def _require_room(pairs: float, equations: float) -> None:
-    what = f"a pairing of about {equations / 1e6:,.0f} million equations"
-    memory.require(equations * _BYTES_PER_EQUATION + pairs * _BYTES_PER_PAIR, what, _ADVICE)
+def require_room(pairs: float, equations: float, advice: str = _ADVICE) -> None:
+    what = f"a pairing of about {pairs / 1e6:,.0f} million pairs and {equations / 1e6:,.0f} million equations"
+    memory.require(equations * _BYTES_PER_EQUATION + pairs * _BYTES_PER_PAIR, what, advice)
     if equations > _MOST_EQUATIONS:
-        raise InputError(f"{what} is over the limit of {_MOST_EQUATIONS:,}; {_ADVICE}")
+        raise InputError(f"{what} is over the limit of {_MOST_EQUATIONS:,}; {advice}")
 
 
 def _explain(finder: _Search, unpaired: Mask, least: int, settings: Pairing) -> dict[str, Mask]:

@@ -23,6 +23,7 @@ _VELOCITY_KEY = re.compile(r"ttt\.homogeneous\.[^.]+\.[PS]-velocity")
 _RAMP_END = re.compile(
     r"(solver\.(?:downWeightingByResidual|dampingFactor|absoluteLocationConstraint))\.(startingValue|finalValue)"
 )
+_WITH_ORIGIN = re.compile(r"(.+?)((?:,\s*[-+]?[\d.]+){2,3})")
 _OLDER_NAMES = {"solver.travelTimeTable.tableType": "tableType", "solver.travelTimeTable.tableModel": "tableModel"}
 _PATH_KEYS = ("catalog.eventFile", "catalog.phaFile", "catalog.stationFile")
 
@@ -60,8 +61,8 @@ def load(
     for entry in (*cfg.read([shipped("profiles") / f"{base}.cfg"]), *entries):
         entry = _in_current_spelling(entry, in_force)
         in_force[entry.key] = entry
-    layered = "tableType" in in_force and in_force["tableType"].text.lower() == "layered"
-    for key in in_force.keys() & {*_PATH_KEYS, *(["tableModel"] if layered else [])}:
+    from_file = "tableType" in in_force and in_force["tableType"].text.lower() in ("layered", "simul2000")
+    for key in in_force.keys() & {*_PATH_KEYS, *(["tableModel"] if from_file else [])}:
         in_force[key] = _with_full_path(in_force[key])
     _warn_of_decimal_commas(in_force)
     velocities = {key: entry for key, entry in in_force.items() if _VELOCITY_KEY.fullmatch(key)}
@@ -75,10 +76,12 @@ def override(key: str, value: object, where: str) -> Assignment:
 
 
 def model_overrides(model: str | Path, where: str) -> list[Assignment]:
-    """The keys that a velocity model stands for: `VP,VS`, a CSV file of layers, or the name of a table."""
+    """The keys for a velocity model: `VP,VS`, a CSV file of layers, a grid with its origin, or a table's name."""
     text = str(model)
     if re.fullmatch(r"[-+\d.,;eE\s]+", text) and not Path(text).exists():
         kind = "homogeneous"
+    elif _WITH_ORIGIN.fullmatch(text) and not Path(text).exists():
+        kind = "simul2000"
     elif isinstance(model, Path) or Path(text).exists() or not re.fullmatch(r"[\w-]+", text):
         kind = "layered"
     else:
@@ -178,7 +181,8 @@ def _warn_of_decimal_commas(in_force: dict[str, Assignment]) -> None:
 
 def _with_full_path(entry: Assignment) -> Assignment:
     """Look beside the profile, then in the working folder. A file that is in neither stays as typed."""
+    name, origin = match.groups() if (match := _WITH_ORIGIN.fullmatch(entry.text)) else (entry.text, "")
     for folder in (entry.folder, Path()):
-        if folder and entry.text and (path := folder / Path(entry.text).expanduser()).is_file():
-            return replace(entry, items=(str(path.absolute()),))
+        if folder and name and (path := folder / Path(name).expanduser()).is_file():
+            return replace(entry, items=(f"{path.absolute()}{origin}",))
     return entry

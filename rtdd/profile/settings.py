@@ -27,7 +27,7 @@ Limit = Annotated[float | None, BeforeValidator(lambda text: None if str(text).l
 Capitals = BeforeValidator(str.upper)
 Texts = tuple[str, ...]
 
-TABLE_TYPES = ("homogeneous", "layered", "LOCSAT", "libtau", "TauP", "NLLGrid", "NonLinLoc")
+TABLE_TYPES = ("homogeneous", "layered", "simul2000", "LOCSAT", "libtau", "TauP", "NLLGrid", "NonLinLoc")
 
 
 def ramp_value(ramp: tuple[float, ...], iteration: int, iterations: int) -> float:
@@ -218,12 +218,15 @@ class Profile(Section):
     """The keys that follow `profile.NAME.`."""
 
     table_type: Annotated[str, AfterValidator(_table_type)] = key(
-        "tableType", "LOCSAT", "The kind of velocity model: `homogeneous` or `layered`. `--velocity-model` sets it."
+        "tableType",
+        "LOCSAT",
+        "The kind of velocity model: `homogeneous`, `layered` or `simul2000`. `--velocity-model` sets it.",
     )
     table_model: str = key(
         "tableModel",
         "iasp91",
-        "The model. For `homogeneous`, `VP,VS` in km/s or a name under `ttt.homogeneous`; for `layered`, a CSV file.",
+        "The model. For `homogeneous`, `VP,VS` in km/s or a name under `ttt.homogeneous`; for `layered`, a CSV file;"
+        " for `simul2000`, `FILE,LAT3D,LON3D,ROT3D`.",
     )
     p_and_s_tables_only: bool = key("PSTableOnly", True, "Use the first P or S arrival whatever a pick's label.")
     p_labels: Texts = key("P-Phases", ("P", "Pg", "Pn"), "The pick labels that are used as P.")

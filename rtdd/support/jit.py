@@ -1,17 +1,21 @@
 """The decorators that turn plain loops into cached machine code.
 
-numba renews a cached kernel only when the kernel's own file changes, so a kernel calls no
-compiled function and reads no changeable constant from another file.
+A cached kernel is renewed when its file changes, or one that it imports compiled functions from.
+Constants from other files are not watched, so a kernel takes them as arguments.
 """
 
 import functools
 import logging
+import sys
+import zlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from numba.core.caching import FunctionCache
+from numba.core.dispatcher import Dispatcher
 from numba.core.runtime import rtsys
 
 log = logging.getLogger(__name__)
@@ -30,6 +34,14 @@ unsigned = cast(Callable[[Any], int], np.uint64)
 @functools.cache
 def _say_once(message: str) -> None:
     log.info(message)
+
+
+@functools.cache
+def _borrowed_code(module: str) -> tuple[int, ...]:
+    """A checksum for each other file whose compiled functions the module has imported."""
+    functions = (value.py_func for value in vars(sys.modules[module]).values() if isinstance(value, Dispatcher))
+    files = sorted({function.__code__.co_filename for function in functions if function.__module__ != module})
+    return tuple(zlib.crc32(Path(file).read_bytes()) for file in files)
 
 
 class _ForgivingCache(FunctionCache):  # type: ignore[misc]
@@ -51,6 +63,9 @@ class _ForgivingCache(FunctionCache):  # type: ignore[misc]
             return super().load_overload(sig, target_context)
         rtsys.initialize(target_context)
         return self._load_overload(sig, target_context)
+
+    def _index_key(self, sig: Any, codegen: Any) -> Any:
+        return (*super()._index_key(sig, codegen), _borrowed_code(self._py_func.__module__))
 
     def save_overload(self, sig: Any, data: Any) -> None:
         self._attempt(super().save_overload, sig, data)
@@ -80,5 +95,5 @@ def inlined(function: Function) -> Function:
 
 
 def subroutine(function: Function) -> Function:
-    """A piece of a kernel in the same file, compiled once and called."""
-    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    """A piece of a kernel in the same file, compiled once and called. It cannot allocate, and counts no references."""
+    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False, **_OPTIONS)(function)

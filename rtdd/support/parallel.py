@@ -51,15 +51,17 @@ def is_on() -> bool:
     return _pool.get() is not None
 
 
-def divide(kernel: Callable[..., Result], work: int | Index, *arguments: Any, cost: int = 1) -> list[Result]:
+def divide(
+    kernel: Callable[..., Result], work: int | Index, *arguments: Any, cost: int = 1, uneven: bool = False
+) -> list[Result]:
     """Call `kernel(low, high, *arguments)` on ranges that cover the items, a thread for each.
 
     `work` is the number of items, or their offsets where they differ in size. `cost` is the rough
-    number of simple steps in one unit of work.
+    number of simple steps in one unit of work. `uneven` work is cut finer, for the threads to take as they can.
     """
     count, total = (work, work) if isinstance(work, int) else (len(work) - 1, int(work[-1]))
     pool = _pool.get()
-    shares = min(pool[1], count, total * cost // _SMALLEST_SHARE) if pool else 1
+    shares = min(pool[1] * (16 if uneven else 1), count, total * cost // _SMALLEST_SHARE) if pool else 1
     if pool is None or shares < 2:
         return [kernel(0, count, *arguments)]
     cuts = [total * share // shares for share in range(1, shares)]

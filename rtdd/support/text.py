@@ -28,7 +28,11 @@ _NOT_TEXT = {b"PK\x03\x04": "a zip archive or a workbook", b"\xd0\xcf\x11\xe0": 
 
 def read_utf8(path: Path) -> bytes:
     """The file's text, unzipped, in UTF-8 with no byte-order mark, and with `\\n` between lines."""
-    data = _to_utf8(_read_bytes(path), path)
+    return as_utf8(_read_bytes(path), path)
+
+
+def as_utf8(data: bytes, path: Path | str) -> bytes:
+    data = _to_utf8(data, path)
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     data = data.removesuffix(b"\x1a")  # the end-of-file mark of DOS
@@ -68,7 +72,7 @@ def _require_room(size_bytes: int, path: Path) -> None:
     memory.require(size_bytes * _BYTES_HELD_PER_BYTE_READ, f"{path}: reading it", "split the file")
 
 
-def _to_utf8(data: bytes, path: Path) -> bytes:
+def _to_utf8(data: bytes, path: Path | str) -> bytes:
     if kind := _NOT_TEXT.get(data[:4]):
         raise InputError(f"{path}: found {kind}, expected text; save it as CSV or plain text")
     if encoding := _wide_encoding(data):
@@ -100,7 +104,7 @@ def _wide_encoding(data: bytes) -> str | None:
     return None
 
 
-def _refuse_long_lines(data: bytes, path: Path) -> None:
+def _refuse_long_lines(data: bytes, path: Path | str) -> None:
     start = 0
     while start + LONGEST_LINE_BYTES < len(data):
         end = data.rfind(b"\n", start, start + LONGEST_LINE_BYTES + 1)

@@ -35,19 +35,22 @@ class _Ends(NamedTuple):
 
 
 class Layered:
-    def __init__(self, top_km: Floats, vp_km_s: Floats, vs_km_s: Floats) -> None:
+    def __init__(
+        self, top_km: Floats, vp_km_s: Floats, vs_km_s: Floats, radius_km: float = geometry.EARTH_RADIUS_KM
+    ) -> None:
         """`top_km` increases, and is counted down from sea level."""
         tops, slowness = np.array(top_km, float), 1 / np.array([vp_km_s, vs_km_s], float)
+        self.top_km, self.vp_km_s, self.vs_km_s, self._radius_km = tops, vp_km_s, vs_km_s, float(radius_km)
         self._layers = _Layers(tops, slowness, np.array([_leg_table(tops, row) for row in slowness]))
 
     def __str__(self) -> str:
-        vp = 1 / self._layers.slowness[0]
+        vp = self.vp_km_s
         return f"{len(vp)} layers, Vp from {vp.min():g} to {vp.max():g} km/s" if len(vp) > 1 else f"Vp {vp[0]:g} km/s"
 
     def times(self, sources: Floats, receivers: Floats, rays: Rays) -> TravelTimes:
         result = TravelTimes.empty(len(rays.source))
         ends = (self._ends(sources), self._ends(receivers))
-        parallel.divide(_trace, len(rays.source), ends, rays, self._layers, geometry.EARTH_RADIUS_KM, result, cost=20)
+        parallel.divide(_trace, len(rays.source), ends, rays, self._layers, self._radius_km, result, cost=20)
         return result
 
     def _ends(self, places: Floats) -> _Ends:

@@ -19,7 +19,7 @@ log = logging.getLogger(__name__)
 def relocate_catalog(source: Paths, folder: Path, settings: Settings, options: Options) -> str:
     with writing.recorded_log() as log_lines:
         files = sources.catalog_files(source)
-        inputs = [*files, *options.pair_files, *sources.model_files(settings)]
+        inputs = [*files, *options.files, *sources.model_files(settings)]
         check_output(folder, writing.RESULT_FILES, inputs)
         model = sources.load_model(settings)
         options.progress("Reading", 0, 1)
@@ -46,7 +46,7 @@ def dump_clusters(source: Paths, folder: Path, settings: Settings, options: Opti
     unsolved = Relocation(catalog, settings, reasons, None)
     if system is None:
         raise RtddError(f"no two events could be paired; {review.main_reason(unsolved)}")
-    with Output(folder, [*files, *options.pair_files]) as output:
+    with Output(folder, [*files, *options.files]) as output:
         writing.write_pairs(output, catalog, system, progress=options.progress)
     if stale := sorted(set(folder.glob("cluster-*-pair.csv")) - set(output.paths)):
         log.warning("%s in %s from an earlier run, such as %s", counted(len(stale), "pair file"), folder, stale[0].name)
@@ -57,11 +57,16 @@ def dump_clusters(source: Paths, folder: Path, settings: Settings, options: Opti
 
 
 def merge_catalogs(source: Paths, folder: Path, keep_ids: bool) -> str:
-    files, size = sources.catalog_files(source), len(triplet.LAYOUTS)
-    if not files or len(files) % size:
-        raise InputError(f"found {counted(len(files), 'file')}, expected three for each catalog, or folders")
+    paths, size = sources.split_paths(source), len(triplet.LAYOUTS)
+    groups, files = [], sources.catalog_files(paths)
+    while paths:
+        taken = 1 if paths[0].is_dir() else size
+        groups.append(sources.catalog_files(paths[:taken]))
+        del paths[:taken]
+    if not groups:
+        raise InputError("found no file, expected three for each catalog, or folders")
     check_output(folder, triplet.file_names("merged-"), files)
-    catalogs = [sources.read_catalog(files[first : first + size]) for first in range(0, len(files), size)]
+    catalogs = [sources.read_catalog(group) for group in groups]
     merged = assembly.merge(catalogs, keep_ids)
     with Output(folder, files) as output:
         triplet.write(output, merged, "merged-")

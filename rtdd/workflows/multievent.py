@@ -8,11 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from rtdd.catalog.arrivals import usable_arrivals
+from rtdd.catalog.differences import add_correlations
+from rtdd.catalog.links import Measures
 from rtdd.catalog.tables import Catalog
 from rtdd.formats import pairs
 from rtdd.inversion import statistics
 from rtdd.inversion.biweight import BiweightPolicy
-from rtdd.inversion.loop import iterate, make_solver
+from rtdd.inversion.loop import Engine, iterate, make_solver
 from rtdd.inversion.state import Forward
 from rtdd.inversion.system import System, arrange
 from rtdd.pairing.clusters import cluster_numbers
@@ -23,6 +25,7 @@ from rtdd.support.errors import counted
 from rtdd.support.progress import Progress, silent
 from rtdd.traveltime.interface import Model
 from rtdd.workflows import review
+from rtdd.workflows.correlations import read_correlations
 from rtdd.workflows.relocation import Inversion, Relocation
 
 log = logging.getLogger(__name__)
@@ -32,32 +35,42 @@ log = logging.getLogger(__name__)
 class Options:
     pair_files: Sequence[Path] = ()
     """Take the equations from these instead of choosing neighbours."""
+    differential_times: Path | None = None
+    """Correlation times, in hypoDD's dt.cc format."""
     diagnostics: bool = False
     """Keep what only the diagnostics folder needs."""
     progress: Progress = silent
+
+    @property
+    def files(self) -> list[Path]:
+        return [*self.pair_files, *filter(None, [self.differential_times])]
 
 
 def form_clusters(catalog: Catalog, settings: Settings, options: Options) -> tuple[System | None, dict[str, Mask]]:
     """The system, or None if no two events pair; and the events outside it, under the reason why."""
     profile = settings.profile
     arrivals = usable_arrivals(catalog, profile.p_labels, profile.s_labels)
+    times = None if options.differential_times is None else read_correlations(options.differential_times, catalog)
     if options.pair_files:
         links = pairs.read(options.pair_files, catalog, arrivals)
+        reasons = {"in no usable row of the pair files (--clusters)": np.ones(len(catalog.events), bool)}
     else:
         links, reasons = pair_events(catalog, arrivals, profile.pairing, options.progress)
+    measures = Measures.neutral(0)
+    if times is not None:
+        arrivals, links, measures = add_correlations(arrivals, links, times, profile.pairing.events.min_phases)
     cluster = cluster_numbers(links, len(catalog.events))
-    if options.pair_files:
-        reasons = {"in no usable row of the pair files (--clusters)": cluster < 0}
+    reasons = {reason: events & (cluster < 0) for reason, events in reasons.items()}
     if not len(links.event1):
         return None, reasons
-    system = arrange(catalog.events.place, arrivals, links, cluster)
+    system = arrange(catalog.events.place, arrivals, links, measures, cluster)
     sizes = ((len(system.events), "event"), (system.cluster_count, "cluster"), (len(links.event1), "pair"))
     log.info("%s in %s: %s, %s", *(counted(*size) for size in sizes), counted(len(links.arrival1), "equation"))
     return system, reasons
 
 
 def relocate(catalog: Catalog, model: Model, settings: Settings, options: Options) -> Relocation:
-    if settings.profile.correlation.enable:
+    if settings.profile.correlation.enable and options.differential_times is None:
         log.warning("crossCorrelation.enable is set, but this version does not correlate: only picks are used")
     system, reasons = form_clusters(catalog, settings, options)
     if system is None:
@@ -72,10 +85,12 @@ def relocate(catalog: Catalog, model: Model, settings: Settings, options: Option
 def _invert(catalog: Catalog, system: System, model: Model, settings: Settings, options: Options) -> Inversion:
     chosen = settings.profile.solver
     solver = make_solver(chosen.method, system, chosen.tolerance)
-    policy = BiweightPolicy(system, settings.profile, catalog.picks.uncertainty_s[system.arrivals.pick])
-    forward = Forward(system, model, catalog.stations.place)
+    uncertainty_s = np.zeros(len(system.arrivals))
+    uncertainty_s[system.graph.picked] = catalog.picks.uncertainty_s[system.arrivals.pick[system.graph.picked]]
+    policy = BiweightPolicy(system, settings.profile, uncertainty_s)
+    engine = Engine(system, catalog.events.place[system.events], Forward(system, model, catalog.stations.place), solver)
     history, used = [], np.zeros(len(system.arrivals), bool)
-    for current in iterate(system, catalog.events.place[system.events], forward, policy, solver):
+    for current in iterate(engine, policy):
         if current.number == 0:
             start, start_weight = current.state, current.rows.weight.copy() if options.diagnostics else None
         if current.number < policy.iterations:

@@ -59,9 +59,7 @@ class Relocation:
 
     @cached_property
     def decimals(self) -> int:
-        """Of times in seconds. Microseconds are millimetres of rock, too coarse for a laboratory sample."""
-        brief = len(self.catalog.picks) and np.median(self.catalog.travel_times_s()[::16]) < 0.1
-        return 9 if brief else max(self.catalog.picks.time.decimals(), self.catalog.events.time.decimals())
+        return self.catalog.time_decimals()
 
     @cached_property
     def moved(self) -> Catalog:
@@ -107,9 +105,10 @@ class Relocation:
     def pick_columns(self) -> dict[str, Column]:
         values = np.full((3, len(self.catalog.picks)), np.nan)
         if (run := self.inversion) is not None:
-            picks = run.system.arrivals.pick[run.used]
+            used = run.used & run.system.graph.picked
+            picks = run.system.arrivals.pick[used]
             for row, source in zip(values, (run.pick_weight, run.start.residual_s, run.final.residual_s), strict=True):
-                row[picks] = source[run.used]
+                row[picks] = source[used]
         kept = (positions_in(self.rows, len(self.catalog.events)) >= 0)[self.catalog.picks.event]
         weight, start_s, final_s = (row[kept] for row in values)
         return triplet.pick_columns(self.moved) | {

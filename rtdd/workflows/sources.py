@@ -7,10 +7,16 @@ from pathlib import Path
 
 from rtdd.catalog.slips import warn_of_slips
 from rtdd.catalog.tables import Catalog
-from rtdd.formats import layers, triplet
+from rtdd.formats import layers
+from rtdd.formats.hypodd import models
+from rtdd.formats.hypodd.phases import PhaseFile
+from rtdd.formats.hypodd.stations import StationList
+from rtdd.formats.records import Record
 from rtdd.profile.loader import Settings
 from rtdd.support.errors import InputError, counted, shown
 from rtdd.traveltime.interface import Model
+from rtdd.traveltime.least_time import least_time
+from rtdd.workflows import catalogs
 
 log = logging.getLogger(__name__)
 
@@ -31,21 +37,22 @@ def split_paths(source: Paths) -> list[Path]:
 
 
 def catalog_files(source: Paths) -> list[Path]:
-    """The files of one or more catalogs, with each folder replaced by its triplet."""
+    """The files of one or more catalogs, with each folder replaced by its catalog's."""
     paths = split_paths(source)
     for path in paths:
         if not path.exists():
             raise InputError(f"{path}: no such file or folder")
-    return [file for path in paths for file in (triplet.find_in(path) if path.is_dir() else [path])]
+    return [file for path in paths for file in (catalogs.find_in(path) if path.is_dir() else [path])]
 
 
 def read_catalog(files: Sequence[Path]) -> Catalog:
-    if len(files) != len(triplet.LAYOUTS):
-        raise InputError(
-            f"found {counted(len(files), 'file')} ({', '.join(map(str, files))}), expected a catalog:"
-            " station.csv,event.csv,phase.csv, or a folder that holds them"
-        )
-    return announced(triplet.read(files))
+    return announced(catalogs.read(files))
+
+
+def check_phase_file(file: PhaseFile, listed: StationList) -> None:
+    """Warn of the slips that any catalog is checked for."""
+    station = file.readings.station.rows_in(listed.labels)
+    warn_of_slips(Catalog(listed.stations, file.listed.events, catalogs.picks_of(file, station)[station >= 0]))
 
 
 def announced(catalog: Catalog) -> Catalog:
@@ -56,7 +63,8 @@ def announced(catalog: Catalog) -> Catalog:
 
 
 def model_files(settings: Settings) -> list[Path]:
-    return [Path(settings.profile.table_model)] if settings.profile.table_type == "layered" else []
+    kind, name = settings.profile.table_type, settings.profile.table_model
+    return {"layered": [Path(name)], "simul2000": [Path(name.rsplit(",", 3)[0])]}.get(kind, [])
 
 
 def load_model(settings: Settings) -> Model:
@@ -65,6 +73,12 @@ def load_model(settings: Settings) -> Model:
         model = layers.read(Path(name))
         log.info("Velocity model %s: %s", name, model)
         return model
+    if kind == "simul2000":
+        path, *origin = name.rsplit(",", 3)
+        frame = models.read_frame(Record("the 3-D model, given as FILE,LAT3D,LON3D,ROT3D", " ".join(origin)))
+        grid = models.read_grid(Path(path), frame, None, least_time)
+        log.info("Velocity model %s: %s", path, grid)
+        return grid
     if kind == "homogeneous":
         keys = [f"ttt.homogeneous.{name}.{wave}-velocity" for wave in "PS"]
         if all(key in settings.velocities for key in keys):

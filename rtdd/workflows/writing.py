@@ -9,6 +9,7 @@ from datetime import UTC, datetime
 import numpy as np
 
 from rtdd import geometry
+from rtdd.catalog.links import Measures
 from rtdd.catalog.tables import Catalog
 from rtdd.formats import triplet
 from rtdd.formats.output import Output
@@ -38,7 +39,7 @@ def write_results(output: Output, relocation: Relocation) -> None:
 def write_pairs(
     output: Output, catalog: Catalog, system: System, folder: str = "", progress: Progress = silent
 ) -> None:
-    rows = PairRows(catalog, system.arrivals, system.links)
+    rows = PairRows(catalog, system.events, system.arrivals, system.links)
     for cluster in range(system.cluster_count):
         parts = rows.parts(*system.cluster_equation_start[cluster : cluster + 2].tolist())
         output.csv_in_parts(f"{folder}cluster-{cluster + 1}-pair.csv", map(rows.columns, parts))
@@ -88,6 +89,7 @@ def write_diagnostics(output: Output, relocation: Relocation, log_lines: list[st
     assert run.equation_weights is not None
     system, count = run.system, run.system.cluster_count
     write_pairs(output, catalog, system, folder, progress)
+    pair_rows = PairRows(catalog, system.events, system.arrivals, system.links)
     cluster_of = np.append(system.graph.cluster, count)[positions_in(system.events, len(catalog.events))]
     groups = (
         cluster_of,
@@ -105,7 +107,7 @@ def write_diagnostics(output: Output, relocation: Relocation, log_lines: list[st
         for stage, state, weight in zip(
             ("initial", "final"), (run.start, run.final), run.equation_weights, strict=True
         ):
-            parts = _double_differences(relocation, system, cluster, state, weight)
+            parts = _double_differences(relocation, system, pair_rows, cluster, (state, weight))
             output.csv_in_parts(f"{prefix}{stage}-double-difference.csv", parts)
         progress("Writing diagnostics", cluster + 1, count)
     return name
@@ -121,18 +123,18 @@ def _take(columns: Columns, rows: Array) -> Columns:
 
 
 def _double_differences(
-    relocation: Relocation, system: System, cluster: int, state: State, weight: Singles
+    relocation: Relocation, system: System, rows: PairRows, cluster: int, stage: tuple[State, Singles]
 ) -> Iterator[Columns]:
-    links, rows = system.links, PairRows(relocation.catalog, system.arrivals, system.links)
+    (state, weight), links, measures = stage, system.links, system.measures
     for part in rows.parts(*system.cluster_equation_start[cluster : cluster + 2].tolist()):
         pair = np.searchsorted(links.start, as_index(np.arange(part.start, part.stop)), "right") - 1
         pairs = slice(pair[0], pair[-1] + 1)
         separation_km = geometry.distance_km(state.place[links.event1[pairs]], state.place[links.event2[pairs]])
-        residual_s = state.residual_s[links.arrival1[part]] - state.residual_s[links.arrival2[part]]
+        measured = measures[part] if len(measures) else Measures.neutral(len(pair))
         yield rows.columns(part) | {
             "weight": Numbers(weight[part], 6),
-            "xcorrUsed": Flags.where(np.zeros(len(pair), bool)),
-            "xcorrCoefficient": Numbers(np.zeros(len(pair))),
-            "doubleDifferenceResidual": Numbers(residual_s, relocation.decimals + 1),
+            "xcorrUsed": Flags.where(measured.correlated),
+            "xcorrCoefficient": Numbers(measured.quality, 6),
+            "doubleDifferenceResidual": Numbers(system.residuals_s(state.residual_s, part), relocation.decimals + 1),
             "interEventDistance": Numbers(separation_km[pair - pair[0]], relocation.decimals),
         }

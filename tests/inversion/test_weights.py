@@ -14,7 +14,10 @@ def spread(groups):
     values = np.concatenate([[0.0], *groups])
     rows = as_index(np.arange(1, len(values)))
     return residual_spread_s(
-        Links(rows, rows, rows, rows, 0 * rows), values, starts_of([len(group) for group in groups])
+        Links(rows, rows, rows, rows, 0 * rows),
+        np.zeros(0, np.float32),
+        values,
+        starts_of([len(group) for group in groups]),
     )
 
 

@@ -1,0 +1,255 @@
+"""The control files of ph2dt and of hypoDD, versions 1 and 2. Parameters are named as in their guides."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from rtdd.catalog.columns import Labels
+from rtdd.formats.hypodd import models
+from rtdd.formats.hypodd.events import plain_ids
+from rtdd.formats.layers import LayerTable, checked_layers
+from rtdd.formats.records import Record, Records, as_number
+from rtdd.inversion.cubic import KindWeights, WeightingSet
+from rtdd.pairing.ph2dt import Limits
+from rtdd.traveltime.grid import Grid
+from rtdd.traveltime.pseudo_bending import Bending
+
+_VERSION_2 = ("hypodd_2", "hypodd_v2")
+_IDAT = {0: "synthetic", 1: "correlations", 2: "picks", 3: "both"}
+_IMOD = {0: "layers", 1: "layers with their own Vp/Vs", 4: "layers for each station", 5: "straight rays", 9: "3-D"}
+_END_OF_LIST = -9
+_LIMITS = "MINWGHT MAXDIST MAXSEP MAXNGH MINLNK MINOBS MAXOBS"
+
+
+@dataclass(frozen=True)
+class Ph2dtControl:
+    stations: Path
+    phases: Path
+    min_weight: float
+    limits: Limits
+
+
+@dataclass(frozen=True)
+class Files:
+    correlations: Path | None
+    picks: Path | None
+    events: Path
+    stations: Path
+    loc: str
+    reloc: str
+    each_iteration: bool
+    sta: str
+    res: str
+    src: str
+
+
+@dataclass(frozen=True)
+class Selection:
+    """A limit that is off is 0 or infinite."""
+
+    data: int
+    waves: int
+    station_radius_km: float
+    least_observations: int
+    pair_range_km: tuple[float, float]
+    largest_gap_deg: float
+    cluster: int
+    ids: Labels
+
+    @property
+    def limits_pairs(self) -> bool:
+        return self.pair_range_km != (0, math.inf) or self.largest_gap_deg < math.inf
+
+
+@dataclass(frozen=True)
+class Control:
+    path: Path
+    files: Files
+    selection: Selection
+    from_centroid: bool
+    svd: bool
+    remove_air_quakes: bool
+    sets: list[WeightingSet]
+    model_kind: int
+    model: LayerTable | dict[int, LayerTable] | Grid
+    model_file: Path | None
+    lines: list[str]
+    """Those that are not comments."""
+
+
+def read_ph2dt(records: Records, folder: Path) -> Ph2dtControl:
+    stations, phases = (_input(records, f"the {kind} file", folder) for kind in ("station", "phase"))
+    line = records.take(_LIMITS)
+    min_weight = line.number("MINWGHT", "a weight")
+    distance_km, separation_km = (line.number(name, "a distance in km", 0) for name in ("MAXDIST", "MAXSEP"))
+    counts = [line.whole("MAXNGH", 1), line.whole("MINLNK"), line.whole("MINOBS"), line.whole("MAXOBS", 1)]
+    return Ph2dtControl(stations, phases, min_weight, Limits(distance_km, separation_km, *counts))
+
+
+def read_hypodd(path: Path) -> Control:
+    records = Records(path)
+    lines = records.remaining()
+    if second_version := records.peek().lower().startswith(_VERSION_2):
+        records.take("the version")
+    names = [records.take(f"the name of the {kind} file") for kind in ("dt.cc", "dt.ct", "event", "station")]
+    loc, reloc, *others = (
+        records.take(f"the name of the .{kind} file").text.strip() for kind in ("loc", "reloc", "sta", "res", "src")
+    )
+
+    line = records.take("IDAT IPHA DIST")
+    data, waves = line.choice("IDAT", _IDAT), line.choice("IPHA", {1: "P", 2: "S", 3: "both"})
+    radius_km = _limit(line, "DIST")
+    line = records.take("OBSCC OBSCT" + " MINDS MAXDS MAXGAP" * second_version)
+    least = sum(max(line.whole(name, -999), 0) * bool(data & bit) for name, bit in (("OBSCC", 1), ("OBSCT", 2)))
+    nearest_km = max(line.number("MINDS"), 0) if second_version else 0
+    farthest_km, gap_deg = (_limit(line, name) if second_version else math.inf for name in ("MAXDS", "MAXGAP"))
+
+    line = records.take("ISTART ISOLV" + " IAQ" * second_version + " NSET")
+    from_centroid = line.choice("ISTART", {1: "from the centroid", 2: "from the catalog"}) == 1
+    svd = line.choice("ISOLV", {1: "SVD", 2: "LSQR"}) == 1
+    remove = not second_version or line.choice("IAQ", {0: "keep air-quakes", 1: "remove them", 2: "keep them"}) == 1
+    sets = [_weighting_set(records, number + 1, data, svd) for number in range(line.whole("NSET", 1))]
+    if not any(chosen.iterations for chosen in sets):
+        raise line.error("NSET", str(len(sets)), "a set with NITER of 1 or more")
+
+    kind = records.take("IMOD").choice("IMOD", _IMOD) if second_version else 0
+    model, model_file = _model(records, kind, path.parent)
+    cluster, ids = _cluster_and_ids(records)
+    correlations, picks = (
+        _existing(name, f"the {what} file", path.parent) if data & bit and (name.text.strip() or data == bit) else None
+        for name, what, bit in zip(names, ("dt.cc", "dt.ct"), (1, 2), strict=False)
+    )
+    events, stations = (
+        _existing(name, f"the {what} file", path.parent)
+        for name, what in zip(names[2:], ("event", "station"), strict=True)
+    )
+    outputs = (loc or "hypoDD.loc", reloc.removesuffix("-") or "hypoDD.reloc")
+    files = Files(correlations, picks, events, stations, *outputs, not reloc.endswith("-"), *others)
+    selection = Selection(data, waves, radius_km, least, (nearest_km, farthest_km), gap_deg, cluster, ids)
+    return Control(path, files, selection, from_centroid, svd, remove, sets, kind, model, model_file, lines)
+
+
+def _input(records: Records, what: str, folder: Path) -> Path:
+    return _existing(records.take(f"the name of {what}"), what, folder)
+
+
+def _existing(line: Record, what: str, folder: Path) -> Path:
+    """In the working folder, or else beside the control file."""
+    name = line.text.strip()
+    for path in (Path(name), folder / name):
+        if name and path.is_file():
+            return path
+    raise line.error(what, name, "the name of a file that exists")
+
+
+def _limit(line: Record, name: str) -> float:
+    value = line.number(name, "a limit, or -999 for none")
+    return math.inf if value < 0 else value
+
+
+def _weighting_set(records: Records, number: int, data: int, svd: bool) -> WeightingSet:
+    line = records.take(f"weighting set {number}: NITER WTCCP WTCCS WRCC WDCC WTCTP WTCTS WRCT WDCT DAMP")
+    iterations, kinds = line.whole("NITER", 0, 100_000), []
+    for kind, bit in (("CC", 1), ("CT", 2)):
+        names = (f"WT{kind}P", f"WT{kind}S", f"WR{kind}", f"WD{kind}")
+        values = [max(line.number(name, "a number, or -9 for off"), 0) for name in names]
+        kinds.append(KindWeights(*(value * bool(data & bit) for value in values)))
+    damping = line.number("DAMP")
+    return WeightingSet(iterations, kinds[1], kinds[0], 0 if svd else abs(damping))
+
+
+def _model(records: Records, kind: int, folder: Path) -> tuple[LayerTable | dict[int, LayerTable] | Grid, Path | None]:
+    if kind == 4:
+        path = _input(records, "the model file (1DMOD)", folder)
+        for _ in range(2):  # they stand where other models have their velocities
+            if records and not records.peek().isdecimal():
+                records.take("an empty line")
+        return models.read_station_models(path), path
+    if kind == 9:
+        path = _input(records, "the model file (3DMOD)", folder)
+        frame = models.read_frame(records.take("LAT3D LON3D ROT3D"))
+        line = records.take("IPHA NDIP ISKIP SCALE1 SCALE2 XFAC TLIM NITPB")
+        with_ratios = line.choice("IPHA", {1: "Vp alone", 2: "Vp and Vp/Vs"}) == 2
+        planes = line.whole("NDIP", 1)
+        skipped = line.whole("ISKIP", 0, (planes - 1) // 2)
+        step_km, sag_step_km = (
+            line.number(name, "a length of 0.001 km or more", 0.001) for name in ("SCALE1", "SCALE2")
+        )
+        enhancement = line.number("XFAC", "a factor such as 1.35, and at most 2", 0.1, 2)
+        line.number("TLIM")
+        bending = Bending(planes, skipped, step_km, sag_step_km, enhancement, line.whole("NITPB"))
+        return models.read_grid(path, frame, with_ratios, bending.trace), path
+    return _layers(records, kind), None
+
+
+def _layers(records: Records, kind: int) -> LayerTable:
+    ratio_range = ("a ratio of Vp to Vs above 1", 1 + 1e-9)
+    if kind == 0:
+        line = records.take("NLAY RATIO")
+        count = line.whole("NLAY", 1)
+        ratios = [line.number("RATIO", *ratio_range)]
+    tops = records.take("TOP")
+    if kind != 0:
+        count = 1 if kind == 5 else max(tops.count_numbers(), 1)
+        count -= count > 1 and as_number(tops.words[count - 1]) == _END_OF_LIST
+    top_km = [tops.number(f"TOP({n + 1})", "a depth in km", -100, 6371) for n in range(count)]
+    line = records.take("VEL")
+    vp = np.array([line.number(f"VEL({n + 1})", models.VELOCITY, models.SLOWEST_KM_S) for n in range(count)])
+    if kind != 0:
+        rats = records.take("RAT")
+        ratios = [rats.number(f"RAT({n + 1})", *ratio_range) for n in range(count)]
+    for layer in np.flatnonzero(np.diff(top_km) < 0)[:1]:
+        raise tops.error(f"TOP({layer + 2})", f"{top_km[layer + 1]:g}", "depths that increase")
+    thick = np.append(np.diff(top_km) > 0, True)
+    return checked_layers(LayerTable(np.array(top_km), vp, vp / ratios)[thick], lambda _: line.where)
+
+
+def _cluster_and_ids(records: Records) -> tuple[int, Labels]:
+    while records and not records.peek():
+        records.take("CID")
+    cluster, ids = records.take("CID").whole("CID") if records else 0, []
+    while records:
+        line = records.take("ID")
+        if line.words and not line.count_numbers():
+            raise line.error("ID", line.word(), "event ids, or a comment that begins with *")
+        ids += line.words[: line.count_numbers()]
+    return cluster, plain_ids(Labels.of(ids))
+
+
+def ph2dt_text(control: Ph2dtControl) -> str:
+    values = " ".join(f"{value:g}" for value in (control.min_weight, *control.limits))
+    return f"* Stations and phases\n{control.stations}\n{control.phases}\n* {_LIMITS}\n{values}\n"
+
+
+def hypodd_text(layers: LayerTable, with_correlations: bool, equations: int) -> str:
+    """A control file for ph2dt's outputs that suits most data."""
+    damping = max(round(0.15 * math.sqrt(equations)), 1)  # gives a condition number near 60
+    sets = ["5 0.01 0.01 -999 -999 1.0 0.5 -999 -999", "5 0.01 0.01 -999 -999 1.0 0.5 6 -999"]
+    if with_correlations:
+        sets += ["5 1.0 0.5 -999 2 0.01 0.005 6 -999", "5 1.0 0.5 6 2 0.01 0.005 6 -999"]
+    else:
+        sets += ["5 0.01 0.01 -999 -999 1.0 0.5 5 -999"]
+    layers = layers.from_sea_level()
+    columns = (layers.top_km, layers.vp_km_s, layers.vp_km_s / layers.vs_km_s)
+    lines = [
+        "hypoDD_2",
+        *("* Correlation times, catalog times, events, stations", "dt.cc", "dt.ct", "event.sel", "station.sel"),
+        *(
+            "* Outputs: .loc, .reloc, .sta, .res, .src (a blank line for none)",
+            "hypoDD.loc",
+            "hypoDD.reloc",
+            "hypoDD.sta",
+            "",
+            "",
+        ),
+        *("* IDAT IPHA DIST", f"{3 if with_correlations else 2} 3 -999"),
+        *("* OBSCC OBSCT MINDS MAXDS MAXGAP", "0 8 -999 -999 -999"),
+        *("* ISTART ISOLV IAQ NSET", f"2 2 0 {len(sets)}"),
+        *("* NITER WTCCP WTCCS WRCC WDCC WTCTP WTCTS WRCT WDCT DAMP", *(f"{values} {damping}" for values in sets)),
+        *("* IMOD", "1" if len(layers) > 1 else "5"),
+        *("* TOP, VEL, RAT", *(" ".join(f"{value:.5g}" for value in column) for column in columns)),
+        *("* CID", "0"),
+    ]
+    return "\n".join(lines) + "\n"

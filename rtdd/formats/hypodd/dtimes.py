@@ -1,0 +1,127 @@
+"""dt.ct and dt.cc: a header for each pair of events, and a line for each of its differential times."""
+
+import logging
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from rtdd.catalog.columns import Labels
+from rtdd.catalog.differences import Differences
+from rtdd.formats import scanner
+from rtdd.formats.hypodd.events import plain_ids
+from rtdd.formats.hypodd.phases import OTHER_WAVE, PHASE, STATION, WEIGHT, Readings, waves_of
+from rtdd.formats.hypodd.stations import LABEL_WIDTH
+from rtdd.formats.render import Column, Numbers, grouped, padded
+from rtdd.formats.scanner import Field, Scanned
+from rtdd.support.arrays import Array, Ints, as_index, differs_from_previous, join_keys
+from rtdd.support.errors import InputError, counted, shown
+from rtdd.support.text import read_utf8
+
+log = logging.getLogger(__name__)
+
+_IDS = (scanner.text("ID1", "an event id"), scanner.text("ID2", "an event id"))
+_SECONDS = ("a time in seconds", -1e6, 1e6)
+_CT_ROW = (STATION, Field("TT1", *_SECONDS), Field("TT2", *_SECONDS), WEIGHT, PHASE)
+_CC_HEADER, _CC_ROW = (*_IDS, Field("OTC", *_SECONDS, default=0)), (STATION, Field("DT", *_SECONDS), WEIGHT, PHASE)
+_UNKNOWN_CORRECTION = -999
+_WAVES = ("P", "S")
+
+Finder = Callable[[Labels], Ints]
+"""For each id or label, the row of its event or station, or -1."""
+
+
+@dataclass(frozen=True)
+class DifferenceFile:
+    times: Differences
+    """Those whose events and station are known, in the file's order."""
+    left_out: dict[str, int]
+    """How many others there are, by cause."""
+    pairs_without_correction: int
+
+
+def read(path: Path, correlated: bool, find_events: Finder, find_stations: Finder) -> DifferenceFile:
+    """A correlation time is DT − OTC. What cannot be used is reported."""
+    header, row = (_CC_HEADER, _CC_ROW) if correlated else (_IDS, _CT_ROW)
+    scanned = headers, start, rows = scanner.scan(read_utf8(path), str(path), header, row)
+    phase, labels, sizes = rows.labels("PHA"), rows.labels("STA"), np.diff(start)
+    wave, station = waves_of(phase), find_stations(labels)
+    for bad in np.flatnonzero(wave == OTHER_WAVE)[:1]:
+        raise InputError(f"{rows.where(bad)}: PHA: found {shown(phase.text(bad))}, expected P or S")
+    first, second = (find_events(headers.labels(name)) for name in ("ID1", "ID2"))
+    correction_s = headers["OTC"] if correlated else np.zeros(len(headers))
+    uncorrected = np.abs(correction_s - _UNKNOWN_CORRECTION) < 0.001
+    causes = {
+        "an event is not in the event list": np.repeat((first < 0) | (second < 0), sizes),
+        "OTC is -999": np.repeat(uncorrected, sizes),
+        "an event is paired with itself": np.repeat(first == second, sizes),
+        "the station is not in the station list": station < 0,
+    }
+    kept, left_out = np.ones(len(rows), bool), {}
+    for cause, applies in causes.items():
+        if len(lost := np.flatnonzero(applies & kept)):
+            log.warning(
+                "%s left out: %s; for example %s",
+                counted(len(lost), "differential time"),
+                cause,
+                _name(scanned, lost[0]),
+            )
+            left_out[cause], kept[lost] = len(lost), False
+    time_s = rows["DT"] - np.repeat(correction_s, sizes) if correlated else rows["TT1"] - rows["TT2"]
+    event1, event2 = (np.repeat(as_index(side), sizes) for side in (first, second))
+    weight = rows["WGHT"].astype(np.float32)
+    times = Differences(event1, event2, as_index(station), wave, time_s, weight, np.full(len(rows), correlated))
+    return DifferenceFile(times[kept] if left_out else times, left_out, int(uncorrected.sum()))
+
+
+def finder(names: Labels, numeric: bool = False) -> Finder:
+    """Finds names as they are written, or else as the numbers that they spell."""
+
+    def find(wanted: Labels) -> Ints:
+        rows = wanted.rows_in(names)
+        return (
+            np.where(rows < 0, plain_ids(wanted).rows_in(plain_ids(names)), rows)
+            if numeric and (rows < 0).any()
+            else rows
+        )
+
+    return find
+
+
+def _name(scanned: Scanned, row: int) -> str:
+    headers, start, rows = scanned
+    pair = np.searchsorted(start, row, "right") - 1
+    first, second = (headers.words[int(headers[name][pair])] for name in ("ID1", "ID2"))
+    return f"{rows.words[int(rows['STA'][row])]} for events {first} and {second} ({rows.where(row)})"
+
+
+def _pair_header(first: Labels, second: Labels) -> list[Column]:
+    return [Labels.filled("#", len(first)), padded(first, -9), padded(second, -9)]
+
+
+def catalog_text(ids: Labels, readings: Readings, first: Array, second: Array) -> Iterator[Array]:
+    """dt.ct for these pairs of readings, in which those of one pair of events follow each other."""
+    event1, event2 = readings.event[first], readings.event[second]
+    heads = np.flatnonzero(differs_from_previous(join_keys(event1, event2)))
+    weight = np.abs(readings.weight).astype(np.float32)
+    rows: list[Column] = [
+        padded(readings.station, LABEL_WIDTH)[first],
+        *(Numbers(readings.travel_time_s[side], 3, 7) for side in (first, second)),
+        Numbers((weight[first] + weight[second]) / 2, 4, 6),
+        Labels(as_index(waves_of(readings.phase))[first], _WAVES),
+    ]
+    return grouped(_pair_header(ids[event1[heads]], ids[event2[heads]]), np.append(heads, len(first)), rows)
+
+
+def correlation_text(ids: Labels, labels: Labels, times: Differences, decimals: int = 6) -> Iterator[Array]:
+    """dt.cc, with OTC 0."""
+    heads = np.flatnonzero(differs_from_previous(join_keys(times.event1, times.event2)))
+    header = [*_pair_header(ids[times.event1[heads]], ids[times.event2[heads]]), Labels.filled("0.0", len(heads))]
+    rows: list[Column] = [
+        padded(labels, LABEL_WIDTH)[times.station],
+        Numbers(times.time_s, decimals, decimals + 4),
+        Numbers(times.weight, 4, 6),
+        Labels(as_index(times.wave), _WAVES),
+    ]
+    return grouped(header, np.append(heads, len(times)), rows)

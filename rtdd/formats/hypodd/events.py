@@ -1,0 +1,110 @@
+"""event.dat and event.sel, and what hypoDD's other lists of events share with them."""
+
+import logging
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from rtdd import geometry
+from rtdd.catalog import assembly
+from rtdd.catalog.columns import Labels, Times
+from rtdd.catalog.tables import Events, Table
+from rtdd.formats import scanner
+from rtdd.formats.render import Numbers, aligned, padded
+from rtdd.formats.scanner import Field, Lines
+from rtdd.support.arrays import Array, Floats, Mask
+from rtdd.support.errors import InputError, counted
+from rtdd.support.text import read_utf8
+
+log = logging.getLogger(__name__)
+
+ID = scanner.text("ID", "an event id")
+PLACE = (
+    Field("LAT", "degrees from -90 to 90; are latitude and longitude swapped?", -90, 90),
+    Field("LON", "degrees from -180 to 360", -180, 360),
+    Field("DEP", "km below sea level; are the depths in metres?", -20, 6371),
+)
+CALENDAR = (
+    Field("YR", "a year", 0, 9999),
+    Field("MO", "a month from 1 to 12", 1, 12),
+    Field("DY", "a day from 1 to 31", 1, 31),
+    Field("HR", "an hour from 0 to 24", 0, 24),
+    Field("MI", "a minute from 0 to 60", 0, 60),
+    Field("SC", "seconds", -3600, 3600),
+)
+QUALITY = tuple(map(scanner.maybe_nan, ("MAG", "EH", "EZ", "RMS")))
+
+_FIELDS = (
+    Field("DATE", "YYYYMMDD", 101, 99_991_231),
+    Field("TIME", "HHMMSSss", 0, 24_609_999),
+    *PLACE,
+    *QUALITY,
+    ID,
+    Field("FIX", "a code from 0 to 6", -1, 6, default=0),
+)
+# East, north, depth and time, for each code. The last is for -1, the old spelling of 1.
+_FIXED = np.array(
+    [[0, 0, 0, 0], [0, 0, 1, 0], [0, 0, 1, 1], [1, 1, 1, 0], [1, 1, 1, 1], [0, 0, 0, 1], [1, 1, 0, 0], [0, 0, 1, 0]],
+    bool,
+)
+
+
+@dataclass(frozen=True)
+class EventList(Table):
+    events: Events
+    quality: Floats
+    """Rows of the horizontal and vertical error in km, and the RMS in s."""
+    fixed: Mask
+    """Rows of east, north, depth and time."""
+
+    @classmethod
+    def of(cls, events: Events) -> "EventList":
+        return cls(events, np.zeros((len(events), 3)), np.zeros((len(events), 4), bool))
+
+
+def plain_ids(ids: Labels) -> Labels:
+    """Fortran reads ids as numbers, so `007` and `7` are one event."""
+    return ids.renamed(str(int(name)) if re.fullmatch(r"[-+]?[0-9]{1,30}", name) else name for name in ids.names)
+
+
+def events_of(lines: Lines, calendar: list[Floats] | None = None) -> Events:
+    """From lines with the fields ID, PLACE and MAG, and CALENDAR unless its values are given."""
+    if not len(lines):
+        raise InputError(f"{lines.source}: found no event")
+    year, month, day, hour, minute, second = calendar or [lines[field.name] for field in CALENDAR]
+    if len(short := np.flatnonzero(year < 100)):
+        log.warning(
+            "%s with a year of two digits, read as 19YY (%s)", counted(len(short), "event"), lines.where(short[0])
+        )
+    year = np.where(year < 100, year + 1900, year)
+    read_back = np.array(Times.from_calendar(year, month, day, np.zeros(len(day))).calendar(0)[:3])
+    for row in np.flatnonzero((read_back != [year, month, day]).any(axis=0))[:1]:
+        raise InputError(
+            f"{lines.where(row)}: found {year[row]:g}-{month[row]:g}-{day[row]:g}, expected a date that exists"
+        )
+    ids = plain_ids(lines.labels("ID"))
+    assembly.refuse_repeated_ids(ids, lines.where)
+    place = np.column_stack([lines["LAT"], geometry.wrap_longitude(lines["LON"]), lines["DEP"]])
+    return Events(ids, Times.from_calendar(year, month, day, 3600 * hour + 60 * minute + second), place, lines["MAG"])
+
+
+def quality_of(lines: Lines) -> Floats:
+    return np.column_stack([lines[name] for name in ("EH", "EZ", "RMS")])
+
+
+def read(path: Path, data: bytes | None = None) -> EventList:
+    lines = scanner.scan(read_utf8(path) if data is None else data, str(path), (), _FIELDS).rows
+    date, time = lines["DATE"], lines["TIME"]
+    calendar = [date // 10_000, date // 100 % 100, date % 100, time // 1e6, time // 1e4 % 100, time % 1e4 / 100]
+    return EventList(events_of(lines, calendar), quality_of(lines), _FIXED[lines["FIX"].astype(int)])
+
+
+def text(listed: EventList) -> Iterator[Array]:
+    events, (year, month, day, hour, minute, second) = listed.events, listed.events.time.calendar(2)
+    values = (year * 10_000 + month * 100 + day, hour * 1e6 + minute * 1e4 + second * 100, *events.place.T)
+    layout = ((0, 8), (0, 9), (4, 9), (4, 10), (3, 10), (2, 6), (2, 7), (2, 7), (2, 6))
+    columns = zip((*values, events.magnitude, *listed.quality.T), layout, strict=True)
+    return aligned([*(Numbers(column, *form) for column, form in columns), padded(events.id, -10)])

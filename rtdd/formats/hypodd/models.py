@@ -1,0 +1,85 @@
+"""hypoDD's model files: layers for each station, and simul2000's 3-D grid."""
+
+import logging
+from pathlib import Path
+
+import numpy as np
+
+from rtdd.formats.layers import LayerTable, checked_layers
+from rtdd.formats.records import Record, Records
+from rtdd.support.arrays import Floats
+from rtdd.support.errors import InputError
+from rtdd.traveltime.ellipsoid import FlatFrame
+from rtdd.traveltime.grid import Grid, Tracer
+
+log = logging.getLogger(__name__)
+
+RATIO_WITHOUT_S_MODEL = 1.73
+SLOWEST_KM_S = 1e-6
+VELOCITY = "a velocity above 0, in km/s"
+
+
+def read_station_models(path: Path) -> dict[int, LayerTable]:
+    records = Records(path, skip_blank=True)
+    models: dict[int, LayerTable] = {}
+    while records or not models:
+        header = records.take("MODID NLAY")
+        number, rows, places = header.whole("MODID", -(2**31)), [], []
+        if number in models:
+            raise header.error("MODID", str(number), "each model once")
+        for _ in range(header.whole("NLAY", 1)):
+            record = records.take("TOP VP VS")
+            places.append(record.where)
+            top_km = record.number("TOP", "a depth in km", -100, 6371)
+            rows.append((top_km, *(record.number(name, VELOCITY, SLOWEST_KM_S) for name in ("VP", "VS"))))
+        models[number] = checked_layers(LayerTable(*np.array(rows).T), places.__getitem__)
+    return models
+
+
+def read_frame(line: Record) -> FlatFrame:
+    origin = line.number("LAT3D", "degrees from -90 to 90", -90, 90), line.number("LON3D", "degrees", -180, 360)
+    return FlatFrame(*origin, line.number("ROT3D", "degrees"))
+
+
+def read_grid(path: Path, frame: FlatFrame, with_ratios: bool | None, tracer: Tracer) -> Grid:
+    """`with_ratios` says whether Vp/Vs follows Vp; None takes it if it is there."""
+    records = Records(path, skip_blank=True)
+    header = records.take("BLD NX NY NZ")
+    header.number("BLD")
+    sizes = [header.whole(name, 2) for name in ("NX", "NY", "NZ")]
+    x, y, z = (
+        np.array(records.numbers(n, name, "a position in km"))
+        for n, name in zip(sizes, ("XN", "YN", "ZN"), strict=True)
+    )
+    for name, nodes in (("XN", x), ("YN", y), ("ZN", z)):
+        if (np.diff(nodes) <= 0).any():
+            raise InputError(
+                f"{path}: {name}: found {nodes[1:][np.diff(nodes) <= 0][0]:g}, expected nodes that increase"
+            )
+    _skip_node_lists(records)
+
+    def block(name: str, expected: str, least: float) -> Floats:
+        rows = [records.numbers(len(x), name, expected, least) for _ in range(len(y) * len(z))]
+        return np.array(rows).reshape(len(z), len(y), len(x))
+
+    vp = block("VP", VELOCITY, SLOWEST_KM_S)
+    if vp.min() > 30:
+        raise InputError(f"{path}: VP: found {vp.min():g} and more, which looks like m/s; expected km/s")
+    if with_ratios or (with_ratios is None and records):
+        return Grid(frame, (x, y, z), vp, vp / block("Vp/Vs", "a ratio above 1", 1 + 1e-9), tracer)
+    log.info("%s: Vs is Vp / %g", path, RATIO_WITHOUT_S_MODEL)
+    return Grid(frame, (x, y, z), vp, vp / RATIO_WITHOUT_S_MODEL, tracer)
+
+
+def _skip_node_lists(records: Records) -> None:
+    """Tomography's fixed nodes, and its groups of linked ones. Each list ends with `0 0 0`."""
+
+    def goes_on() -> bool:
+        return records.take("a node, or 0 0 0").whole("DUM") > 0
+
+    while goes_on():
+        pass
+    while goes_on():
+        records.take("the kind of link")
+        while goes_on():
+            pass

@@ -1,0 +1,77 @@
+"""station.dat: label, latitude, longitude, and optionally the elevation in metres and a model number."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from rtdd import geometry
+from rtdd.catalog import assembly
+from rtdd.catalog.columns import Labels
+from rtdd.catalog.tables import StationCodes, Stations, Table
+from rtdd.formats.records import Record, Records, as_number
+from rtdd.formats.render import Column, Numbers, aligned, padded
+from rtdd.support.arrays import Array, Floats
+from rtdd.support.errors import InputError
+
+LABEL_WIDTH = 7
+
+
+@dataclass(frozen=True)
+class StationList(Table):
+    stations: Stations
+    """Each label is a station code, with no network or location."""
+    model: Floats
+    """NaN where none is given."""
+
+    @property
+    def labels(self) -> Labels:
+        return self.stations.codes.station
+
+
+def labelled(labels: Labels) -> StationCodes:
+    return StationCodes(Labels.filled("", len(labels)), labels, Labels.filled("", len(labels)))
+
+
+def read(path: Path, data: bytes | None = None) -> StationList:
+    records, labels, places, rows = Records(path, data, skip_blank=True), [], [], []
+    while records:
+        record = records.take("a station")
+        places.append(record.where)
+        labels.append(record.word())
+        latitude = _degrees(record, "LAT", "degrees from -90 to 90; are latitude and longitude swapped?", -90, 90)
+        longitude = _degrees(record, "LON", "degrees from -180 to 360", -180, 360)
+        elevation_m = record.number("ELV", "metres above sea level", -1e5, 1e5) if record.words else 0.0
+        rows.append((latitude, longitude, elevation_m, as_number(record.word())))
+    if not rows:
+        raise InputError(f"{path}: the file is empty, expected lines of STA LAT LON ELV")
+    latitudes, longitudes, elevations_m, model = np.array(rows).T
+    listed = Stations(labelled(Labels.of(labels)), latitudes, geometry.wrap_longitude(longitudes), elevations_m)
+    stations = assembly.distinct_stations(listed, places.__getitem__)
+    return StationList(stations, model[stations.codes.rows_in(listed.codes)])
+
+
+def _degrees(record: Record, name: str, expected: str, least: float, most: float) -> float:
+    """Decimal degrees, or degrees and minutes as in `-122:20`."""
+    degrees, colon, minutes = (word := record.word()).partition(":")
+    value = as_number(degrees)
+    if colon:
+        value += math.copysign(as_number(minutes) / 60, value) if 0 <= as_number(minutes) <= 60 else math.nan
+    if not least <= value <= most:
+        raise record.error(name, word, expected)
+    return value
+
+
+def text(listed: StationList, decimals: int = 6) -> Iterator[Array]:
+    stations = listed.stations
+    degrees = (Numbers(values, decimals, decimals + 6) for values in (stations.latitude, stations.longitude))
+    columns: list[Column] = [
+        padded(listed.labels, LABEL_WIDTH),
+        *degrees,
+        Numbers(stations.elevation_m, decimals - 5, decimals + 3),
+    ]
+    if not np.isnan(listed.model).all():
+        columns.append(Numbers(np.nan_to_num(listed.model, nan=1), 0, 3))
+    return aligned(columns)

@@ -1,0 +1,99 @@
+"""Short files in Fortran's free format, read value by value so that an error can name the parameter."""
+
+import math
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from rtdd.support.errors import InputError, shown
+from rtdd.support.text import read_utf8
+
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eEdD][-+]?\d+)?", re.ASCII)
+_REPEATED = re.compile(r"(\d{1,4})\*(\S+)")
+
+
+def as_number(word: str) -> float:
+    """NaN if it is none."""
+    word = word.replace("−", "-").replace("–", "-")
+    value = float(word.lower().replace("d", "e")) if _NUMBER.fullmatch(word) else math.nan
+    return value if math.isfinite(value) else math.nan
+
+
+@dataclass
+class Record:
+    """One line. `3*1.7` is three values."""
+
+    where: str
+    text: str
+    words: list[str] = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.words = []
+        for word in re.findall(r"[^\s,]+", self.text):
+            self.words += [match[2]] * int(match[1]) if (match := _REPEATED.fullmatch(word)) else [word]
+
+    def error(self, name: str, word: str, expected: str) -> InputError:
+        found = shown(word) if word else "the end of the line" if self.text.strip() else "a blank line"
+        return InputError(f"{self.where}: {name}: found {found}, expected {expected}")
+
+    def word(self) -> str:
+        return self.words.pop(0) if self.words else ""
+
+    def number(self, name: str, expected: str = "a number", least: float = -math.inf, most: float = math.inf) -> float:
+        value = as_number(word := self.word())
+        if not least <= value <= most:
+            raise self.error(name, word, expected)
+        return value
+
+    def whole(self, name: str, least: int = 0, most: int = 2**31 - 1) -> int:
+        value = as_number(word := self.word())
+        if not (least <= value <= most and value.is_integer()):
+            raise self.error(name, word, f"a whole number from {least}" + f" to {most}" * (most < 2**31 - 1))
+        return int(value)
+
+    def choice(self, name: str, meanings: dict[int, str]) -> int:
+        value = as_number(word := self.word())
+        if value not in meanings:
+            raise self.error(name, word, ", ".join(f"{number} ({meaning})" for number, meaning in meanings.items()))
+        return int(value)
+
+    def count_numbers(self) -> int:
+        """How many numbers come before the first word that is none."""
+        return next((n for n, word in enumerate(self.words) if math.isnan(as_number(word))), len(self.words))
+
+
+class Records:
+    """A file's lines in turn, without those that have `*` in column 1 or 2. A blank line is a line."""
+
+    def __init__(self, source: Path | str, data: bytes | None = None, skip_blank: bool = False) -> None:
+        text = (read_utf8(Path(source)) if data is None else data).decode()
+        self.source, lines = source, text.removesuffix("\n").split("\n")
+        self._end = len(lines)
+        self._lines = [
+            (number, line)
+            for number, line in reversed(list(enumerate(lines, 1)))
+            if "*" not in line[:2] and not (skip_blank and line.strip()[:1] in ("", "#"))
+        ]
+
+    def __bool__(self) -> bool:
+        return bool(self._lines)
+
+    def remaining(self) -> list[str]:
+        return [line.rstrip() for _, line in reversed(self._lines)]
+
+    def peek(self) -> str:
+        return self._lines[-1][1].strip() if self._lines else ""
+
+    def take(self, expected: str) -> Record:
+        if not self._lines:
+            raise InputError(f"{self.source}, line {self._end}: found the end of the file, expected {expected}")
+        number, line = self._lines.pop()
+        return Record(f"{self.source}, line {number}", line)
+
+    def numbers(self, count: int, name: str, expected: str, least: float = -math.inf) -> list[float]:
+        """Values that may run over several lines. The rest of the last line is passed over."""
+        values: list[float] = []
+        while len(values) < count:
+            record = self.take(f"{count} values of {name}")
+            values += [record.number(name, expected, least) for _ in range(min(len(record.words), count - len(values)))]
+        return values

@@ -1,0 +1,23 @@
+"""A model of its own for each station."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from rtdd.support.arrays import Floats, Ints
+from rtdd.traveltime.interface import Model, Rays, TravelTimes
+
+
+@dataclass(frozen=True)
+class ByStation:
+    models: Sequence[Model]
+    model_of_receiver: Ints
+
+    def times(self, sources: Floats, receivers: Floats, rays: Rays) -> TravelTimes:
+        result, chosen = TravelTimes.empty(len(rays.source)), self.model_of_receiver[rays.receiver]
+        for number in np.flatnonzero(np.bincount(chosen)).tolist():
+            rows = np.flatnonzero(chosen == number)
+            part = self.models[number].times(sources, receivers, Rays(*(column[rows] for column in rays)))
+            result.time_s[rows], result.gradient[rows], result.valid[rows] = part
+        return result

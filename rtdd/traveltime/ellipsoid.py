@@ -1,0 +1,77 @@
+"""hypoDD's Earth: an ellipsoid, in the approximations that its results depend on.
+
+Its distances differ from the sphere's by up to 0.5%, which is metres across a cluster.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rtdd import geometry
+from rtdd.support.arrays import Floats
+from rtdd.traveltime.interface import Model, Rays, TravelTimes
+
+RAY_RADIUS_KM = 6378.14
+"""The equatorial radius for travel times and for MINDS and MAXDS."""
+SELECTION_RADIUS_KM = 6371.227
+"""The one for DIST and MAXDIST."""
+FLATTENING = 3.37853e-3
+
+_GEOCENTRIC_RATIO = 0.993231
+_WGS72_RADIUS_KM, _WGS72_FLATTENING = 6378.135, 1 / 298.26
+
+
+def geocentric(places: Floats) -> Floats:
+    latitude = np.radians(places[:, 0])
+    latitude = np.arctan2(_GEOCENTRIC_RATIO * np.sin(latitude), np.cos(latitude))
+    return np.column_stack([np.degrees(latitude), places[:, 1:]])
+
+
+def radius_at_km(latitude: Floats | float, equatorial_km: float = RAY_RADIUS_KM) -> Floats:
+    return equatorial_km * (1 - FLATTENING * np.sin(np.radians(latitude)) ** 2)
+
+
+def range_and_azimuth(origins: Floats, places: Floats, equatorial_km: float = RAY_RADIUS_KM) -> tuple[Floats, Floats]:
+    """Epicentral distance in km, and degrees clockwise from north, row by row."""
+    east, north, _ = geometry.offsets_km(geocentric(origins) * [1, 1, 0], geocentric(places)).T
+    radius_km = radius_at_km((origins[:, 0] + places[:, 0]) / 2, equatorial_km)
+    return np.hypot(east, north) * radius_km / geometry.EARTH_RADIUS_KM, np.degrees(np.arctan2(east, north)) % 360
+
+
+@dataclass(frozen=True)
+class Geocentric:
+    """A model on the sphere, given geocentric latitudes."""
+
+    model: Model
+
+    def times(self, sources: Floats, receivers: Floats, rays: Rays) -> TravelTimes:
+        return self.model.times(geocentric(sources), geocentric(receivers), rays)
+
+
+@dataclass(frozen=True)
+class FlatFrame:
+    """The short-distance conversion of simul2000 and hypoDD. Unturned, x is east and y north, in km."""
+
+    latitude: float
+    longitude: float
+    rotation_deg: float = 0.0
+
+    def project(self, places: Floats) -> Floats:
+        """Rows of x, y and depth."""
+        origin, minute, latitude = (
+            self._geocentric(degrees) for degrees in (self.latitude, self.latitude + 1 / 60, places[:, 0])
+        )
+        radius_km = _WGS72_RADIUS_KM * (1 - _WGS72_FLATTENING * np.sin(origin) ** 2)
+        north = (places[:, 0] - self.latitude) * 60 * (minute - origin) * radius_km
+        east = np.radians(geometry.wrap_longitude(places[:, 1] - self.longitude)) * radius_km
+        return np.column_stack([east * np.cos((origin + latitude) / 2), north, places[:, 2]]) @ self.turn
+
+    @property
+    def turn(self) -> Floats:
+        """Multiplies rows of east, north and down into rows of x, y and down."""
+        cosine, sine = np.cos(np.radians(self.rotation_deg)), np.sin(np.radians(self.rotation_deg))
+        return np.array([[cosine, sine, 0], [-sine, cosine, 0], [0, 0, 1]])
+
+    def _geocentric(self, degrees: Floats | float) -> Floats:
+        latitude = np.radians(degrees)
+        return latitude - _WGS72_FLATTENING * np.sin(2 * latitude)

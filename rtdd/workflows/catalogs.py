@@ -1,0 +1,182 @@
+"""Catalogs from whichever files a user has. A file is known by its first lines, not by its name."""
+
+import logging
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from rtdd.catalog import assembly
+from rtdd.catalog.columns import Labels
+from rtdd.catalog.tables import Catalog, Events, Picks, StationCodes, Stations
+from rtdd.formats import hypoinverse, triplet
+from rtdd.formats.hypodd import events, phases, results, stations
+from rtdd.formats.hypodd.maps import Maps
+from rtdd.formats.hypodd.phases import PhaseFile
+from rtdd.formats.records import as_number
+from rtdd.formats.sheet import Sheet
+from rtdd.support.arrays import Ints, as_index
+from rtdd.support.errors import InputError, counted
+from rtdd.support.text import read_utf8
+
+log = logging.getLogger(__name__)
+
+_CSV, _PHASES, _ARCHIVE, _LOCATED, _EVENTS, _STATIONS, _SITES = (
+    "CSV",
+    "hypoDD phases",
+    "a Hypoinverse archive",
+    "hypoDD locations",
+    "hypoDD events",
+    "hypoDD stations",
+    "Hypoinverse stations",
+)
+_EXPECTED = (
+    "expected station.csv,event.csv,phase.csv; or a phase file and its station file; or a folder that holds them"
+)
+
+
+@dataclass(frozen=True)
+class _File:
+    path: Path
+    data: bytes
+
+    @cached_property
+    def kind(self) -> str:
+        lines = [
+            line
+            for line in self.data[:10_000].decode(errors="ignore").split("\n")
+            if line.strip()[:1] not in ("", "*", "$")
+        ]
+        if not lines or (len(lines) > 1 and re.search(r"(?i)latitude|isotime|stationcode", "".join(lines[:20]))):
+            return _CSV
+        words = lines[0].replace("#", "# ").replace(",", " ").split()
+        numbers = [not math.isnan(as_number(word.partition(":")[0])) for word in words]
+        if words[0] == "#" and len(words) > 10 and all(numbers[1:7]):
+            return _PHASES
+        if len(words) in (18, 24) and all(numbers[1:4] + numbers[10:16]):
+            return _LOCATED
+        if len(words) in (10, 11) and all(numbers[:5]) and "." in words[2] and words[0].isdecimal():
+            return _EVENTS
+        if hypoinverse.is_archive(lines[0]):
+            return _ARCHIVE
+        if hypoinverse.is_station_file(lines[0]):
+            return _SITES
+        first = next((line for line in lines if not line.lstrip().startswith("#")), "")
+        return _STATIONS if re.match(r"\s*\S+(\s+[-+−–]?[\d.:]+){2}(\s|$)", first) else _CSV
+
+
+def read(paths: Sequence[Path]) -> Catalog:
+    """A list of hypoDD's locations among the files chooses the events, and replaces their places and times."""
+    files = [_File(path, read_utf8(path)) for path in paths]
+    kinds = [file.kind for file in files]
+
+    def of(*wanted: str) -> list[_File]:
+        return [file for file, kind in zip(files, kinds, strict=True) if kind in wanted]
+
+    sheets, picked, sited, located = of(_CSV), of(_PHASES, _ARCHIVE), of(_CSV, _STATIONS, _SITES), of(_LOCATED, _EVENTS)
+    if len(sheets) == 3 and len(files) == 3 + len(located[:1]):
+        catalog = triplet.from_sheets([Sheet(file.data, str(file.path), triplet.LAYOUTS) for file in sheets])
+    elif len(picked) == len(sited) == 1 and len(located) < 2:
+        catalog = _read_picks(picked[0], sited[0])
+    else:
+        found = ", ".join(f"{file.path} ({kind})" for file, kind in zip(files, kinds, strict=True))
+        raise InputError(f"found {counted(len(files), 'file')}: {found}; {_EXPECTED}")
+    return _at_locations(catalog, _read_events(located[0]), located[0].path) if located else catalog
+
+
+def read_events_alone(paths: Sequence[Path]) -> Events | None:
+    """The events, if the only file is one of hypoDD's lists of them."""
+    file = _File(paths[0], read_utf8(paths[0])) if len(paths) == 1 else None
+    return _read_events(file) if file and file.kind in (_LOCATED, _EVENTS) else None
+
+
+def find_in(folder: Path) -> list[Path]:
+    """The folder's CSV triplet, or else its one phase file and `station.dat`."""
+    phase_files = [*folder.glob("phase.dat"), *folder.glob("phase.dat.gz")] or sorted(folder.glob("*.pha"))
+    try:
+        return triplet.find_in(folder)
+    except InputError:
+        if len(phase_files) == 1 and (folder / "station.dat").is_file():
+            return [folder / "station.dat", phase_files[0]]
+        raise
+
+
+def picks_of(file: PhaseFile, station: Ints) -> Picks:
+    """A weight becomes an uncertainty."""
+    readings = file.readings
+    uncertainty_s = phases.UNCERTAINTY_AT_FULL_WEIGHT_S / np.maximum(np.abs(readings.weight), 1e-9)
+    times, no_channel = (
+        file.listed.events.time[readings.event].shifted(readings.travel_time_s),
+        Labels.filled("", len(readings)),
+    )
+    return Picks(readings.event, as_index(station), readings.phase, times, uncertainty_s, uncertainty_s, no_channel)
+
+
+def _catalog_of(file: PhaseFile, site_list: Stations, codes: StationCodes) -> Catalog:
+    """`codes` are each reading's."""
+    readings, listed = file.readings, file.listed.events
+    _, station = assembly.find_owners(listed.id[readings.event], codes, listed, site_list, file.where)
+    if len(weightless := np.flatnonzero(readings.weight == 0)):
+        log.warning(
+            "%s left out: the weight is 0; for example %s", counted(len(weightless), "pick"), file.where(weightless[0])
+        )
+    return Catalog(site_list, listed, picks_of(file, station)[(station >= 0) & (readings.weight != 0)])
+
+
+def _read_picks(picked: _File, sited: _File) -> Catalog:
+    maps = Maps(picked.path.parent)
+    if sited.kind == _CSV:
+        site_list = triplet.read_stations(Sheet(sited.data, str(sited.path), [triplet.STATION]))
+    elif sited.kind == _SITES:
+        site_list = hypoinverse.read_stations(sited.data, str(sited.path))
+    else:
+        site_list = stations.read(sited.path, sited.data).stations
+    if picked.kind == _ARCHIVE:
+        file, codes = hypoinverse.read_archive(picked.data, str(picked.path))
+    else:
+        file = phases.read(picked.path, picked.data)
+        codes = stations.labelled(file.readings.station)
+
+    # Match by label, then give the stations the fullest codes that any file knows.
+    row = assembly.stations_by_label(file.readings.station, site_list.codes)
+    known = StationCodes.concatenate([site_list.codes, codes])
+    catalog = _catalog_of(file, site_list, known[np.where(row >= 0, row, len(site_list) + np.arange(len(row)))])
+    picks = maps.picks(
+        catalog.picks, catalog.events.id[catalog.picks.event], site_list.codes.station[catalog.picks.station]
+    )
+    if sited.kind == _STATIONS and picked.kind == _ARCHIVE:
+        source = np.arange(len(site_list))
+        source[row[row >= 0]] = len(site_list) + np.flatnonzero(row >= 0)
+        site_list = replace(site_list, codes=known[source])
+    elif sited.kind == _STATIONS:
+        site_list = replace(site_list, codes=maps.codes(site_list.codes.station))
+    return Catalog(site_list, maps.events(catalog.events), picks)
+
+
+def _read_events(file: _File) -> Events:
+    listed = (
+        events.read(file.path, file.data).events if file.kind == _EVENTS else results.read_events(file.path, file.data)
+    )
+    return Maps(file.path.parent).events(listed)
+
+
+def _at_locations(catalog: Catalog, located: Events, path: Path) -> Catalog:
+    row = located.id.rows_in(catalog.events.id)
+    if not (row >= 0).any():
+        raise InputError(f"{path}: none of its events is in the catalog, such as {located.id.text(0)}")
+    if len(lost := np.flatnonzero(row < 0)):
+        log.warning(
+            "%s: %s not in the catalog, such as %s", path, counted(len(lost), "event"), located.id.text(lost[0])
+        )
+    log.info(
+        "%s gives the places and times of %s of %s",
+        path,
+        f"{(row >= 0).sum():,}",
+        counted(len(catalog.events), "event"),
+    )
+    catalog, located = catalog.with_events(row[row >= 0]), located[row >= 0]
+    return replace(catalog, events=replace(catalog.events, place=located.place, time=located.time))

@@ -1,0 +1,173 @@
+"""`rtdd convert`: a catalog into the files of another program."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from rtdd.catalog.arrivals import usable_arrivals
+from rtdd.catalog.columns import Labels
+from rtdd.catalog.differences import Differences
+from rtdd.catalog.tables import Catalog
+from rtdd.formats import growclust, layers, triplet
+from rtdd.formats.hypodd import control, dtimes, maps, phases, stations
+from rtdd.formats.hypodd.events import EventList
+from rtdd.formats.hypodd.maps import Names
+from rtdd.formats.hypodd.phases import PhaseFile, Readings
+from rtdd.formats.hypodd.stations import StationList
+from rtdd.formats.layers import LayerTable
+from rtdd.formats.output import Output, check_output
+from rtdd.pairing.ph2dt import Limits
+from rtdd.profile.loader import Settings
+from rtdd.support.arrays import Array, Mask, as_index
+from rtdd.support.errors import InputError, counted
+from rtdd.support.resources import shipped
+from rtdd.traveltime.homogeneous import Homogeneous
+from rtdd.traveltime.layered import Layered
+from rtdd.workflows import catalogs, sources
+from rtdd.workflows.correlations import read_correlations
+from rtdd.workflows.hypodd import ph2dt
+from rtdd.workflows.sources import Paths
+
+log = logging.getLogger(__name__)
+
+_LIMITS = Limits(station_distance_km=500, separation_km=10, neighbours=20, strong_links=8, least_links=8, most_links=50)
+_HYPODD_ID_DIGITS = 9
+
+
+@dataclass(frozen=True)
+class _Source:
+    catalog: Catalog
+    times: Differences | None
+    settings: Settings
+    files: list[Path]
+
+
+def convert(source: Paths, target: str, folder: Path, settings: Settings, times_file: Path | None) -> str:
+    files = sources.catalog_files(source)
+    inputs = [*files, *sources.model_files(settings), *filter(None, [times_file])]
+    if target == "csv" and (events := catalogs.read_events_alone(files)) is not None:
+        path = folder if folder.suffix.lower() == ".csv" else folder / "event.csv"
+        with Output(path.parent, inputs) as output:
+            output.csv(path.name, triplet.event_columns(events))
+        return f"Wrote {counted(len(events), 'event')} to {path}"
+    check_output(folder, [], inputs)
+    catalog = sources.read_catalog(files)
+    times = None if times_file is None else read_correlations(times_file, catalog)
+    with Output(folder, inputs) as output:
+        _WRITERS[target](output, _Source(catalog, times, settings, files))
+    return "\n".join(
+        [f"Converted {counted(len(catalog.events), 'event')}.", "", "Wrote", *(f"  {path}" for path in output.paths)]
+    )
+
+
+def _to_csv(output: Output, source: _Source) -> None:
+    triplet.write(output, source.catalog)
+    if source.times is not None:
+        ids, codes = source.catalog.events.id, source.catalog.stations.codes
+        labels = Labels.of(codes.name(row) for row in range(len(codes)))
+        if any(" " in name or "," in name for name in (*ids.names, *labels.names)):
+            raise InputError(
+                "dt.cc cannot hold ids or codes with blanks or commas; keep the one that you have, with its maps"
+            )
+        output.pieces("dt.cc", dtimes.correlation_text(ids, labels, source.times, 9))
+
+
+def _to_hypodd(output: Output, source: _Source) -> None:
+    names, table = Names.of(source.catalog, _HYPODD_ID_DIGITS, stations.LABEL_WIDTH), _layers(source)
+    linked = _link(output, source, names)
+    times = source.times or Differences.none()
+    if source.times:  # ph2dt would list only the stations that its own links use
+        linked.linking.stations_linked[times.station] = True
+    output.pieces("phase.dat", phases.text(linked.given, source.catalog.time_decimals()))
+    output.pieces("station.dat", stations.text(linked.station_list, source.catalog.time_decimals() + 2))
+    ph2dt.write(output, linked)
+    output.pieces("dt.cc", dtimes.correlation_text(names.numbers, names.labels, times))
+    output.text(
+        "ph2dt.inp", control.ph2dt_text(control.Ph2dtControl(Path("station.dat"), Path("phase.dat"), 0, _LIMITS))
+    )
+    output.text("hypoDD.inp", control.hypodd_text(table, bool(times), linked.linking.links.shape[1] + len(times)))
+
+
+def _to_growclust(output: Output, source: _Source) -> None:
+    names, table, times = (
+        Names.of(source.catalog, growclust.ID_DIGITS, growclust.LABEL_LETTERS),
+        _layers(source),
+        source.times,
+    )
+    linked = _link(output, source, names)
+    if times is None:
+        log.warning("With no --differential-times, xcordata.txt holds differences of picks, with coefficients of 1")
+        readings, (first, second) = linked.selected.readings, linked.linking.links
+        event = as_index(linked.selected.listed.events.id.rows_in(names.numbers))[readings.event]
+        ray = as_index(readings.station.rows_in(names.labels))[first], phases.waves_of(readings.phase)[first]
+        time_s = readings.travel_time_s[first] - readings.travel_time_s[second]
+        times = Differences(
+            event[first], event[second], *ray, time_s, np.ones(len(first), np.float32), np.ones(len(first), bool)
+        )
+    growclust.write(output, source.catalog, names, times, table)
+
+
+_WRITERS: dict[str, Callable[[Output, _Source], None]] = {
+    "csv": _to_csv,
+    "hypodd": _to_hypodd,
+    "growclust": _to_growclust,
+}
+
+
+def _link(output: Output, source: _Source, names: Names) -> ph2dt.Linked:
+    """The catalog as ph2dt sees it; also writes the maps."""
+    catalog, profile = source.catalog, source.settings.profile
+    arrivals = usable_arrivals(catalog, profile.p_labels, profile.s_labels)
+    order = np.lexsort((arrivals.pick, arrivals.event))
+    picks, wave = catalog.picks[arrivals.pick[order]], arrivals.wave[order]
+    # hypoDD goes by a label's first letter.
+    phase = Labels.concatenate([picks.phase, Labels.of("PS")])
+    phase = phase[np.where(_fits(picks.phase, wave), np.arange(len(picks)), len(picks) + wave.astype(int))]
+    maps.write(output, replace(catalog, picks=replace(picks, phase=phase)), names)
+
+    weight = np.nan_to_num(
+        phases.UNCERTAINTY_AT_FULL_WEIGHT_S / np.maximum(picks.uncertainty_s, phases.UNCERTAINTY_AT_FULL_WEIGHT_S),
+        nan=1,
+    )
+    readings = Readings(
+        picks.event,
+        names.labels[picks.station],
+        arrivals.travel_time_s[order],
+        np.maximum(weight, 1e-4),
+        phase,
+        arrivals.pick[order],
+    )
+    events = replace(catalog.events, id=names.numbers, magnitude=np.nan_to_num(catalog.events.magnitude))
+    listed = StationList(
+        replace(catalog.stations, codes=stations.labelled(names.labels)), np.full(len(names.labels), np.nan)
+    )
+    linked = ph2dt.link(PhaseFile("the catalog", EventList.of(events), readings), listed, 0, _LIMITS)
+    if not linked.linking.written.any():
+        log.warning("No pair of events was linked: %s", ph2dt.main_cause(linked))
+    return linked
+
+
+def _fits(phase: Labels, wave: Array) -> Mask:
+    return (phases.waves_of(phase) == wave) & phase.isin(name for name in phase.names if name.isalnum())
+
+
+def _layers(source: _Source) -> LayerTable:
+    """The model that was given; else `model.csv` beside the catalog; else an ordinary crust, with a warning."""
+    if source.settings.profile.table_type != "LOCSAT":
+        model = sources.load_model(source.settings)
+    elif (beside := source.files[0].parent / "model.csv").is_file():
+        log.info("Velocity model %s", beside)
+        model = layers.read(beside)
+    else:
+        log.warning(
+            "No --velocity-model was given, so the control file holds a generic crust; put your own model there"
+        )
+        model = layers.read(shipped("share") / "models/demo.csv")
+    if isinstance(model, Homogeneous):
+        return LayerTable(np.zeros(1), np.array([model.vp_km_s]), np.array([model.vs_km_s]))
+    if isinstance(model, Layered):
+        return LayerTable(model.top_km, model.vp_km_s, model.vs_km_s)
+    raise InputError("convert writes 1-D models only; give --velocity-model with VP,VS or a CSV file of layers")

@@ -1,0 +1,1 @@
+"""The programs of the hypoDD package, on the one engine."""

@@ -1,0 +1,150 @@
+"""Relocating one of hypoDD's clusters, and the tables of its outputs."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from rtdd.catalog.differences import Differences, as_equations
+from rtdd.formats.hypodd import results
+from rtdd.formats.hypodd.control import Control
+from rtdd.formats.hypodd.results import Located, RayTable, Usage
+from rtdd.inversion.cubic import CubicPolicy
+from rtdd.inversion.fit import local_variances
+from rtdd.inversion.loop import Engine
+from rtdd.inversion.plain_lsqr import PlainLsqr
+from rtdd.inversion.schedule import Attempt, run_sets, separations_km
+from rtdd.inversion.state import Forward
+from rtdd.inversion.system import arrange
+from rtdd.support.arrays import Array, Floats, Ints, Mask, as_index, run_numbers
+from rtdd.traveltime import ellipsoid
+from rtdd.traveltime.by_station import ByStation
+from rtdd.traveltime.ellipsoid import FlatFrame, Geocentric
+from rtdd.traveltime.grid import Grid
+from rtdd.traveltime.interface import Model, Rays
+from rtdd.workflows.hypodd.selection import Data, centroid
+
+DEFAULT_STATION_MODEL = 1
+
+_SIGMAS_IN_AN_ERROR = 1.96
+_RAYS_PER_PART = 500_000
+
+
+def model_at(latitude: float, control: Control, data: Data) -> Model:
+    if isinstance(control.model, Grid):
+        return control.model
+    radius_km = float(ellipsoid.radius_at_km(latitude))
+    if not isinstance(control.model, dict):
+        return Geocentric(control.model.model(radius_km))
+    position = {float(number): at for at, number in enumerate(control.model)}
+    chosen = [position.get(number, position.get(DEFAULT_STATION_MODEL, 0)) for number in data.station_list.model]
+    return Geocentric(ByStation([layers.model(radius_km) for layers in control.model.values()], np.array(chosen)))
+
+
+class Cluster:
+    """Arrays over events are in the system's order; tables for files are in the event file's."""
+
+    def __init__(self, number: int, times: Differences, data: Data, control: Control) -> None:
+        self.number, self.times, self._data, self._control = number, times, data, control
+        places, count = data.listed.events.place, len(data.listed)
+        member = np.bincount(np.append(times.event1, times.event2), minlength=count) > 0
+        self.system = system = arrange(places, *as_equations(times, count), np.where(member, 0, -1))
+        self.listed, self.centre = data.listed[system.events], centroid(places[member])
+        self._model = model_at(self.centre[0, 0], control, data)
+        self.frame = self._model.frame if isinstance(self._model, Grid) else FlatFrame(*self.centre[0, :2])
+        self.start = (
+            np.repeat(self.centre, len(system.events), axis=0) if control.from_centroid else self.listed.events.place
+        )
+        self._svd = None
+        if control.svd:
+            from rtdd.inversion.svd import Svd
+
+            self._svd = Svd(system, mean_weight=1)
+        # Damping acts on each unknown apart, so a turned grid's own axes matter.
+        turn = self.frame.turn if self.frame.rotation_deg else None
+        forward = Forward(system, self._model, data.station_list.stations.place, turn)
+        self.engine = Engine(system, self.start, forward, self._svd or PlainLsqr(system))
+        self.policy = CubicPolicy(system, self.listed.fixed)
+
+    def attempts(self) -> Iterator[Attempt]:
+        return run_sets(self.engine, self.policy, self._control.sets, self._control.remove_air_quakes, self.frame)
+
+    def in_file_order(self, events: Mask) -> Ints:
+        rows = np.flatnonzero(events)
+        return rows[np.argsort(self.system.events[rows])]
+
+    def initial(self) -> Located:
+        error_m = self.listed.quality[:, [0, 0, 1]] * 1000
+        located = Located(self.listed.events, self._local_m(self.listed.events.place, self.frame), error_m)
+        return located[np.argsort(self.system.events)]
+
+    def located(self, attempt: Attempt, new_times: bool) -> Located:
+        state, events = self.engine.state, self.listed.events
+        events = replace(events, place=state.place, time=events.time.shifted(state.time_shift_s * new_times))
+        local_m = self._local_m(state.place, replace(self.frame, rotation_deg=0))
+        return Located(events, local_m, self._errors_m(attempt))[self.in_file_order(attempt.present)]
+
+    def _local_m(self, places: Floats, frame: FlatFrame) -> Floats:
+        return 1000 * (frame.project(places) - [0, 0, self.centre[0, 2]])
+
+    def _errors_m(self, attempt: Attempt) -> Floats:
+        if self._svd is None:
+            variances = local_variances(self.system, attempt.rows, self.engine.normal, attempt.fit)
+        else:
+            variances = self._svd.inverse_diagonal * attempt.fit.variance(4 * int(attempt.present.sum()))
+        return 1000 * _SIGMAS_IN_AN_ERROR * np.sqrt(variances[:, :3])
+
+    def event_usage(self, attempt: Attempt) -> Usage:
+        return self._usage(attempt, self.system.arrivals.event, len(self.listed))[self.in_file_order(attempt.present)]
+
+    def station_usage(self, attempt: Attempt) -> Usage:
+        """For every station of the file."""
+        usage = self._usage(attempt, self.system.arrivals.station, len(self._data.station_list))
+        return replace(usage, counts=usage.counts / 2)  # both arrivals of an equation are at its station
+
+    def _usage(self, attempt: Attempt, owner: Array, count: int) -> Usage:
+        slot = 2 * owner + self.system.arrivals.wave
+        counts = [np.bincount(slot, attempt.fit.count[:, kind], 2 * count).reshape(-1, 2) for kind in (1, 0)]
+        totals = np.column_stack([of_kind.sum(axis=1) for of_kind in counts])
+        squares = np.column_stack([np.bincount(owner, attempt.fit.squares[:, kind], count) for kind in (1, 0)])
+        return Usage(np.hstack(counts), np.sqrt(squares / np.where(totals > 0, totals, np.nan)))
+
+    def residual_text(self, attempt: Attempt) -> Iterator[Array]:
+        """The data that are left, in the order and direction of their files."""
+        system, links = self.system, self.system.links
+        equations = np.flatnonzero(self.policy.alive)
+        equations = equations[np.argsort(system.measures.row[equations], kind="stable")]
+        times, pair = self.times[system.measures.row[equations]], run_numbers(links.start)[equations]
+        sign = np.where(system.events[links.event1[pair]] == times.event1, 1, -1)
+        residual_s = sign * system.residuals_s(attempt.fit.residual_s, equations)
+        fitted = np.array([residual_s, attempt.rows.weight[equations], separations_km(self.engine, self.frame)[pair]])
+        return results.residual_text(times, self._data.listed.events.id, self._data.station_list.labels, fitted)
+
+    def source_text(self, attempt: Attempt) -> Iterator[Array]:
+        """Rays from where the last iteration began: to every station in use, or in 3-D those that have data."""
+        events, arrivals = self.in_file_order(attempt.present), self.system.arrivals
+        heard = np.zeros((len(self._data.station_list), len(self.listed)), bool)
+        used = attempt.fit.count.sum(axis=1) > 0
+        heard[arrivals.station[used], arrivals.event[used]] = True
+        heard = (
+            heard[:, events]
+            if isinstance(self._model, Grid)
+            else np.repeat(heard.any(axis=1, keepdims=True), len(events), 1)
+        )
+        station, rank = np.nonzero(heard)
+        for first in range(0, len(station), _RAYS_PER_PART):
+            part = slice(first, first + _RAYS_PER_PART)
+            table = self._rays(attempt.before.place, events[rank[part]], station[part])
+            yield from results.source_text(table, self._control.model_kind)
+
+    def _rays(self, places: Floats, event: Ints, station: Ints) -> RayTable:
+        sites = self._data.station_list.stations.place
+        rays = Rays(
+            as_index(np.repeat(event, 2)),
+            as_index(np.repeat(station, 2)),
+            np.tile(np.arange(2, dtype=np.uint8), len(event)),
+        )
+        traced = self._model.times(places, sites, rays)
+        ends = replace(self.listed.events, place=places)[event], self._data.station_list[station]
+        geometry = ellipsoid.range_and_azimuth(places[event], sites[station])
+        return RayTable(*ends, *geometry, traced.time_s.reshape(-1, 2), -traced.gradient.reshape(-1, 2, 3))

@@ -1,0 +1,38 @@
+"""What these programs tell their user: a few lines on the screen, and more in a log file."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from rtdd.version import __version__
+from rtdd.workflows.writing import recorded_log
+
+Show = Callable[[str], None]
+
+
+@dataclass(frozen=True)
+class Transcript:
+    show: Show
+    lines: list[str]
+    """The log so far, warnings included."""
+
+    def say(self, *lines: str) -> None:
+        self.note(*lines)
+        for line in lines:
+            self.show(line)
+
+    def note(self, *lines: str) -> None:
+        self.lines.extend(lines)
+
+    @property
+    def text(self) -> str:
+        return "\n".join([*self.lines, ""])
+
+
+@contextmanager
+def transcript_of(program: str, show: Show) -> Iterator[Transcript]:
+    with recorded_log() as lines:
+        transcript = Transcript(show, lines)
+        transcript.say(f"starting {program} (rtdd {__version__})...   {time.asctime()}")
+        yield transcript
