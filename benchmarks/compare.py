@@ -100,7 +100,7 @@ def compare(catalog: Path, options: argparse.Namespace, work: Path) -> float:
 def compare_control(control: Path, options: argparse.Namespace, work: Path) -> None:
     """hypoDD alone, with whatever outputs the control file asks for."""
     print(f"\n{control.parent.name}/{control.name}")
-    launchers = {"rtdd": (peers.ours, options.repeats)}
+    launchers: dict[str, tuple[peers.Launcher, int]] = {"rtdd": (peers.ours, options.repeats)}
     if programs := peers.find_hypodd(options.hypodd):
         launchers["hypoDD"] = peers.originals(programs), 1
     costs, results = [], []

@@ -51,7 +51,8 @@ class _File:
             for line in self.data[:10_000].decode(errors="ignore").split("\n")
             if line.strip()[:1] not in ("", "*", "$")
         ]
-        if not lines or (len(lines) > 1 and re.search(r"(?i)latitude|isotime|stationcode", "".join(lines[:20]))):
+        plain = [line for line in lines if not line.lstrip().startswith("#")]
+        if not lines or re.search(r"(?i)latitude|isotime|stationcode", "".join(plain[:20])):
             return _CSV
         words = lines[0].replace("#", "# ").replace(",", " ").split()
         numbers = [not math.isnan(as_number(word.partition(":")[0])) for word in words]
@@ -65,8 +66,7 @@ class _File:
             return _ARCHIVE
         if hypoinverse.is_station_file(lines[0]):
             return _SITES
-        first = next((line for line in lines if not line.lstrip().startswith("#")), "")
-        return _STATIONS if re.match(r"\s*\S+(\s+[-+−–]?[\d.:]+){2}(\s|$)", first) else _CSV
+        return _STATIONS if re.match(r"\s*\S+(\s+[-+−–]?[\d.:]+){2}(\s|$)", "".join(plain[:1])) else _CSV
 
 
 def read(paths: Sequence[Path]) -> Catalog:

@@ -87,6 +87,7 @@ def test_growclusts_inputs(cli, awkward, tmp_path):
 
 def test_a_phase_file_relocates_like_its_triplet(relocate, scene, folder):
     write_inputs(scene)
+    Path("station.dat").write_text("# station latitude longitude elevation\n" + Path("station.dat").read_text())
     relocate(folder, out="csv")
     assert relocate("phase.dat,station.dat").warnings() == []
     assert apart_m(pd.read_csv("out/reloc-event.csv"), pd.read_csv("csv/reloc-event.csv")).max() < 0.5

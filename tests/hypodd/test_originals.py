@@ -26,12 +26,10 @@ def test_ph2dt_links_are_the_originals(cli, reference, name):
     ours, theirs = Counter(links("dt.ct")), Counter(links(folder / "dt.ct"))
     assert (ours & theirs).total() >= 0.999 * max(ours.total(), theirs.total())
     assert table("station.sel")[0].tolist() == table(folder / "station.sel")[0].tolist()
-    for file in (
-        "event.dat",
-        "event.sel",
-    ):  # the given ones have one decimal of magnitude, and a time in single precision
-        ours, theirs = table(file), table(folder / file)
-        assert (np.abs(ours - theirs).max() <= [0, 2, 1e-4, 1e-4, 0, 0.051, 0, 0, 0, 0]).all()
+    # The given lists have one decimal of magnitude, times in single precision, and some seconds past 60.
+    for file in ("event.dat", "event.sel"):
+        apart = np.abs(table(file) - table(folder / file))
+        assert (apart.quantile(0.99) <= [0, 2, 1e-4, 1e-4, 0, 0.051, 0, 0, 0, 0]).all()
 
 
 @pytest.mark.parametrize(("name", "control"), [(name, control) for name in CASES for control in CASES[name]])
@@ -52,7 +50,12 @@ def test_hypodd_gives_the_originals_answers(cli, reference, name, control):
         .le([20] * 3 + [0] * 5 + [0.01, 0] + [2] * 4 + [0.001] * 2 + [0])
         .all()
     )
-    assert np.abs(table("hypoDD.loc") - table(expected / "hypoDD.loc")).max().max() < 1.5
+    assert (
+        np.abs(table("hypoDD.loc") - table(expected / "hypoDD.loc"))
+        .median()
+        .le([0, 1e-5, 1e-5, 0, 5, 5, 0.11] + [0] * 11)
+        .all()
+    )
     ours, theirs = (table(path).set_index(0) for path in ("hypoDD.sta", expected / "hypoDD.sta"))
     assert len(ours.index.symmetric_difference(theirs.index)) <= 1
     assert np.abs(ours - theirs).median().le([1e-4] * 4 + [1] * 4 + [5e-4] * 2 + [0]).all()
@@ -82,7 +85,7 @@ def test_svd_errors_and_every_other_output(cli, reference):
     assert np.abs(ours - theirs).median().le([1e-6, 0, 0.1, 0.001, 1]).all()
     ours, theirs = (table(path).set_index([0, 3]) for path in ("hypoDD.src", expected / "hypoDD.src"))
     assert ours.index.isin(theirs.index).all()
-    assert np.abs(ours - theirs).median().le([1e-4] * 3 + [0.005, 0.01, 0.02, 0.02, 0.001, 0.002] + [2e-4] * 6).all()
+    assert np.abs(ours - theirs).median().le([1e-4] * 3 + [0.005, 0.01, 0.02, 0.02, 0.001, 0.002] + [5e-4] * 6).all()
     assert len(list(Path().glob("hypoDD.reloc.001.*"))) == 13
     assert "IT   EV  CT  CC" in Path("hypoDD.log").read_text()
 

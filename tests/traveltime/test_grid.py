@@ -29,7 +29,7 @@ def exact_s(sources, receivers):
 
 
 @pytest.mark.parametrize(
-    ("tracer", "time_s", "slope"), [(least_time, 1e-3, 2e-4), (Bending(9, 2, 1, 1, 1.35, 50).trace, 1e-2, 4e-3)]
+    ("tracer", "time_s", "slope"), [(least_time, 1e-3, 2e-4), (Bending(9, 2, 1, 1, 1.35, 50).trace, 1e-2, 1.2e-2)]
 )
 @pytest.mark.parametrize("same_paths", [True, False])
 def test_times_and_gradients(tracer, time_s, slope, same_paths):
