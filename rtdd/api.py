@@ -137,8 +137,8 @@ def read_catalog(source: CatalogSource) -> Catalog:
     """Read a catalog.
 
     Args:
-        source: `"station.csv,event.csv,phase.csv"`, a folder that holds them, a list of the three paths,
-            or a list of three DataFrames with their columns. The order does not matter.
+        source: `"station.csv,event.csv,phase.csv"`, hypoDD's `"station.dat,phase.dat"`, a folder that holds
+            them, a list of the paths, or a list of three DataFrames. The order does not matter.
 
     Raises:
         InputError: with the file, the line, what was found and what was expected.
