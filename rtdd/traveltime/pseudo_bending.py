@@ -11,15 +11,15 @@ from typing import NamedTuple
 import numpy as np
 
 from rtdd.support import parallel
-from rtdd.support.arrays import Floats, Ints
+from rtdd.support.arrays import Floats
 from rtdd.support.jit import inlined, kernel, signed, subroutine
 from rtdd.traveltime.grid import Medium, chord_frame, sample
 from rtdd.traveltime.interface import Rays, TravelTimes
+from rtdd.traveltime.sweep import new_lanes, put, sweep, take
 
 _MOST_SEGMENTS = 128
 # Once an arc takes this many times as long as the best, no deeper one is tried.
 _HOPELESS = 1.03
-_LANES = 8
 # hypoDD reads TLIM but does not use it: it sweeps until its single precision sees no gain.
 _LEAST_GAIN = 2 * 2.0**-23
 _ARC_HALF_ANGLE = math.radians(35)
@@ -41,16 +41,6 @@ class Bending(NamedTuple):
 
     def trace(self, medium: Medium, ends: tuple[Floats, Floats], rays: Rays, result: TravelTimes) -> None:
         parallel.divide(_trace, len(rays.source), medium, ends, rays, self, result, cost=1000, uneven=True)
-
-
-class _Lanes(NamedTuple):
-    """The rays that are being bent. A lane with no segments is free."""
-
-    paths: Floats
-    cells: Ints
-    wave: Ints
-    segments: Ints
-    time_s: Floats
 
 
 @subroutine
@@ -111,62 +101,29 @@ def _fastest_arc(
     _arc(medium, wave, chord, shape, _bulge(bending, signed(best_sag), signed(best_plane)), segments, path)
 
 
-@inlined
-def _segment_time(paths: Floats, lane: int, end: int) -> float:
-    squared = 0.0
-    for axis in range(3):
-        squared += (paths[lane, end, axis] - paths[lane, end - 1, axis]) ** 2
-    near, far = paths[lane, end - 1, 3], paths[lane, end, 3]
-    return math.sqrt(squared) * (near + far) / (2 * near * far)
+@subroutine
+def _segments(bending: Bending, length_km: float) -> int:
+    if length_km <= bending.step_km:
+        return signed(1)
+    return signed(2 << min(signed(math.log2(length_km / bending.step_km) + 0.5), 6))
 
 
 @subroutine
-def _sweep(medium: Medium, enhancement: float, lanes: _Lanes) -> None:
-    """Move each point in turn onto the circle through its neighbours whose curvature is k = |∇v across| / v.
-
-    That is h²·k / (1 + √(1 − h²·k²)) from their middle, along the gradient, for half their distance h. Each move
-    waits for the one before, so several rays go side by side to keep the processor busy.
-    """
-    paths, cells, longest = lanes.paths, lanes.cells, 0
-    for lane in range(_LANES):
-        longest, lanes.time_s[lane] = max(longest, lanes.segments[lane]), 0.0
-    for point in range(1, longest):
-        for lane in range(_LANES):
-            if point >= lanes.segments[lane]:
-                continue
-            x, y, z = paths[lane, point - 1, 0], paths[lane, point - 1, 1], paths[lane, point - 1, 2]
-            dx, dy = (paths[lane, point + 1, 0] - x) / 2, (paths[lane, point + 1, 1] - y) / 2
-            dz = (paths[lane, point + 1, 2] - z) / 2
-            cell = (cells[lane, point, 0], cells[lane, point, 1], cells[lane, point, 2])
-            speed, gx, gy, gz, cell = sample(medium, lanes.wave[lane], x + dx, y + dy, z + dz, cell)
-            cells[lane, point, 0], cells[lane, point, 1], cells[lane, point, 2] = cell
-            squared, along = dx * dx + dy * dy + dz * dz, gx * dx + gy * dy + gz * dz
-            gx, gy, gz = gx * squared - along * dx, gy * squared - along * dy, gz * squared - along * dz
-            across = gx * gx + gy * gy + gz * gz
-            reach = 1 / (speed + math.sqrt(max(speed * speed - across / squared, 0.0)))
-            factor = enhancement if across > 0 else 1.0
-            paths[lane, point, 0] += factor * (x + dx + reach * gx - paths[lane, point, 0])
-            paths[lane, point, 1] += factor * (y + dy + reach * gy - paths[lane, point, 1])
-            paths[lane, point, 2] += factor * (z + dz + reach * gz - paths[lane, point, 2])
-    for lane in range(_LANES):
-        total_s = 0.0
-        for point in range(1, lanes.segments[lane] + 1):
-            x, y, z = paths[lane, point, 0], paths[lane, point, 1], paths[lane, point, 2]
-            cell = (cells[lane, point, 0], cells[lane, point, 1], cells[lane, point, 2])
-            paths[lane, point, 3] = sample(medium, lanes.wave[lane], x, y, z, cell)[0]
-            total_s += _segment_time(paths, lane, point)
-        lanes.time_s[lane] = total_s
+def _time_along(path: Floats, segments: int) -> float:
+    total_s = 0.0
+    for end in range(1, segments + 1):
+        squared = 0.0
+        for axis in range(3):
+            squared += (path[end, axis] - path[end - 1, axis]) ** 2
+        total_s += math.sqrt(squared) * (path[end - 1, 3] + path[end, 3]) / (2 * path[end - 1, 3] * path[end, 3])
+    return total_s
 
 
 @inlined
-def _leave(paths: Floats, lane: int, gradient: Floats, ray: int) -> None:
+def _leave(path: Floats, gradient: Floats, ray: int) -> None:
     """The gradient is the first segment's direction, turned round, over the velocity at the source."""
-    x, y, z = (
-        paths[lane, 0, 0] - paths[lane, 1, 0],
-        paths[lane, 0, 1] - paths[lane, 1, 1],
-        paths[lane, 0, 2] - paths[lane, 1, 2],
-    )
-    scale = 1 / (math.sqrt(x * x + y * y + z * z) * paths[lane, 0, 3])
+    x, y, z = path[0, 0] - path[1, 0], path[0, 1] - path[1, 1], path[0, 2] - path[1, 2]
+    scale = 1 / (math.sqrt(x * x + y * y + z * z) * path[0, 3])
     gradient[ray, 0], gradient[ray, 1], gradient[ray, 2] = x * scale, y * scale, z * scale
 
 
@@ -174,37 +131,37 @@ def _leave(paths: Floats, lane: int, gradient: Floats, ray: int) -> None:
 def _trace(
     low: int, high: int, medium: Medium, ends: tuple[Floats, Floats], rays: Rays, bending: Bending, result: TravelTimes
 ) -> None:
-    chord, shape, paths = np.zeros((4, 3)), np.empty(_MOST_SEGMENTS + 1), np.zeros((_LANES, _MOST_SEGMENTS + 1, 4))
+    chord, shape, path = np.zeros((4, 3)), np.empty(_MOST_SEGMENTS + 1), np.zeros((_MOST_SEGMENTS + 1, 4))
     for point in range(_MOST_SEGMENTS + 1):
         across = (2 * point / _MOST_SEGMENTS - 1) * math.sin(_ARC_HALF_ANGLE)
         shape[point] = (math.sqrt(1 - across**2) - math.cos(_ARC_HALF_ANGLE)) / (1 - math.cos(_ARC_HALF_ANGLE))
-    cells = np.zeros((_LANES, _MOST_SEGMENTS + 1, 3), np.int64)
-    lanes = _Lanes(paths, cells, np.zeros(_LANES, np.int64), np.zeros(_LANES, np.int64), np.zeros(_LANES))
-    ray_of, sweeps_left, waiting, busy = np.zeros(_LANES, np.int64), np.zeros(_LANES, np.int64), low, 0
-    while waiting < high or busy:
-        for lane in range(_LANES):
-            while lanes.segments[lane] == 0 and waiting < high:
+    lanes = new_lanes(signed(_MOST_SEGMENTS))
+    ray_of, sweeps_left = np.zeros(len(lanes.wave), np.int64), np.zeros(len(lanes.wave), np.int64)
+    segments, waiting, busy = 1, low, 0
+    while segments <= _MOST_SEGMENTS:  # rays of one size go together
+        for lane in range(len(lanes.wave)):
+            while lanes.wave[lane] < 0 and waiting < high:
                 ray, waiting = waiting, waiting + 1
-                length_km, segments, sags = chord_frame(ends, rays, ray, chord), 1, 0
-                if not result.valid[ray] or length_km < 1e-9:
+                length_km = chord_frame(ends, rays, ray, chord)
+                if not result.valid[ray] or length_km < 1e-9 or _segments(bending, length_km) != segments:
                     continue
-                if length_km > bending.step_km:
-                    segments = 2 << min(signed(math.log2(length_km / bending.step_km) + 0.5), 6)
-                    sags = signed(length_km / 2 / bending.sag_step_km)
-                wave = signed(rays.wave[ray])
-                _fastest_arc(medium, wave, chord, shape, bending, (signed(segments), signed(sags)), paths[lane])
-                for point in range(1, segments + 1):
-                    result.time_s[ray] += _segment_time(paths, lane, point)
-                _leave(paths, lane, result.gradient, ray)
+                wave, sags = signed(rays.wave[ray]), signed(length_km / 2 / bending.sag_step_km) if segments > 1 else 0
+                _fastest_arc(medium, wave, chord, shape, bending, (signed(segments), signed(sags)), path)
+                result.time_s[ray] = _time_along(path, signed(segments))
+                _leave(path, result.gradient, ray)
                 if bending.most_sweeps:
-                    lanes.wave[lane], lanes.segments[lane] = wave, segments
+                    put(lanes, lane, wave, path, signed(segments))
                     ray_of[lane], sweeps_left[lane], busy = ray, bending.most_sweeps, busy + 1
-        _sweep(medium, bending.enhancement, lanes)
-        for lane in range(_LANES):
-            if lanes.segments[lane]:
-                gain_s = result.time_s[ray_of[lane]] - lanes.time_s[lane]
-                result.time_s[ray_of[lane]], sweeps_left[lane] = lanes.time_s[lane], sweeps_left[lane] - 1
+        if not busy:
+            segments, waiting = 2 * segments, low
+            continue
+        sweep(medium, bending.enhancement, lanes, signed(segments))
+        for lane in range(len(lanes.wave)):
+            if lanes.wave[lane] >= 0:
+                time_s = take(lanes, lane, path, signed(segments))
+                gain_s = result.time_s[ray_of[lane]] - time_s
+                result.time_s[ray_of[lane]], sweeps_left[lane] = time_s, sweeps_left[lane] - 1
                 if gain_s >= 0:
-                    _leave(paths, lane, result.gradient, ray_of[lane])
-                if sweeps_left[lane] == 0 or not gain_s > _LEAST_GAIN * lanes.time_s[lane]:
-                    lanes.segments[lane], busy = 0, busy - 1
+                    _leave(path, result.gradient, ray_of[lane])
+                if sweeps_left[lane] == 0 or not gain_s > _LEAST_GAIN * time_s:
+                    lanes.wave[lane], busy = -1, busy - 1

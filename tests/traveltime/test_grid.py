@@ -57,6 +57,22 @@ def test_times_and_gradients(tracer, time_s, slope, same_paths):
         assert np.array_equal(grid.times(sources, receivers, rays).time_s, result.time_s)
 
 
+def test_a_bent_ray_does_not_depend_on_the_rays_beside_it():
+    """In a rough grid, with lengths of every size, and rays that leave it through the bottom."""
+    random, count = np.random.default_rng(2), 150
+    axes = (np.linspace(-90, 90, 13), np.linspace(-90, 90, 9), np.array([-3.0, 0, 2, 5]))
+    vp = random.uniform(4, 5, (4, 9, 13)) + np.arange(4)[:, None, None]
+    grid = Grid(FRAME, axes, vp, vp / random.uniform(1.6, 1.9, vp.shape), Bending(9, 2, 1, 1, 1.35, 50).trace)
+    sources = np.c_[random.uniform(-30.1, -29.9, count), random.uniform(179.8, 180, count), random.uniform(0, 4, count)]
+    receivers = sources + random.uniform(-1, 1, (count, 3)) * [0.4, 0.4, 1] * np.geomspace(0.005, 1, count)[:, None]
+    rows, wave = as_index(np.arange(count)), random.integers(2, size=count, dtype=np.uint8)
+    together = grid.times(sources, receivers, Rays(rows, rows, wave))
+    alone = [grid.times(sources, receivers, Rays(rows[[row]], rows[[row]], wave[[row]])) for row in rows]
+    assert (together.time_s > 0).all()
+    assert np.array_equal(together.time_s, np.concatenate([ray.time_s for ray in alone]))
+    assert together.gradient == pytest.approx(np.concatenate([ray.gradient for ray in alone]), abs=1e-12)
+
+
 def test_a_profile_takes_a_grid(relocate, cli, scene, folder):
     header = "1.0 2 2 2 made up\n-80 80\n-80 80\n-5 40\n 0 0 0\n 0 0 0\n"
     Path("my grid.dat").write_text(header + "6 6\n" * 4 + f"{6 / 3.5}\n{6 / 3.5}\n" * 4)
