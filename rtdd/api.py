@@ -18,7 +18,7 @@ from rtdd.support.arrays import Floats
 from rtdd.support.errors import InputError, counted
 from rtdd.support.progress import silent
 from rtdd.traveltime.interface import Model
-from rtdd.workflows import multievent, review, sources, writing
+from rtdd.workflows import models, multievent, review, sources, writing
 from rtdd.workflows.relocation import Relocation
 
 FilePath = str | os.PathLike[str]
@@ -194,12 +194,12 @@ def relocate(
         if isinstance(velocity_model, pd.DataFrame):
             model = layers.from_sheet(frames.to_sheet(velocity_model, "velocity_model", layers.LAYOUT))
         else:
-            model = sources.load_model(chosen)
+            model = models.load_model(chosen)
         catalog = catalog if isinstance(catalog, Catalog) else read_catalog(catalog)
         relocation = multievent.relocate(catalog._tables, model, chosen, options)
         if not len(relocation.rows):
             review.log.warning("No event was relocated; %s", review.main_reason(relocation))
-    files = [*catalog._files, *options.files, *sources.model_files(chosen)]
+    files = [*catalog._files, *options.files, *models.model_files(chosen)]
     return Result(relocation, files, log_lines if diagnostics else None)
 
 

@@ -26,7 +26,7 @@ from rtdd.support.errors import InputError, counted
 from rtdd.support.resources import shipped
 from rtdd.traveltime.homogeneous import Homogeneous
 from rtdd.traveltime.layered import Layered
-from rtdd.workflows import catalogs, sources
+from rtdd.workflows import catalogs, models, sources
 from rtdd.workflows.correlations import read_correlations
 from rtdd.workflows.hypodd import ph2dt
 from rtdd.workflows.sources import Paths
@@ -47,7 +47,7 @@ class _Source:
 
 def convert(source: Paths, target: str, folder: Path, settings: Settings, times_file: Path | None) -> str:
     files = sources.catalog_files(source)
-    inputs = [*files, *sources.model_files(settings), *filter(None, [times_file])]
+    inputs = [*files, *models.model_files(settings), *filter(None, [times_file])]
     if target == "csv" and (events := catalogs.read_events_alone(files)) is not None:
         path = folder if folder.suffix.lower() == ".csv" else folder / "event.csv"
         with Output(path.parent, inputs) as output:
@@ -157,7 +157,7 @@ def _fits(phase: Labels, wave: Array) -> Mask:
 def _layers(source: _Source) -> LayerTable:
     """The model that was given; else `model.csv` beside the catalog; else an ordinary crust, with a warning."""
     if source.settings.profile.table_type != "LOCSAT":
-        model = sources.load_model(source.settings)
+        model = models.load_model(source.settings)
     elif (beside := source.files[0].parent / "model.csv").is_file():
         log.info("Velocity model %s", beside)
         model = layers.read(beside)

@@ -8,7 +8,7 @@ from rtdd.formats import triplet
 from rtdd.formats.output import Output, check_output
 from rtdd.profile.loader import Settings
 from rtdd.support.errors import InputError, RtddError, counted
-from rtdd.workflows import multievent, review, sources, writing
+from rtdd.workflows import models, multievent, review, sources, writing
 from rtdd.workflows.multievent import Options
 from rtdd.workflows.relocation import Relocation
 from rtdd.workflows.sources import Paths
@@ -19,9 +19,9 @@ log = logging.getLogger(__name__)
 def relocate_catalog(source: Paths, folder: Path, settings: Settings, options: Options) -> str:
     with writing.recorded_log() as log_lines:
         files = sources.catalog_files(source)
-        inputs = [*files, *options.files, *sources.model_files(settings)]
+        inputs = [*files, *options.files, *models.model_files(settings)]
         check_output(folder, writing.RESULT_FILES, inputs)
-        model = sources.load_model(settings)
+        model = models.load_model(settings)
         options.progress("Reading", 0, 1)
         catalog = sources.read_catalog(files)
         relocation = multievent.relocate(catalog, model, settings, options)
