@@ -12,6 +12,9 @@ from rtdd.inversion.state import Forward, State
 from rtdd.inversion.system import System
 from rtdd.support.arrays import Floats
 
+_STILL_KM = 1e-9
+"""A shorter step is none: the event's equations have all become outliers."""
+
 
 @dataclass(frozen=True)
 class Round:
@@ -49,6 +52,8 @@ class Engine:
     def __init__(self, system: System, places: Floats, forward: Forward, solver: Solver) -> None:
         self.system, self._forward, self._solver = system, forward, solver
         self.state, self.normal = forward.at(places, np.zeros(len(places))), Normal.empty(system)
+        self.held = np.zeros(len(places), bool)
+        """The events whose latest step would have taken them out of the model."""
 
     def linearise(self, weights: Weights) -> Rows:
         rows = Rows.of(self.system, self.state, weights)
@@ -64,7 +69,9 @@ class Engine:
         """An event whose step would take it out of the model stays where it was."""
         before = self.state
         self.state = after = self._forward.after(before, step)
-        if (left := before.in_model & ~after.in_model).any():
+        left = before.in_model & ~after.in_model
+        self.held = left | (self.held & (np.abs(step[:, :3]).max(axis=1) < _STILL_KM))
+        if left.any():
             place = np.where(left[:, None], before.place, after.place)
             self.state = self._forward.at(place, np.where(left, before.time_shift_s, after.time_shift_s))
 

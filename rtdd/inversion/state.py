@@ -7,7 +7,7 @@ import numpy as np
 from rtdd import geometry
 from rtdd.inversion.system import Graph, System
 from rtdd.support import parallel
-from rtdd.support.arrays import Floats, Index, Mask
+from rtdd.support.arrays import Array, Floats, Index, Mask
 from rtdd.support.jit import kernel
 from rtdd.traveltime.interface import Model, Rays, TravelTimes
 
@@ -21,30 +21,58 @@ class State:
     """For each arrival, observed less computed; NaN where it cannot be used."""
     gradient: Floats
     in_model: Mask
-    """The events for which the model gave at least one time."""
+    """The events for which the model gave enough times. The others have no residuals."""
+    timed: Mask
+    """The arrivals for which the model gave a time."""
 
 
 class Forward:
     """The forward problem: from hypocentres to residuals, with one travel time per arrival."""
 
-    def __init__(self, system: System, model: Model, stations: Floats, turn: Floats | None = None) -> None:
-        """`turn` multiplies rows of east, north and down into the axes of the unknowns, if those are others."""
-        self._turn = turn
+    def __init__(
+        self,
+        system: System,
+        model: Model,
+        stations: Floats,
+        turn: Floats | None = None,
+        *,
+        phase: Array | None = None,
+        least_times: int = 1,
+    ) -> None:
+        """`turn` multiplies rows of east, north and down into the axes of the unknowns, if those are others.
+
+        `phase` numbers each arrival's table, if that is not its wave's. An event is in the model while that gives
+        `least_times` of the times in its equations, or all of them.
+        """
+        self._turn, self._least_times = turn, least_times
         self._system, self._model, self._stations = system, model, stations
-        self._rays = Rays(system.arrivals.event, system.arrivals.station, system.arrivals.wave)
+        self._rays = Rays(
+            system.arrivals.event, system.arrivals.station, system.arrivals.wave if phase is None else phase
+        )
 
     def at(self, place: Floats, time_shift_s: Floats) -> State:
         computed, in_model = self._model.times(place, self._stations, self._rays), np.empty(len(place), bool)
         arrivals = self._system.arrivals
-        parallel.divide(
-            _subtract, arrivals.start, self._system.graph, arrivals.travel_time_s, time_shift_s, computed, in_model
-        )
+        graph, linked = self._system.graph, self._system.linked
+        parallel.divide(_find_in_model, arrivals.start, graph, linked, computed.valid, self._least_times, in_model)
+        parallel.divide(_subtract, arrivals.start, graph, arrivals.travel_time_s, time_shift_s, computed, in_model)
         gradient = computed.gradient if self._turn is None else computed.gradient @ self._turn
-        return State(place, time_shift_s, computed.time_s, gradient, in_model)
+        return State(place, time_shift_s, computed.time_s, gradient, in_model, computed.valid)
 
     def after(self, state: State, step: Floats) -> State:
         step_km = step[:, :3] if self._turn is None else step[:, :3] @ self._turn.T
         return self.at(geometry.moved(state.place, step_km), state.time_shift_s + step[:, 3])
+
+
+@kernel
+def _find_in_model(low: int, high: int, graph: Graph, linked: Mask, valid: Mask, least: int, in_model: Mask) -> None:
+    for event in range(low, high):
+        wanted = given = 0
+        for arrival in range(graph.arrival_start[event], graph.arrival_start[event + 1]):
+            counts = linked[arrival] or not graph.picked[arrival]
+            wanted += counts
+            given += counts and valid[arrival]
+        in_model[event] = given >= min(least, wanted)
 
 
 @kernel
@@ -53,13 +81,10 @@ def _subtract(
 ) -> None:
     """Turn the computed times into residuals, in place. A pick before its event's new origin time is left out."""
     for event in range(low, high):
-        any_valid = False
         for arrival in range(graph.arrival_start[event], graph.arrival_start[event + 1]):
             travel_s = observed_s[arrival] - shift_s[event]
-            usable = computed.valid[arrival] and (travel_s >= 0 or not graph.picked[arrival])
+            usable = in_model[event] and computed.valid[arrival] and (travel_s >= 0 or not graph.picked[arrival])
             computed.time_s[arrival] = travel_s - computed.time_s[arrival] if usable else np.nan
-            any_valid |= computed.valid[arrival]
-        in_model[event] = any_valid
 
 
 def event_rms_s(system: System, residual_s: Floats, pick_weight: Floats) -> Floats:

@@ -10,7 +10,8 @@ from pathlib import Path
 from rtdd.profile import cfg
 from rtdd.profile.cfg import Assignment
 from rtdd.profile.keys import build, keys_of
-from rtdd.profile.settings import Profile, Site
+from rtdd.profile.model_names import kind_of, with_full_path
+from rtdd.profile.settings import GridTable, Profile, Site
 from rtdd.support.errors import InputError, shown
 from rtdd.support.resources import shipped
 
@@ -19,11 +20,13 @@ log = logging.getLogger(__name__)
 BUILT_IN = ("default", "scrtdd")
 
 _IN_PROFILE = re.compile(r"profile\.([^.]+)\.(.+)")
-_VELOCITY_KEY = re.compile(r"ttt\.homogeneous\.[^.]+\.[PS]-velocity")
+_MODEL_KEY = re.compile(
+    r"ttt\.homogeneous\.[^.]+\.[PS]-velocity|ttt\.NLLGrid\.(tables|[^.]+\."
+    r"(tablePath|swapBytes|maxSearchDistance|[PS]-Phases|accessMethod|maxOpenFiles))"
+)
 _RAMP_END = re.compile(
     r"(solver\.(?:downWeightingByResidual|dampingFactor|absoluteLocationConstraint))\.(startingValue|finalValue)"
 )
-_WITH_ORIGIN = re.compile(r"(.+?)((?:,\s*[-+]?[\d.]+){2,3})")
 _OLDER_NAMES = {"solver.travelTimeTable.tableType": "tableType", "solver.travelTimeTable.tableModel": "tableModel"}
 _PATH_KEYS = ("catalog.eventFile", "catalog.phaFile", "catalog.stationFile")
 
@@ -34,8 +37,13 @@ class Settings:
     base: str
     profile: Profile
     site: Site
-    velocities: dict[str, Assignment]
-    """The keys under `ttt.homogeneous.`."""
+    model_keys: dict[str, Assignment]
+    """The keys under `ttt.`."""
+
+    def grid_table(self, name: str) -> GridTable:
+        """The keys under `ttt.NLLGrid.NAME.`."""
+        prefix = f"ttt.NLLGrid.{name}."
+        return build(GridTable, {k.removeprefix(prefix): v for k, v in self.model_keys.items() if k.startswith(prefix)})
 
 
 def load(
@@ -61,12 +69,17 @@ def load(
     for entry in (*cfg.read([shipped("profiles") / f"{base}.cfg"]), *entries):
         entry = _in_current_spelling(entry, in_force)
         in_force[entry.key] = entry
-    from_file = "tableType" in in_force and in_force["tableType"].text.lower() in ("layered", "simul2000")
-    for key in in_force.keys() & {*_PATH_KEYS, *(["tableModel"] if from_file else [])}:
-        in_force[key] = _with_full_path(in_force[key])
+    for key, entry in in_force.items():
+        if key in _PATH_KEYS:
+            in_force[key] = with_full_path(entry)
+        elif key.endswith(".tablePath"):
+            in_force[key] = with_full_path(entry, "NLLGrid")
     _warn_of_decimal_commas(in_force)
-    velocities = {key: entry for key, entry in in_force.items() if _VELOCITY_KEY.fullmatch(key)}
-    return Settings(name, base, build(Profile, in_force), build(Site, in_force), velocities)
+    chosen, model = build(Profile, in_force), in_force.get("tableModel")
+    if model and chosen.table_type != "homogeneous" and f"ttt.NLLGrid.{model.text}.tablePath" not in in_force:
+        chosen = chosen.model_copy(update={"table_model": with_full_path(model, chosen.table_type).text})
+    model_keys = {key: entry for key, entry in in_force.items() if _MODEL_KEY.fullmatch(key)}
+    return Settings(name, base, chosen, build(Site, in_force), model_keys)
 
 
 def override(key: str, value: object, where: str) -> Assignment:
@@ -76,17 +89,8 @@ def override(key: str, value: object, where: str) -> Assignment:
 
 
 def model_overrides(model: str | Path, where: str) -> list[Assignment]:
-    """The keys for a velocity model: `VP,VS`, a CSV file of layers, a grid with its origin, or a table's name."""
-    text = str(model)
-    if re.fullmatch(r"[-+\d.,;eE\s]+", text) and not Path(text).exists():
-        kind = "homogeneous"
-    elif _WITH_ORIGIN.fullmatch(text) and not Path(text).exists():
-        kind = "simul2000"
-    elif isinstance(model, Path) or Path(text).exists() or not re.fullmatch(r"[\w-]+", text):
-        kind = "layered"
-    else:
-        kind = "LOCSAT"
-    return [Assignment("tableType", (kind,), where), Assignment("tableModel", (text,), where)]
+    """The keys for a velocity model: `VP,VS`, a name, or the path of any kind of model."""
+    return [Assignment("tableType", (kind_of(model),), where), Assignment("tableModel", (str(model),), where)]
 
 
 def _standard_files() -> list[Path]:
@@ -142,7 +146,7 @@ def _profile_file(path: Path) -> list[Assignment]:
 
 
 def _is_site_key(key: str) -> bool:
-    return key in keys_of(Site) or bool(_VELOCITY_KEY.fullmatch(key))
+    return key in keys_of(Site) or bool(_MODEL_KEY.fullmatch(key))
 
 
 def _is_profile_key(key: str) -> bool:
@@ -177,12 +181,3 @@ def _warn_of_decimal_commas(in_force: dict[str, Assignment]) -> None:
                 "%s: %s = %s is two values, the first and last iteration's; one number needs a decimal point",
                 *(entry.where, key, entry.text),
             )
-
-
-def _with_full_path(entry: Assignment) -> Assignment:
-    """Look beside the profile, then in the working folder. A file that is in neither stays as typed."""
-    name, origin = match.groups() if (match := _WITH_ORIGIN.fullmatch(entry.text)) else (entry.text, "")
-    for folder in (entry.folder, Path()):
-        if folder and name and (path := folder / Path(name).expanduser()).is_file():
-            return replace(entry, items=(f"{path.absolute()}{origin}",))
-    return entry

@@ -7,7 +7,7 @@ from itertools import groupby
 from rtdd.profile.cfg import format_value, hide_password
 from rtdd.profile.keys import Key, keys_of
 from rtdd.profile.loader import Settings, load
-from rtdd.profile.settings import Profile, Section, Site
+from rtdd.profile.settings import GridTable, Profile, Section, Site
 from rtdd.version import __version__
 
 
@@ -25,9 +25,9 @@ def as_profile(settings: Settings) -> str:
         for key in keys:
             lines += _entry(key, settings.profile)
     outside = [key for key in keys_of(Site).values() if key.value_in(settings.site) != key.default]
-    if outside or settings.velocities:
+    if outside or settings.model_keys:
         lines += ["", "### Outside the profile", ""]
-        lines += [f"{key} = {format_value(entry.items)}" for key, entry in settings.velocities.items()]
+        lines += [f"{key} = {format_value(entry.items)}" for key, entry in settings.model_keys.items()]
         lines += [line for key in outside for line in _entry(key, settings.site)]
     return "\n".join(lines) + "\n"
 
@@ -52,8 +52,13 @@ def as_markdown() -> str:
             theirs, ours = (_cell(key.value_in(settings.profile)) for settings in (scrtdd, default))
             ours = "same" if ours == theirs else f"**{ours}**"
             lines.append(f"| `{key.name.rpartition('.')[2]}` | {theirs} | {ours} | {key.description} |")
-    lines += ["", "### Outside a profile", "", "| Key | Default | Meaning |", "|---|---|---|"]
-    lines += [f"| `{key.name}` | {_cell(key.default)} | {key.description} |" for key in keys_of(Site).values()]
+    sections: dict[str, type[Section]] = {
+        "### Outside a profile": Site,
+        "### NonLinLoc grids\n\nKeys follow `ttt.NLLGrid.NAME.`, outside a profile.": GridTable,
+    }
+    for heading, model in sections.items():
+        lines += ["", heading, "", "| Key | Default | Meaning |", "|---|---|---|"]
+        lines += [f"| `{key.name}` | {_cell(key.default)} | {key.description} |" for key in keys_of(model).values()]
     return "\n".join(lines) + "\n"
 
 

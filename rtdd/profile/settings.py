@@ -220,15 +220,19 @@ class Profile(Section):
     table_type: Annotated[str, AfterValidator(_table_type)] = key(
         "tableType",
         "LOCSAT",
-        "The kind of velocity model: `homogeneous`, `layered` or `simul2000`. `--velocity-model` sets it.",
+        "The kind of velocity model: `homogeneous`, `layered`, `LOCSAT`, `TauP` (or `libtau`), `NLLGrid` (or"
+        " `NonLinLoc`) or `simul2000`. `--velocity-model` sets it.",
     )
     table_model: str = key(
         "tableModel",
         "iasp91",
         "The model. For `homogeneous`, `VP,VS` in km/s or a name under `ttt.homogeneous`; for `layered`, a CSV file;"
+        " for `LOCSAT` and `TauP`, a name or a path; for `NLLGrid`, a path or a name under `ttt.NLLGrid`;"
         " for `simul2000`, `FILE,LAT3D,LON3D,ROT3D`.",
     )
-    p_and_s_tables_only: bool = key("PSTableOnly", True, "Use the first P or S arrival whatever a pick's label.")
+    p_and_s_tables_only: bool = key(
+        "PSTableOnly", True, "Use the first P or S arrival whatever a pick's label. False: the table of that label."
+    )
     p_labels: Texts = key("P-Phases", ("P", "Pg", "Pn"), "The pick labels that are used as P.")
     s_labels: Texts = key("S-Phases", ("S", "Sg", "Sn"), "The pick labels that are used as S.")
     uncertainty_classes_s: Annotated[tuple[NotNegative, ...], AfterValidator(_rising)] = key(
@@ -258,6 +262,18 @@ class Profile(Section):
         if len(self.region) not in (0, wanted := 3 if self.region_type == "CIRCULAR" else 4):
             raise ValueError(f"found {len(self.region)} values in region, expected {wanted} for {self.region_type}")
         return self
+
+
+class GridTable(Section):
+    """The keys that follow `ttt.NLLGrid.NAME.`."""
+
+    path: str = key("tablePath", "", "The grids' folder and base name, or a pattern with PHASE and STATION.")
+    swap_bytes: bool = key("swapBytes", False, "The grids were written in the other byte order.")
+    reach_m: NotNegative = key(
+        "maxSearchDistance", 10.0, "A grid made for a place within this many metres of a station is that station's."
+    )
+    p_labels: Texts = key("P-Phases", ("P", "Pg", "Pn"), "Labels that take the P grids if they have none of their own.")
+    s_labels: Texts = key("S-Phases", ("S", "Sg", "Sn"), "Labels that take the S grids if they have none of their own.")
 
 
 class Performance(Section):

@@ -1,10 +1,15 @@
 """What every velocity model offers."""
 
-from typing import NamedTuple, Protocol
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
+from rtdd.catalog.tables import Stations
 from rtdd.support.arrays import Array, Floats, Index, Mask
+
+FIRST_ARRIVALS = ("P", "S")
+"""The phases that P_WAVE and S_WAVE stand for."""
 
 
 class Rays(NamedTuple):
@@ -13,7 +18,7 @@ class Rays(NamedTuple):
     source: Index
     receiver: Index
     wave: Array
-    """P_WAVE or S_WAVE, as uint8."""
+    """P_WAVE or S_WAVE, as uint8; for a model from `Tabulated.select`, a position among its phases."""
 
 
 class TravelTimes(NamedTuple):
@@ -31,4 +36,13 @@ class TravelTimes(NamedTuple):
 class Model(Protocol):
     def times(self, sources: Floats, receivers: Floats, rays: Rays) -> TravelTimes:
         """First arrivals between places given as rows of latitude, longitude and depth in km."""
+        ...
+
+
+@runtime_checkable
+class Tabulated(Protocol):
+    """A model that has a table for each phase label, or for each station too."""
+
+    def select(self, stations: Stations, phases: Sequence[str]) -> tuple[Model, Mask]:
+        """The model for these receivers and phases, and for each [station, phase] whether it has a table."""
         ...

@@ -7,7 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from rtdd.catalog.arrivals import usable_arrivals
+from rtdd import geometry
+from rtdd.catalog.arrivals import Arrivals, usable_arrivals
 from rtdd.catalog.differences import add_correlations
 from rtdd.catalog.links import Measures
 from rtdd.catalog.tables import Catalog
@@ -24,11 +25,13 @@ from rtdd.support.arrays import Mask
 from rtdd.support.errors import counted
 from rtdd.support.progress import Progress, silent
 from rtdd.traveltime.interface import Model
-from rtdd.workflows import review
+from rtdd.workflows import models, review
 from rtdd.workflows.correlations import read_correlations
 from rtdd.workflows.relocation import Inversion, Relocation
 
 log = logging.getLogger(__name__)
+
+_UNMOVED_KM = 1e-6
 
 
 @dataclass(frozen=True)
@@ -46,10 +49,13 @@ class Options:
         return [*self.pair_files, *filter(None, [self.differential_times])]
 
 
-def form_clusters(catalog: Catalog, settings: Settings, options: Options) -> tuple[System | None, dict[str, Mask]]:
+def form_clusters(
+    catalog: Catalog, settings: Settings, options: Options, arrivals: Arrivals | None = None
+) -> tuple[System | None, dict[str, Mask]]:
     """The system, or None if no two events pair; and the events outside it, under the reason why."""
     profile = settings.profile
-    arrivals = usable_arrivals(catalog, profile.p_labels, profile.s_labels)
+    if arrivals is None:
+        arrivals = usable_arrivals(catalog, profile.p_labels, profile.s_labels)
     times = None if options.differential_times is None else read_correlations(options.differential_times, catalog)
     if options.pair_files:
         links = pairs.read(options.pair_files, catalog, arrivals)
@@ -72,23 +78,38 @@ def form_clusters(catalog: Catalog, settings: Settings, options: Options) -> tup
 def relocate(catalog: Catalog, model: Model, settings: Settings, options: Options) -> Relocation:
     if settings.profile.correlation.enable and options.differential_times is None:
         log.warning("crossCorrelation.enable is set, but this version does not correlate: only picks are used")
-    system, reasons = form_clusters(catalog, settings, options)
+    arrivals = usable_arrivals(catalog, settings.profile.p_labels, settings.profile.s_labels)
+    chosen = models.for_catalog(model, catalog, arrivals, settings.profile)
+    system, reasons = form_clusters(catalog, settings, options, chosen.arrivals)
     if system is None:
         return Relocation(catalog, settings, reasons, None)
-    inversion = _invert(catalog, system, model, settings, options)
-    reasons |= _reasons_for_unsolved(catalog, inversion, settings)
+    forward = Forward(
+        system,
+        chosen.model,
+        catalog.stations.place,
+        phase=chosen.phase_of(system.arrivals),
+        least_times=settings.profile.pairing.events.min_phases,
+    )
+    inversion, held = _invert(catalog, system, forward, settings, options)
+    stuck = held & (geometry.distance_km(inversion.start.place, inversion.final.place) < _UNMOVED_KM)
+    inversion = replace(inversion, used=inversion.used & ~stuck[system.arrivals.event])
+    reasons |= _reasons_for_unsolved(catalog, inversion, stuck, settings)
     relocation = Relocation(catalog, settings, reasons, inversion)
+    _warn_of_edges(catalog, inversion, held)
     review.warn_of_doubts(relocation)
     return relocation
 
 
-def _invert(catalog: Catalog, system: System, model: Model, settings: Settings, options: Options) -> Inversion:
+def _invert(
+    catalog: Catalog, system: System, forward: Forward, settings: Settings, options: Options
+) -> tuple[Inversion, Mask]:
+    """Also returns `Engine.held`."""
     chosen = settings.profile.solver
     solver = make_solver(chosen.method, system, chosen.tolerance)
     uncertainty_s = np.zeros(len(system.arrivals))
     uncertainty_s[system.graph.picked] = catalog.picks.uncertainty_s[system.arrivals.pick[system.graph.picked]]
     policy = BiweightPolicy(system, settings.profile, uncertainty_s)
-    engine = Engine(system, catalog.events.place[system.events], Forward(system, model, catalog.stations.place), solver)
+    engine = Engine(system, catalog.events.place[system.events], forward, solver)
     history, used = [], np.zeros(len(system.arrivals), bool)
     for current in iterate(engine, policy):
         if current.number == 0:
@@ -109,15 +130,35 @@ def _invert(catalog: Catalog, system: System, model: Model, settings: Settings, 
         equation_weights=None if start_weight is None else (start_weight, current.rows.weight),
     )
     if covariances := getattr(solver, "covariances", None):
-        return replace(inversion, covariance=covariances(current.rows, current.normal, policy.slope()))
-    return inversion
+        inversion = replace(inversion, covariance=covariances(current.rows, current.normal, policy.slope()))
+    return inversion, engine.held
 
 
-def _reasons_for_unsolved(catalog: Catalog, inversion: Inversion, settings: Settings) -> dict[str, Mask]:
+def _warn_of_edges(catalog: Catalog, inversion: Inversion, held: Mask) -> None:
+    system, arrivals = inversion.system, inversion.system.arrivals
+    wanted = (system.linked | ~system.graph.picked) & inversion.solved[arrivals.event]
+    if (untimed := wanted & ~inversion.final.timed).any():
+        first = untimed.argmax()
+        log.warning(
+            "%s left out: beyond the velocity model's tables; for example %s at %s for event %s",
+            counted(int(untimed.sum()), "arrival"),
+            "PS"[arrivals.wave[first]],
+            catalog.stations.codes.name(arrivals.station[first]),
+            catalog.events.id.text(system.events[arrivals.event[first]]),
+        )
+    if len(events := system.events[held & inversion.solved]):
+        log.warning(
+            "%s stopped short at the edge of the velocity model, so the location is doubtful; for example event %s",
+            *(counted(len(events), "event"), catalog.events.id.text(events.min())),
+        )
+
+
+def _reasons_for_unsolved(catalog: Catalog, inversion: Inversion, stuck: Mask, settings: Settings) -> dict[str, Mask]:
     cutoff = ",".join(f"{value:g}" for value in settings.profile.solver.residual_cutoff)
     causes = {
         "outside the velocity model (tableModel)": ~inversion.start.in_model,
-        f"all its equations were outliers (downWeightingByResidual = {cutoff})": inversion.start.in_model,
+        "at the edge of the velocity model, and every step led out of it (tableModel)": stuck,
+        f"all its equations were outliers (downWeightingByResidual = {cutoff})": inversion.start.in_model & ~stuck,
     }
     reasons = {reason: np.zeros(len(catalog.events), bool) for reason in causes}
     for reason, applies in causes.items():
