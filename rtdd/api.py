@@ -1,8 +1,10 @@
 """The Python face of rtdd."""
 
+import io
 import os
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -21,8 +23,11 @@ from rtdd.traveltime.interface import Model
 from rtdd.workflows import models, multievent, review, sources, writing
 from rtdd.workflows.relocation import Relocation
 
+if TYPE_CHECKING:
+    import obspy
+
 FilePath = str | os.PathLike[str]
-CatalogSource = FilePath | Sequence[FilePath] | Sequence[pd.DataFrame]
+CatalogSource: TypeAlias = "FilePath | Sequence[FilePath] | Sequence[pd.DataFrame] | obspy.Catalog"
 
 
 class Catalog:
@@ -37,7 +42,7 @@ class Catalog:
 
     @property
     def events(self) -> pd.DataFrame:
-        return frames.to_frame(triplet.event_columns(self._tables.events))
+        return frames.to_frame(triplet.event_columns(self._tables.events) | triplet.origin_column(self._tables))
 
     @property
     def stations(self) -> pd.DataFrame:
@@ -52,6 +57,10 @@ class Catalog:
         with Output(Path(folder), self._files) as output:
             triplet.write(output, self._tables)
         return output.paths
+
+    def to_obspy(self) -> "obspy.Catalog":
+        """Whole events. Those read from SCML, QuakeML, ObsPy or a database keep all that QuakeML can hold."""
+        return _to_obspy(self._tables, None)
 
     def __len__(self) -> int:
         return len(self._tables.events)
@@ -103,8 +112,8 @@ class Result:
     @property
     def covariances(self) -> Floats | None:
         """With the SVD solver, a 4×4 matrix for each row of `events`: east, north, down (km) and origin time (s)."""
-        run = self._relocation.inversion
-        return None if run is None or run.covariance is None else self._relocation.of_events(run.covariance)
+        covariances = self._relocation.covariances
+        return None if covariances is None else covariances.copy()
 
     @property
     def catalog(self) -> Catalog:
@@ -125,20 +134,53 @@ class Result:
                 written.append(output.folder / writing.write_diagnostics(output, self._relocation, self._log))
         return written
 
+    def to_obspy(self) -> "obspy.Catalog":
+        """All of the input's events, whole. Each relocated one has a new origin, which is its preferred one."""
+        return _to_obspy(self._relocation.catalog, self._relocation)
+
+    def write_xml(self, path: FilePath, format: str = "scml", *, scml_version: str | None = None) -> None:
+        """Write what `--xmlout` prints. `format` is `"scml"` or `"quakeml"`."""
+        from rtdd.workflows import xmlout
+
+        run, version = self._relocation, xmlout.chosen_version(scml_version)
+        if format.lower() not in ("scml", "quakeml"):
+            raise InputError(f"format: found {format!r}, expected scml or quakeml")
+        as_scml = format.lower() == "scml"
+        with Output(Path(path).parent, self._files) as output:
+            text = xmlout.scml_text(run.catalog, run, version) if as_scml else xmlout.quakeml_text(run.catalog, run)
+            output.stream(Path(path).name, text)
+
     def __str__(self) -> str:
         return review.summary(self._relocation)
 
     def __repr__(self) -> str:
-        done, total = len(self._relocation.rows), len(self._relocation.catalog.events)
+        done, total = len(self._relocation.rows), self._relocation.total
         return f"<rtdd.Result: {done:,} of {counted(total, 'event')} relocated>"
 
 
-def read_catalog(source: CatalogSource) -> Catalog:
+def _to_obspy(catalog: tables.Catalog, relocation: Relocation | None) -> "obspy.Catalog":
+    import obspy
+
+    from rtdd.workflows import xmlout
+
+    return obspy.read_events(io.BytesIO(b"".join(xmlout.quakeml_text(catalog, relocation))), "QUAKEML")
+
+
+def read_catalog(
+    source: CatalogSource,
+    inventory: "FilePath | Sequence[FilePath] | obspy.Inventory | None" = None,
+    *,
+    events: "FilePath | obspy.Catalog | None" = None,
+    database: str | None = None,
+) -> Catalog:
     """Read a catalog.
 
     Args:
-        source: `"station.csv,event.csv,phase.csv"`, hypoDD's `"station.dat,phase.dat"`, a folder that holds
-            them, a list of the paths, or a list of three DataFrames. The order does not matter.
+        source: `"station.csv,event.csv,phase.csv"`, hypoDD's `"station.dat,phase.dat"`, SCML, QuakeML, a folder,
+            a list of origin ids, a list of the paths, a list of three DataFrames, or an ObsPy `Catalog`.
+        inventory: the stations, for a source that has none: SCML, StationXML, `station.csv` or an ObsPy `Inventory`.
+        events: the SCML or QuakeML in which a list's origins are looked up.
+        database: the URL of the SeisComP database in which they are looked up otherwise, and missing stations too.
 
     Raises:
         InputError: with the file, the line, what was found and what was expected.
@@ -146,14 +188,18 @@ def read_catalog(source: CatalogSource) -> Catalog:
     if isinstance(source, list | tuple) and source and all(isinstance(item, pd.DataFrame) for item in source):
         sheets = [frames.to_sheet(frame, f"DataFrame {n}", *triplet.LAYOUTS) for n, frame in enumerate(source, 1)]
         return Catalog(sources.announced(triplet.from_sheets(sheets)))
-    files = sources.catalog_files(source)
-    return Catalog(sources.read_catalog(files), files)
+    stores = sources.stores_of(events, inventory, database)
+    items = source if isinstance(source, list | tuple) else [source]
+    files = sources.catalog_files([item for item in items if isinstance(item, str | os.PathLike)])
+    objects = [item for item in items if not isinstance(item, str | os.PathLike)]
+    return Catalog(sources.read_catalog([*files, *objects], stores), [*files, *stores.files])
 
 
 def relocate(
-    catalog: Catalog | CatalogSource,
+    catalog: "Catalog | CatalogSource",
     velocity_model: FilePath | tuple[float, float] | pd.DataFrame | None = None,
     *,
+    inventory: "FilePath | Sequence[FilePath] | obspy.Inventory | None" = None,
     profile: FilePath | None = None,
     config_file: FilePath | None = None,
     settings: Mapping[str, object] | None = None,
@@ -167,7 +213,8 @@ def relocate(
 
     Args:
         catalog: a `Catalog`, or anything that `read_catalog` takes.
-        velocity_model: `(vp, vs)` in km/s, or a CSV file or DataFrame of `depth,vp,vs`. Default: the profile's.
+        velocity_model: `(vp, vs)` in km/s, a DataFrame of `depth,vp,vs`, or what `--velocity-model` takes.
+        inventory: the stations, as for `read_catalog`.
         profile: `"default"`, `"scrtdd"`, a `.cfg` file, or the name of a profile in the configuration.
         config_file: the configuration. Default: SeisComP's own, if there is one.
         settings: keys to override, such as `{"solver.algoIterations": 10}`.
@@ -195,7 +242,8 @@ def relocate(
             model = layers.from_sheet(frames.to_sheet(velocity_model, "velocity_model", layers.LAYOUT))
         else:
             model = models.load_model(chosen)
-        catalog = catalog if isinstance(catalog, Catalog) else read_catalog(catalog)
+        if not isinstance(catalog, Catalog):
+            catalog = read_catalog(catalog, inventory, database=chosen.site.database)
         relocation = multievent.relocate(catalog._tables, model, chosen, options)
         if not len(relocation.rows):
             review.log.warning("No event was relocated; %s", review.main_reason(relocation))

@@ -56,6 +56,10 @@ class Times:
         """Seconds from `earlier` to these."""
         return (self.seconds - earlier.seconds) + (self.nanos - earlier.nanos) / NANOS
 
+    def epoch_s(self) -> Floats:
+        """Seconds since 1970, good to a microsecond."""
+        return self.seconds + self.nanos / NANOS
+
     def shifted(self, shift_s: Floats, decimals: int = 9) -> Self:
         """These times plus a shift that is rounded to `decimals`."""
         whole = np.floor(shift_s)
@@ -65,7 +69,7 @@ class Times:
 
     def decimals(self) -> int:
         """6, or 9 where microseconds would lose something."""
-        return 9 if (self.nanos % 1000).any() else 6
+        return 9 if (np.maximum(self.nanos, 0) % 1000).any() else 6
 
     def to_datetime64(self) -> Array:
         """In microseconds, or in nanoseconds where they matter and the years allow it."""

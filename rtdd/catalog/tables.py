@@ -1,13 +1,20 @@
 """A catalog: three tables that refer to each other by row number."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from rtdd.catalog.columns import Labels, Times
 from rtdd.support.arrays import Array, Floats, Index, Ints, as_index, positions_in
+
+if TYPE_CHECKING:
+    from rtdd.catalog.provenance import Provenance
+
+MOVED_MARK = "@"
+"""In a location code, comes before the number of a later place of the same sensor."""
 
 
 @dataclass(frozen=True)
@@ -43,6 +50,15 @@ class StationCodes(Table):
     network: Labels
     station: Labels
     location: Labels
+
+    @property
+    def columns(self) -> tuple[Labels, Labels, Labels]:
+        return self.network, self.station, self.location
+
+    @property
+    def recorded_location(self) -> Labels:
+        """The location code that picks and waveforms carry."""
+        return self.location.renamed(re.sub(rf"{MOVED_MARK}\d+$", "", name) for name in self.location.names)
 
     def name(self, row: int | np.integer[Any]) -> str:
         return f"{self.network.text(row)}.{self.station.text(row)}.{self.location.text(row)}".strip(".")
@@ -95,6 +111,8 @@ class Catalog:
     stations: Stations
     events: Events
     picks: Picks
+    provenance: "Provenance | None" = None
+    """For a catalog that was taken from SCML, QuakeML or a database."""
 
     def travel_times_s(self) -> Floats:
         """Each pick's time after its event's origin time."""
@@ -113,4 +131,5 @@ class Catalog:
         """The catalog of these events alone, with their picks and all stations."""
         position = positions_in(rows, len(self.events))[self.picks.event]
         picks = replace(self.picks[position >= 0], event=as_index(position[position >= 0]))
-        return replace(self, events=self.events[rows], picks=picks)
+        provenance = self.provenance and self.provenance.with_events(rows, position >= 0)
+        return replace(self, events=self.events[rows], picks=picks, provenance=provenance)

@@ -1,6 +1,7 @@
 """The flags. Nothing heavy is imported here, so that `--help` answers at once."""
 
 import argparse
+import re
 from pathlib import Path
 from typing import NoReturn
 
@@ -10,7 +11,8 @@ from rtdd.version import __version__
 _EPILOG = """\
 commands (each has its own --help):
   rtdd demo             relocate a synthetic sequence, and keep its files as a template
-  rtdd convert          write a catalog as CSV, or as hypoDD's or GrowClust's inputs
+  rtdd convert          write a catalog as CSV, SCML or QuakeML, or as hypoDD's or GrowClust's inputs
+  rtdd listorg          list origins of a SeisComP database; also installed as sclistorg
   rtdd ph2dt            hypoDD's programs, with their own files; each is also installed
   rtdd hypodd             under its own name
   rtdd ncsn2pha
@@ -19,11 +21,17 @@ commands (each has its own --help):
 examples:
   rtdd --reloc-catalog station.csv,event.csv,phase.csv --velocity-model model.csv
   rtdd --reloc-catalog my-catalog/ --velocity-model 5.8,3.36 --output-dir out
+  rtdd --reloc-catalog events.xml --inventory-db inventory.xml --velocity-model iasp91
+  rtdd --reloc-catalog origins.csv --profile myProfile -d mysql://user:pw@host/seiscomp --xmlout > out.xml
   rtdd --print-profile > my.cfg
 
-A CATALOG is station.csv,event.csv,phase.csv; or station.dat,phase.dat; or a folder that holds them.
+A CATALOG is station.csv,event.csv,phase.csv; station.dat,phase.dat; SCML or QuakeML; a folder that holds one
+of these; or a list of origin ids, with -d or --ep.
 Exit status: 0 done, 1 the run failed or relocated nothing, 2 bad usage or input.
 """
+
+
+ORIGIN_FILTERS = ("status", "author", "method", "agency")
 
 
 class Parser(argparse.ArgumentParser):
@@ -32,6 +40,8 @@ class Parser(argparse.ArgumentParser):
     def __init__(self, prog: str, description: str, usage: str | None = None, epilog: str | None = None) -> None:
         formatter = argparse.RawDescriptionHelpFormatter
         super().__init__(prog, usage, description, epilog, formatter_class=formatter, allow_abbrev=False)
+        # Lets --area -34,-72,-33,-70 pass as a value, not as an unknown flag.
+        self._negative_number_matcher = re.compile(r"^-\.?\d")
 
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message} (see {self.prog} --help)")
@@ -42,13 +52,24 @@ class Parser(argparse.ArgumentParser):
         add(
             "--velocity-model",
             metavar="MODEL",
-            help="VP,VS in km/s; a CSV file of depth,vp,vs; or GRID,LAT,LON,ROT in 3-D",
+            help="VP,VS in km/s; a CSV file of depth,vp,vs; a name such as iasp91; tables or grids",
         )
         add("--profile", metavar="P", help="default, scrtdd, a .cfg file, or a profile in the configuration")
         add("--config-file", type=Path, metavar="FILE", help="the configuration; default: SeisComP's own")
         add("--set", action="append", default=[], metavar="KEY=VALUE", help="override one key; can be repeated")
         add("--differential-times", type=Path, metavar="FILE", help="correlation times, in dt.cc format")
         return group
+
+    def add_store_flags(self, with_stations: bool = True) -> None:
+        add = self.add_argument_group("SeisComP").add_argument
+        add("-d", "--database", metavar="URL", help="mysql://user:pw@host/name, postgresql://… or sqlite3:///path")
+        add("--ep", metavar="FILE", help="take the origins from this SCML or QuakeML file instead")
+        add("--plugins", help=argparse.SUPPRESS)  # SeisComP's drivers; ours come with the URL
+        if with_stations:
+            add("--inventory-db", metavar="FILE", help="the stations: SCML, StationXML, station.csv, or a database URL")
+            add("--scml-version", metavar="0.N", help="of SCML that is written; default: the input's, or else 0.12")
+            add("--agencyID", dest="agency_id", metavar="NAME", help="the agency of new origins")
+            add("--author", metavar="NAME", help="the author of new origins")
 
     def add_run_flags(self) -> None:
         group = self.add_argument_group("running")
@@ -89,6 +110,7 @@ def main_parser() -> Parser:
     tasks = parser.add_argument_group("what to do").add_mutually_exclusive_group()
     tasks.add_argument("--reloc-catalog", metavar="CATALOG", help="relocate a catalog")
     tasks.add_argument("--dump-clusters", metavar="CATALOG", help="only choose pairs, and write cluster-N-pair.csv")
+    tasks.add_argument("--dump-catalog", metavar="CATALOG", help="write a list of origins as the three CSV files")
     tasks.add_argument(
         "--merge-catalogs",
         nargs="+",
@@ -108,6 +130,15 @@ def main_parser() -> Parser:
     results = parser.add_argument_group("results")
     results.add_argument("--output-dir", type=Path, default=Path(), metavar="DIR", help="default: the current folder")
     results.add_argument("--dump-diagnostics", action="store_true", help="also write every equation, pair and residual")
+    results.add_argument(
+        "--xmlout",
+        nargs="?",
+        const="scml",
+        type=str.lower,
+        choices=("scml", "quakeml"),
+        help="also print the whole events with their new origins; default: as SCML",
+    )
+    parser.add_store_flags()
     parser.add_run_flags()
     return parser
 
@@ -128,13 +159,44 @@ def demo_parser() -> Parser:
 def convert_parser() -> Parser:
     parser = Parser(
         "rtdd convert",
-        "Write a catalog in another format. INPUT is a CSV triplet; or a hypoDD phase file or Hypoinverse archive\n"
-        "with its station file; or a folder. A .reloc file among them gives the locations, and alone it gives events.",
+        "Write a catalog in another format. INPUT is a CSV triplet; a hypoDD phase file or Hypoinverse archive with\n"
+        "its station file; SCML or QuakeML; a list of origins; or a folder. A .reloc file beside a triplet or a phase\n"
+        "file gives the locations, and alone it gives events.",
     )
     parser.add_argument("input", nargs="+", metavar="INPUT", help="files, joined by commas or not")
-    parser.add_argument("--to", required=True, type=str.lower, choices=("csv", "hypodd", "growclust"))
-    parser.add_argument("--output", required=True, type=Path, metavar="PATH", help="the folder to write")
+    parser.add_argument(
+        "--to", required=True, type=str.lower, choices=("csv", "hypodd", "growclust", "scml", "quakeml")
+    )
+    parser.add_argument(
+        "--output", required=True, type=Path, metavar="PATH", help="the folder to write; for XML, the file"
+    )
     parser.add_settings_flags()
+    parser.add_store_flags()
+    parser.add_run_flags()
+    return parser
+
+
+def listorg_parser() -> Parser:
+    parser = Parser("rtdd listorg", "Print one origin for each event, in time order, as input for --reloc-catalog.")
+    add = parser.add_argument_group("events").add_argument
+    add("--begin", metavar="TIME", help='the earliest preferred origin, such as "2018-11-27 00:00:00" (UTC)')
+    add("--end", metavar="TIME", help="the latest")
+    add("--modified-after", metavar="TIME", help="only events that were changed at or after this time")
+    add("--ev-type", metavar="A,B", help="event types; an empty item matches events with no type")
+    add("--simple", action="store_true", help="print the ids alone, with no header")
+    origins = parser.add_argument_group("origins")
+    add = origins.add_argument
+    choices = ("preferred", "last", "first", "maxPhases", "minPhases", "maxRMS", "minRMS")
+    add("--org-type", choices=choices, default="preferred", help="which of an event's origins; default: preferred")
+    modes = origins.add_mutually_exclusive_group()
+    for flag, mode in (("--manual-only", "manual"), ("--auto-only", "automatic")):
+        modes.add_argument(flag, dest="mode", action="store_const", const=mode, help=f"only {mode} origins")
+    for name in ORIGIN_FILTERS:
+        add(f"--inc-{name}", metavar="A,B", help=f"only origins whose {name} is one of these")
+        add(f"--excl-{name}", metavar="A,B", help=f"no origin whose {name} is one of these")
+    add("--area", metavar="S,W,N,E", help="degrees; west above east crosses the date line")
+    parser.add_store_flags(with_stations=False)
+    parser.add_argument("--config-file", type=Path, metavar="FILE", help="has the key database; default: SeisComP's")
     parser.add_run_flags()
     return parser
 

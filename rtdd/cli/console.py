@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
-from rtdd.support.errors import InputError
+from rtdd.support.errors import InputError, without_passwords
 
 SUMMARY = logging.WARNING - 1
 """The logging level of the closing summary."""
@@ -31,7 +31,8 @@ class _Formatter(logging.Formatter):
 
 
 def one_line(text: str) -> str:
-    """Text from files must not break a line or steer the terminal."""
+    """Text from files must not break a line or steer the terminal, nor may a URL show its password."""
+    text = without_passwords(text)
     return text if text.isprintable() else "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 

@@ -4,7 +4,7 @@ import argparse
 import logging
 
 from rtdd.cli.console import SUMMARY, Console
-from rtdd.cli.tasks import chosen_settings
+from rtdd.cli.tasks import chosen_job, chosen_settings
 from rtdd.support.parallel import threads
 from rtdd.workflows.convert import convert
 
@@ -12,7 +12,7 @@ log = logging.getLogger(__name__)
 
 
 def execute(options: argparse.Namespace, console: Console) -> None:
-    settings = chosen_settings(options)
+    job = chosen_job(options, options.input, options.output, chosen_settings(options))
     with threads(options.threads):
-        text = convert(options.input, options.to, options.output, settings, options.differential_times)
+        text = convert(job, options.to, options.differential_times, options.scml_version, console.progress)
     log.log(SUMMARY, "\n%s", text)

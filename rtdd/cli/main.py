@@ -11,7 +11,7 @@ from functools import partial
 from typing import NoReturn
 
 from rtdd.cli import arguments, console
-from rtdd.support.errors import InputError, RtddError
+from rtdd.support.errors import InputError, RtddError, without_passwords
 
 log = logging.getLogger(__name__)
 
@@ -19,6 +19,7 @@ log = logging.getLogger(__name__)
 _COMMANDS = {
     "demo": (arguments.demo_parser, "demo:execute"),
     "convert": (arguments.convert_parser, "convert:execute"),
+    "listorg": (arguments.listorg_parser, "listorg:execute"),
     "ph2dt": (arguments.ph2dt_parser, "hypodd:pair"),
     "hypodd": (arguments.hypodd_parser, "hypodd:hypodd"),
     "ncsn2pha": (arguments.ncsn2pha_parser, "hypodd:ncsn2pha"),
@@ -38,7 +39,7 @@ def main(argv: Sequence[str]) -> int:
         if "--debug" in argv:
             import traceback
 
-            traceback.print_exc()
+            print(without_passwords(traceback.format_exc()), end="", file=sys.stderr)
         print(f"rtdd: error: {_describe(error)}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
     return 0
@@ -56,6 +57,7 @@ def run(*command: str) -> NoReturn:
 
 
 # The entry points of the programs that are installed under their own names.
+run_sclistorg = partial(run, "listorg")
 run_ph2dt, run_hypodd = partial(run, "ph2dt"), partial(run, "hypodd")
 run_ncsn2pha, run_hista2ddsta = partial(run, "ncsn2pha"), partial(run, "hista2ddsta")
 

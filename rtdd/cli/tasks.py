@@ -3,11 +3,19 @@
 import argparse
 import logging
 import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING
 
 from rtdd.cli.console import SUMMARY, Console
 from rtdd.profile import loader
+from rtdd.profile.cfg import Assignment
 from rtdd.profile.printing import as_profile
 from rtdd.support.errors import InputError, shown
+
+if TYPE_CHECKING:
+    from rtdd.workflows.jobs import Job
+    from rtdd.workflows.relocation import Relocation
 
 log = logging.getLogger(__name__)
 
@@ -17,29 +25,55 @@ def execute(options: argparse.Namespace, console: Console) -> None:
     if options.print_profile:
         sys.stdout.write(as_profile(chosen_settings(options)))
         return
-    if options.reloc_catalog is None and options.dump_clusters is None and not merged:
+    sources_given = (options.reloc_catalog, options.dump_clusters, options.dump_catalog, merged)
+    if all(source is None for source in sources_given):
         raise InputError("nothing to do: give --reloc-catalog CATALOG, or try `rtdd demo` (see rtdd --help)")
-    settings = None if merged else chosen_settings(options)
+    if options.xmlout and options.reloc_catalog is None:
+        raise InputError("--xmlout needs --reloc-catalog; `rtdd convert --to scml` writes a catalog as it is")
+    source = next(source for source in sources_given if source is not None)
+    job = chosen_job(options, source, options.output_dir, chosen_settings(options))
 
     from rtdd.support.parallel import threads
     from rtdd.workflows import jobs, sources
     from rtdd.workflows.multievent import Options
 
+    pair_files = sources.split_paths(options.clusters or [])
+    run = Options(pair_files, options.differential_times, options.dump_diagnostics, console.progress)
     with threads(options.threads):
-        if settings is None:
-            text = jobs.merge_catalogs(merged, options.output_dir, keep_ids=bool(options.merge_catalogs_keepid))
+        if merged:
+            text = jobs.merge_catalogs(merged, job.folder, bool(options.merge_catalogs_keepid), job.stores)
+        elif options.dump_catalog is not None:
+            text = jobs.dump_catalog(job, console.progress)
+        elif options.dump_clusters is not None:
+            text = jobs.dump_clusters(job, run)
         else:
-            run = Options(
-                sources.split_paths(options.clusters or []),
-                options.differential_times,
-                options.dump_diagnostics,
-                console.progress,
-            )
-            if options.reloc_catalog is not None:
-                text = jobs.relocate_catalog(options.reloc_catalog, options.output_dir, settings, run)
-            else:
-                text = jobs.dump_clusters(options.dump_clusters, options.output_dir, settings, run)
+            text = jobs.relocate_catalog(job, run, _xml_printer(options, console) if options.xmlout else None)
     log.log(SUMMARY, "\n%s", text)
+
+
+def _xml_printer(options: argparse.Namespace, console: Console) -> Callable[["Relocation"], None]:
+    from rtdd.workflows import xmlout
+
+    version = xmlout.chosen_version(options.scml_version)
+
+    def show(relocation: "Relocation") -> None:
+        console.progress("Writing XML", 0, 1)
+        if options.xmlout == "quakeml":
+            sys.stdout.buffer.writelines(xmlout.quakeml_text(relocation.catalog, relocation))
+        else:
+            sys.stdout.buffer.writelines(xmlout.scml_text(relocation.catalog, relocation, version))
+        sys.stdout.flush()
+        console.progress("Writing XML", 1, 1)
+
+    return show
+
+
+def chosen_job(options: argparse.Namespace, source: str | list[str], folder: Path, settings: loader.Settings) -> "Job":
+    from rtdd.workflows.jobs import Job
+    from rtdd.workflows.sources import stores_of
+
+    stores = stores_of(options.ep, options.inventory_db, options.database or settings.site.database)
+    return Job(source, stores, folder, settings)
 
 
 def chosen_settings(options: argparse.Namespace) -> loader.Settings:
@@ -51,4 +85,6 @@ def chosen_settings(options: argparse.Namespace) -> loader.Settings:
         if not equals:
             raise InputError(f"--set: found {shown(key)}, expected KEY=VALUE")
         overrides.append(loader.override(key, value, "--set"))
+    for key, value in (("agencyID", options.agency_id), ("author", options.author)):
+        overrides += [Assignment(key, (value,), f"--{key}")] if value else []
     return loader.load(options.profile, options.config_file, overrides)

@@ -1,11 +1,12 @@
 """Writing a set of files so that a crash, Ctrl-C or a full disk leaves the earlier ones whole."""
 
+import gzip
 import os
 import secrets
 import signal
 import threading
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from types import TracebackType
 from typing import BinaryIO, Self
@@ -87,6 +88,11 @@ class Output:
         with self.open(name) as file:
             for piece in pieces:
                 file.write(piece.data)
+
+    def stream(self, name: str, pieces: Iterable[bytes]) -> None:
+        """Zipped if the name ends in `.gz`."""
+        with self.open(name) as file, gzip.open(file, "wb", 3) if name.endswith(".gz") else nullcontext(file) as target:
+            target.writelines(pieces)
 
     def text(self, name: str, text: str) -> None:
         with self.open(name) as file:

@@ -61,6 +61,12 @@ class Packed(NamedTuple):
         encoded = [text.encode() for text in texts]
         return cls(_read_only(b"".join(encoded), np.uint8), np.cumsum([0, *map(len, encoded)], dtype=np.int64))
 
+    @classmethod
+    def of_arrow(cls, *chunks: pa.LargeStringArray) -> "Packed":
+        whole = pa.concat_arrays(chunks, memory_pool=pa.system_memory_pool())
+        _, start, data = whole.buffers()
+        return cls(_read_only(data or b"", np.uint8), np.frombuffer(start, np.int64, len(whole) + 1).copy())
+
     def text(self, row: int) -> str:
         return tidy(self.data[self.start[row] : self.start[row + 1]].tobytes().decode())
 
@@ -113,7 +119,7 @@ class Sheet:
         return cls(read_utf8(path), str(path), layouts)
 
     def _check_header(self, layouts: Sequence[Layout], present: int) -> None:
-        if present < 2:
+        if present < min(2, len(layouts[0].required)):
             first = self._data[:1000].decode(errors="ignore").strip().partition("\n")[0]
             expected = " or ".join(",".join(layout.required) for layout in layouts)
             found = f", line 1: found {shown(first)}" if first else ": the file is empty"
@@ -168,7 +174,7 @@ class Sheet:
         name = next(name for name in self.layout.required if name in labels)
         if {"", self._header[self._columns[name][0]].strip()} & {text.strip() for text in labels[name].names}:
             return None
-        packs = {name: _packed(column) for name, column in columns.items() if name in packed}
+        packs = {name: Packed.of_arrow(*column.chunks) for name, column in columns.items() if name in packed}
         return range(self._header_line + 1, self._header_line + 1 + table.num_rows), labels, packs
 
     def _read_any(self, packed: Collection[str]) -> tuple[Sequence[int], dict[str, Labels], dict[str, Packed]]:
@@ -240,9 +246,3 @@ def _labels(column: pa.ChunkedArray) -> Labels:
     chunks = column.unify_dictionaries().chunks
     codes = [np.frombuffer(chunk.indices.buffers()[1], np.int32, len(chunk)) for chunk in chunks if len(chunk)]
     return Labels(as_index(np.concatenate(codes)), chunks[0].dictionary.to_pylist())
-
-
-def _packed(column: pa.ChunkedArray) -> Packed:
-    whole = pa.concat_arrays(column.chunks, memory_pool=pa.system_memory_pool())
-    _, start, data = whole.buffers()
-    return Packed(_read_only(data or b"", np.uint8), np.frombuffer(start, np.int64, len(whole) + 1).copy())

@@ -1,6 +1,7 @@
 """Columns of times. ISO 8601 is parsed by a kernel; other spellings are rewritten as that first."""
 
 import re
+from datetime import UTC, datetime
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from rtdd.support import parallel
 from rtdd.support.arrays import Array, Ints
 from rtdd.support.jit import inlined, kernel, signed
 
-_EXPECTED = "a date and time such as 2020-03-04T05:06:07.89Z"
+EXPECTED = "a date and time such as 2020-03-04T05:06:07.89Z"
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _CLOCK = re.compile(
     r"(?P<date>.+?)(?:[T_-]|,?\s+)(?P<hour>\d\d?)(?P<colon>:?)(?P<minute>\d\d?)(?P=colon)(?P<second>\d\d?)"
@@ -24,18 +25,28 @@ _NAMED = re.compile(r"(?:(\d\d?)[-/. ]+([a-z]{3,9})|([a-z]{3,9})[-/. ]+(\d\d?))[
 
 def read_times(cells: Cells, name: str) -> Times:
     column = cells.packed[name]
-    times = _parse(column)
+    times = parse_iso(column)
     if len(rows := np.flatnonzero(times.nanos < 0)):
         matches = [_CLOCK.fullmatch(" ".join(column.text(row).split())) for row in rows.tolist()]
         day_first = _is_day_first(cells, name, rows, matches)
-        again = _parse(Packed.of([_as_iso(match, day_first) if match else "" for match in matches]))
+        again = parse_iso(Packed.of([_as_iso(match, day_first) if match else "" for match in matches]))
         for row in rows[again.nanos < 0][:1]:
-            raise cells.error(row, name, _EXPECTED)
+            raise cells.error(row, name, EXPECTED)
         times.seconds[rows], times.nanos[rows] = again.seconds, again.nanos
     return times
 
 
-def _parse(column: Packed) -> Times:
+def parse_moment(text: str) -> datetime | None:
+    """ISO 8601 that may stop at the day or the minute, as UTC with no zone."""
+    try:
+        moment = datetime.fromisoformat(re.sub(r"(?<=^\d{4}-\d\d-\d\d)Z$", "", text.strip().replace("/", "-")))
+        return moment.astimezone(UTC).replace(tzinfo=None) if moment.tzinfo else moment
+    except (ValueError, OverflowError):
+        return None
+
+
+def parse_iso(column: Packed) -> Times:
+    """The nanoseconds are -1 where the text is not a full ISO 8601 time."""
     times = Times(np.empty(len(column.start) - 1, np.int64), np.empty(len(column.start) - 1, np.int32))
     parallel.divide(_parse_iso, len(times), column.data, column.start, times.seconds, times.nanos)
     return times
@@ -56,9 +67,7 @@ def _is_day_first(cells: Cells, name: str, rows: Ints, matches: list[re.Match[st
     if not day_first and not month_first:
         for row, date in dates:
             if int(date[1]) != int(date[3]):
-                raise cells.error(
-                    row, name, f"{_EXPECTED}; this date is ambiguous: the day or the month could be first"
-                )
+                raise cells.error(row, name, f"{EXPECTED}; this date is ambiguous: the day or the month could be first")
     return bool(day_first)
 
 

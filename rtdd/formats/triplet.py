@@ -48,12 +48,12 @@ PHASE = Layout(
 )
 LAYOUTS = (STATION, EVENT, PHASE)
 
-_COORDINATES = {
+COORDINATES = {
     "latitude": Quantity("degrees from -90 to 90", -90, 90, hint="are latitude and longitude swapped?"),
     "longitude": Quantity("degrees from -180 to 360", -180, 360),
 }
 _DEPTH = Quantity("km below sea level, from -20 to 6371", -20, 6371, hint="are the depths in metres?")
-_ELEVATION = Quantity("metres above sea level, from -20000 to 20000", -20_000, 20_000)
+ELEVATION = Quantity("metres above sea level, from -20000 to 20000", -20_000, 20_000)
 _UNCERTAINTY = Quantity("seconds, or nothing", optional=True)
 _PREFIXES = ("", "reloc-", "merged-", "input-")
 _DECIMALS = 12
@@ -130,13 +130,13 @@ def _filled(cells: Cells, name: str, expected: str) -> Labels:
 
 def read_stations(sheet: Sheet) -> Stations:
     cells = _with_rows(sheet)
-    latitude, longitude, elevation = read_numbers(cells, _COORDINATES | {"elevation": _ELEVATION}).values()
+    latitude, longitude, elevation = read_numbers(cells, COORDINATES | {"elevation": ELEVATION}).values()
     stations = Stations(read_station_codes(cells), latitude, geometry.wrap_longitude(longitude), elevation)
     return assembly.distinct_stations(stations, cells.where)
 
 
 def _read_events(cells: Cells) -> Events:
-    quantities = _COORDINATES | {"depth": _DEPTH, "magnitude": Quantity("a number, or nothing", optional=True)}
+    quantities = COORDINATES | {"depth": _DEPTH, "magnitude": Quantity("a number, or nothing", optional=True)}
     latitude, longitude, depth, magnitude = read_numbers(cells, quantities).values()
     ids = read_ids(cells, "id")
     assembly.refuse_repeated_ids(ids, cells.where)
@@ -162,7 +162,11 @@ def _read_picks(cells: Cells, events: Events, stations: Stations) -> Picks:
 
 
 def write(output: Output, catalog: Catalog, prefix: str = "") -> None:
-    tables = (station_columns(catalog.stations), event_columns(catalog.events), pick_columns(catalog))
+    tables = (
+        station_columns(catalog.stations),
+        event_columns(catalog.events) | origin_column(catalog),
+        pick_columns(catalog),
+    )
     for name, columns in zip(file_names(prefix), tables, strict=True):
         output.csv(name, columns)
 
@@ -189,6 +193,11 @@ def event_columns(events: Events, degree_decimals: int = _DECIMALS) -> dict[str,
         "depth": Numbers(events.place[:, 2], degree_decimals - 2),
         "magnitude": Numbers(events.magnitude, 9),
     }
+
+
+def origin_column(catalog: Catalog) -> dict[str, Column]:
+    """The public id of each event's origin in the bulletin that it came from, if it did."""
+    return {} if catalog.provenance is None else {"origin": Labels.of(catalog.provenance.origin_id.tolist())}
 
 
 def pick_columns(catalog: Catalog) -> dict[str, Column]:

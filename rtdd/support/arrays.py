@@ -37,6 +37,12 @@ def gather_runs(start: Index, runs: Array) -> Ints:
     return np.repeat(start[runs] - (ends - counts), counts) + np.arange(counts.sum())
 
 
+def rows_by_group(group: Array, count: int) -> list[Ints]:
+    """For each of the first `count` groups, the rows that are in it."""
+    start = starts_of(np.bincount(group, minlength=count))
+    return np.split(np.argsort(group, kind="stable"), start[1:])[:count]
+
+
 def differs_from_previous(values: Array) -> Mask:
     """True at the first element of each run of equal values."""
     first = np.ones(len(values), bool)

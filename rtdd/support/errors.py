@@ -1,5 +1,9 @@
 """The errors that rtdd raises on purpose. Each message is one line that a user can act on."""
 
+import re
+
+_PASSWORD = re.compile(r"(:/+[^:/@\s]*:)\S+(?=@)|\b(passw(?:or)?d=)[^\s&;]+", re.IGNORECASE)
+
 
 class RtddError(Exception):
     """A run that could not be done."""
@@ -9,8 +13,14 @@ class InputError(RtddError, ValueError):
     """A file, argument or setting is wrong, or asks for more than the machine has."""
 
 
+def without_passwords(text: str) -> str:
+    """For text that may quote a URL, wherever the user typed it."""
+    return _PASSWORD.sub(lambda match: f"{match[1] or match[2]}***", text)
+
+
 def shown(text: str, limit: int = 60) -> str:
     """Quote text from a file so that it stays short and on one line."""
+    text = without_passwords(text)
     return repr(text if len(text) <= limit else text[:limit] + "…")
 
 

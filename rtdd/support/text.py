@@ -14,7 +14,7 @@ log = logging.getLogger(__name__)
 
 LONGEST_LINE_BYTES = 100_000
 
-_GZIP_MARK = b"\x1f\x8b"
+GZIP_MARK = b"\x1f\x8b"
 _GZIP_BLOCK_BYTES = 1 << 26
 _BYTES_HELD_PER_BYTE_READ = 3
 _BYTE_ORDER_MARKS = (
@@ -50,7 +50,7 @@ def _read_bytes(path: Path) -> bytes:
     try:
         _require_room(path.stat().st_size, path)
         data = path.read_bytes()
-        return _unzip(data, path) if data.startswith(_GZIP_MARK) else data
+        return _unzip(data, path) if data.startswith(GZIP_MARK) else data
     except FileNotFoundError:
         raise InputError(f"{path}: no such file") from None
     except (EOFError, zlib.error, gzip.BadGzipFile):
@@ -75,7 +75,7 @@ def _require_room(size_bytes: int, path: Path) -> None:
 def _to_utf8(data: bytes, path: Path | str) -> bytes:
     if kind := _NOT_TEXT.get(data[:4]):
         raise InputError(f"{path}: found {kind}, expected text; save it as CSV or plain text")
-    if encoding := _wide_encoding(data):
+    if encoding := wide_encoding(data):
         try:
             data = data.decode(encoding).encode()
         except UnicodeError:
@@ -87,13 +87,40 @@ def _to_utf8(data: bytes, path: Path | str) -> bytes:
         data.decode()
     except UnicodeDecodeError as error:
         log.info("%s, line %d: not UTF-8, so read as Windows-1252", path, line_at(data, error.start))
-        # Five bytes have no meaning in that code page; they keep their Latin-1 one, so distinct codes stay distinct.
-        table = "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256))
-        return data.decode("latin-1").translate(table).encode()
+        return _from_windows(data).encode()
     return data
 
 
-def _wide_encoding(data: bytes) -> str | None:
+def _from_windows(data: bytes) -> str:
+    # Five bytes have no meaning in that code page; they keep their Latin-1 one, so distinct codes stay distinct.
+    table = "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256))
+    return data.decode("latin-1").translate(table)
+
+
+def _fall_back(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return _from_windows(error.object[error.start : error.end]), error.end
+
+
+WINDOWS_FALLBACK = "rtdd.windows"
+"""A codec's way with errors that reads stray bytes as Windows-1252, for text that is decoded as it streams."""
+codecs.register_error(WINDOWS_FALLBACK, _fall_back)
+
+
+def is_xml(path: Path) -> bool:
+    """By its first character. A file that cannot be read is left to the reader to describe; a pipe is not touched."""
+    if not path.is_file():
+        return False
+    try:
+        with path.open("rb") as file:
+            start = file.read(4096)
+        start = zlib.decompressobj(31).decompress(start, 4096) if start.startswith(GZIP_MARK) else start
+    except (OSError, zlib.error):
+        return False
+    return start.decode(wide_encoding(start) or "utf-8", "ignore").lstrip("\ufeff \t\r\n").startswith("<")
+
+
+def wide_encoding(data: bytes) -> str | None:
     for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return encoding

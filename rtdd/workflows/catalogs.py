@@ -4,9 +4,11 @@ import logging
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -21,7 +23,7 @@ from rtdd.formats.records import as_number
 from rtdd.formats.sheet import Sheet
 from rtdd.support.arrays import Ints, as_index
 from rtdd.support.errors import InputError, counted
-from rtdd.support.text import read_utf8
+from rtdd.support.text import is_xml, read_utf8
 
 log = logging.getLogger(__name__)
 
@@ -35,8 +37,24 @@ _CSV, _PHASES, _ARCHIVE, _LOCATED, _EVENTS, _STATIONS, _SITES = (
     "Hypoinverse stations",
 )
 _EXPECTED = (
-    "expected station.csv,event.csv,phase.csv; or a phase file and its station file; or a folder that holds them"
+    "expected station.csv,event.csv,phase.csv; a phase file and its station file; SCML or QuakeML;"
+    " a list of origins; or a folder that holds them"
 )
+
+
+@dataclass(frozen=True)
+class Stores:
+    """Where origins and stations are looked up, when a catalog's own files do not hold them."""
+
+    events: Sequence[Any] = ()
+    """Paths or ObsPy objects."""
+    inventory: Sequence[Any] = field(default=(), repr=False)
+    """Paths, ObsPy objects, or database URLs as text."""
+    database: str = field(default="", repr=False)
+
+    @property
+    def files(self) -> list[Path]:
+        return [source for source in (*self.events, *self.inventory) if isinstance(source, Path)]
 
 
 @dataclass(frozen=True)
@@ -88,21 +106,52 @@ def read(paths: Sequence[Path]) -> Catalog:
     return _at_locations(catalog, _read_events(located[0]), located[0].path) if located else catalog
 
 
+def is_origin_list(path: Path) -> bool:
+    """A file that is alone, and is no part of another kind of catalog."""
+    file = _File(path, read_utf8(path))
+    if file.kind != _CSV:
+        return False
+    with suppress(InputError):
+        Sheet(file.data, str(path), triplet.LAYOUTS)
+        return bool(re.search(rb"(?i)(^|[,;\t\"])origin[,;\t\"\n]", file.data[:10_000]))
+    return True
+
+
+def read_stations(path: Path) -> Stations:
+    return _read_stations(_File(path, read_utf8(path)))
+
+
+def _read_stations(file: _File) -> Stations:
+    if file.kind == _SITES:
+        return hypoinverse.read_stations(file.data, str(file.path))
+    if file.kind == _STATIONS:
+        return stations.read(file.path, file.data).stations
+    return triplet.read_stations(Sheet(file.data, str(file.path), [triplet.STATION]))
+
+
 def read_events_alone(paths: Sequence[Path]) -> Events | None:
     """The events, if the only file is one of hypoDD's lists of them."""
-    file = _File(paths[0], read_utf8(paths[0])) if len(paths) == 1 else None
+    file = _File(paths[0], read_utf8(paths[0])) if len(paths) == 1 and not is_xml(paths[0]) else None
     return _read_events(file) if file and file.kind in (_LOCATED, _EVENTS) else None
 
 
 def find_in(folder: Path) -> list[Path]:
-    """The folder's CSV triplet, or else its one phase file and `station.dat`."""
+    """The folder's CSV triplet; or else its one phase file and `station.dat`; or else its XML files."""
     phase_files = [*folder.glob("phase.dat"), *folder.glob("phase.dat.gz")] or sorted(folder.glob("*.pha"))
     try:
         return triplet.find_in(folder)
     except InputError:
         if len(phase_files) == 1 and (folder / "station.dat").is_file():
             return [folder / "station.dat", phase_files[0]]
+        if files := xml_files_in(folder):
+            return files
         raise
+
+
+def xml_files_in(folder: Path) -> list[Path]:
+    return sorted(
+        path for path in folder.iterdir() if re.search(r"(?i)\.(xml|scml|sc3ml|qml|quakeml)(\.gz)?$", path.name)
+    )
 
 
 def picks_of(file: PhaseFile, station: Ints) -> Picks:
@@ -129,12 +178,7 @@ def _catalog_of(file: PhaseFile, site_list: Stations, codes: StationCodes) -> Ca
 
 def _read_picks(picked: _File, sited: _File) -> Catalog:
     maps = Maps(picked.path.parent)
-    if sited.kind == _CSV:
-        site_list = triplet.read_stations(Sheet(sited.data, str(sited.path), [triplet.STATION]))
-    elif sited.kind == _SITES:
-        site_list = hypoinverse.read_stations(sited.data, str(sited.path))
-    else:
-        site_list = stations.read(sited.path, sited.data).stations
+    site_list = _read_stations(sited)
     if picked.kind == _ARCHIVE:
         file, codes = hypoinverse.read_archive(picked.data, str(picked.path))
     else:

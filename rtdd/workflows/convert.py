@@ -23,18 +23,21 @@ from rtdd.pairing.ph2dt import Limits
 from rtdd.profile.loader import Settings
 from rtdd.support.arrays import Array, Mask, as_index
 from rtdd.support.errors import InputError, counted
+from rtdd.support.progress import Progress
 from rtdd.support.resources import shipped
 from rtdd.traveltime.homogeneous import Homogeneous
 from rtdd.traveltime.layered import Layered
 from rtdd.workflows import catalogs, models, sources
 from rtdd.workflows.correlations import read_correlations
 from rtdd.workflows.hypodd import ph2dt
-from rtdd.workflows.sources import Paths
+from rtdd.workflows.jobs import Job
 
 log = logging.getLogger(__name__)
 
 _LIMITS = Limits(station_distance_km=500, separation_km=10, neighbours=20, strong_links=8, least_links=8, most_links=50)
 _HYPODD_ID_DIGITS = 9
+_SINGLE_FILES = {"scml": "catalog.scml", "quakeml": "catalog.quakeml"}
+"""The formats that are one file, and its name where only a folder is given."""
 
 
 @dataclass(frozen=True)
@@ -43,24 +46,50 @@ class _Source:
     times: Differences | None
     settings: Settings
     files: list[Path]
+    name: str
+    """Of the output, for a format that is one file."""
+    scml_version: str | None
 
 
-def convert(source: Paths, target: str, folder: Path, settings: Settings, times_file: Path | None) -> str:
-    files = sources.catalog_files(source)
-    inputs = [*files, *models.model_files(settings), *filter(None, [times_file])]
+def convert(job: Job, target: str, times_file: Path | None, scml_version: str | None, progress: Progress) -> str:
+    """The job's folder is a file's path for the XML formats."""
+    files, folder = sources.catalog_files(job.source), job.folder
+    inputs = [*files, *job.stores.files, *models.model_files(job.settings), *filter(None, [times_file])]
     if target == "csv" and (events := catalogs.read_events_alone(files)) is not None:
         path = folder if folder.suffix.lower() == ".csv" else folder / "event.csv"
         with Output(path.parent, inputs) as output:
             output.csv(path.name, triplet.event_columns(events))
         return f"Wrote {counted(len(events), 'event')} to {path}"
-    check_output(folder, [], inputs)
-    catalog = sources.read_catalog(files)
+    name = ""
+    if target in _SINGLE_FILES:
+        folder, name = (folder, _SINGLE_FILES[target]) if folder.is_dir() else (folder.parent, folder.name)
+        if times_file:
+            log.warning("%s is not converted: %s has no place for differential times", times_file, target)
+    check_output(folder, filter(None, [name]), inputs)
+    catalog = sources.read_catalog(files, job.stores, progress)
     times = None if times_file is None else read_correlations(times_file, catalog)
+    progress("Writing", 0, 1)
     with Output(folder, inputs) as output:
-        _WRITERS[target](output, _Source(catalog, times, settings, files))
+        _WRITERS[target](output, _Source(catalog, times, job.settings, files, name, scml_version))
+    progress("Writing", 1, 1)
     return "\n".join(
         [f"Converted {counted(len(catalog.events), 'event')}.", "", "Wrote", *(f"  {path}" for path in output.paths)]
     )
+
+
+def _to_scml(output: Output, source: _Source) -> None:
+    from rtdd.workflows import xmlout
+
+    version = xmlout.chosen_version(source.scml_version)
+    output.stream(source.name, xmlout.scml_text(source.catalog, None, version, with_stations=True))
+
+
+def _to_quakeml(output: Output, source: _Source) -> None:
+    from rtdd.formats.xml.stations import station_xml
+    from rtdd.workflows import bulletins, xmlout
+
+    output.stream(source.name, xmlout.quakeml_text(source.catalog, None))
+    output.text(bulletins.stations_beside(Path(source.name)).name, station_xml(source.catalog))
 
 
 def _to_csv(output: Output, source: _Source) -> None:
@@ -114,6 +143,8 @@ _WRITERS: dict[str, Callable[[Output, _Source], None]] = {
     "csv": _to_csv,
     "hypodd": _to_hypodd,
     "growclust": _to_growclust,
+    "scml": _to_scml,
+    "quakeml": _to_quakeml,
 }
 
 

@@ -1,6 +1,8 @@
 """Jobs from files to files. Each returns its closing summary."""
 
 import logging
+from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 
 from rtdd.catalog import assembly
@@ -8,7 +10,10 @@ from rtdd.formats import triplet
 from rtdd.formats.output import Output, check_output
 from rtdd.profile.loader import Settings
 from rtdd.support.errors import InputError, RtddError, counted
+from rtdd.support.progress import Progress
+from rtdd.support.text import is_xml
 from rtdd.workflows import models, multievent, review, sources, writing
+from rtdd.workflows.catalogs import Stores
 from rtdd.workflows.multievent import Options
 from rtdd.workflows.relocation import Relocation
 from rtdd.workflows.sources import Paths
@@ -16,14 +21,24 @@ from rtdd.workflows.sources import Paths
 log = logging.getLogger(__name__)
 
 
-def relocate_catalog(source: Paths, folder: Path, settings: Settings, options: Options) -> str:
+@dataclass(frozen=True)
+class Job:
+    source: Paths
+    stores: Stores
+    folder: Path
+    settings: Settings
+
+
+def relocate_catalog(job: Job, options: Options, also: Callable[[Relocation], None] | None = None) -> str:
+    """`also` gets the result once its files are written."""
+    source, folder, settings = job.source, job.folder, job.settings
     with writing.recorded_log() as log_lines:
         files = sources.catalog_files(source)
-        inputs = [*files, *options.files, *models.model_files(settings)]
+        inputs = [*files, *job.stores.files, *options.files, *models.model_files(settings)]
         check_output(folder, writing.RESULT_FILES, inputs)
         model = models.load_model(settings)
         options.progress("Reading", 0, 1)
-        catalog = sources.read_catalog(files)
+        catalog = sources.read_catalog(files, job.stores, options.progress)
         relocation = multievent.relocate(catalog, model, settings, options)
     options.progress("Writing", 0, 1)
     with Output(folder, inputs) as output:
@@ -35,13 +50,27 @@ def relocate_catalog(source: Paths, folder: Path, settings: Settings, options: O
     if not len(relocation.rows):
         stale = "; the reloc-*.csv there are from an earlier run" if (folder / "reloc-event.csv").exists() else ""
         raise RtddError(f"no event was relocated; {review.main_reason(relocation)}; see {written[0]}{stale}")
+    if also:
+        also(relocation)
     return review.summary(relocation, written)
 
 
-def dump_clusters(source: Paths, folder: Path, settings: Settings, options: Options) -> str:
-    files = sources.catalog_files(source)
+def dump_catalog(job: Job, progress: Progress) -> str:
+    files = sources.catalog_files(job.source)
+    inputs = [*files, *job.stores.files]
+    check_output(job.folder, triplet.file_names(), inputs)
+    catalog = sources.read_catalog(files, job.stores, progress)
+    with Output(job.folder, inputs) as output:
+        triplet.write(output, catalog)
+    return "\n".join(
+        [f"Dumped {counted(len(catalog.events), 'event')}.", "", "Wrote", *(f"  {path}" for path in output.paths)]
+    )
+
+
+def dump_clusters(job: Job, options: Options) -> str:
+    files, folder, settings = sources.catalog_files(job.source), job.folder, job.settings
     check_output(folder, [], [])
-    catalog = sources.read_catalog(files)
+    catalog = sources.read_catalog(files, job.stores, options.progress)
     system, reasons = multievent.form_clusters(catalog, settings, options)
     unsolved = Relocation(catalog, settings, reasons, None)
     if system is None:
@@ -56,17 +85,17 @@ def dump_clusters(source: Paths, folder: Path, settings: Settings, options: Opti
     return "\n".join([*lines, "", "Wrote", f"  {output.paths[0]}{more}"])
 
 
-def merge_catalogs(source: Paths, folder: Path, keep_ids: bool) -> str:
+def merge_catalogs(source: Paths, folder: Path, keep_ids: bool, stores: Stores) -> str:
     paths, size = sources.split_paths(source), len(triplet.LAYOUTS)
     groups, files = [], sources.catalog_files(paths)
     while paths:
-        taken = 1 if paths[0].is_dir() else size
+        taken = 1 if paths[0].is_dir() or is_xml(paths[0]) else size
         groups.append(sources.catalog_files(paths[:taken]))
         del paths[:taken]
     if not groups:
         raise InputError("found no file, expected three for each catalog, or folders")
     check_output(folder, triplet.file_names("merged-"), files)
-    catalogs = [sources.read_catalog(group) for group in groups]
+    catalogs = [sources.read_catalog(group, stores) for group in groups]
     merged = assembly.merge(catalogs, keep_ids)
     with Output(folder, files) as output:
         triplet.write(output, merged, "merged-")

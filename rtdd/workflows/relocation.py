@@ -1,5 +1,6 @@
 """The outcome of a run, and its tables."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -97,20 +98,31 @@ class Relocation:
             "finalRms": Numbers(self.rms_s[1], self.decimals),
             "cluster": Numbers(self.cluster),
         }
-        if self.inversion is not None and self.inversion.covariance is not None:
-            errors = np.sqrt(np.maximum(self.of_events(self.inversion.covariance).diagonal(axis1=1, axis2=2), 0))
+        if self.covariances is not None:
+            errors = np.sqrt(np.maximum(self.covariances.diagonal(axis1=1, axis2=2), 0))
             columns |= {name: Numbers(errors[:, axis], self.decimals) for axis, name in enumerate(ERROR_COLUMNS)}
-        return columns
+        return columns | triplet.origin_column(self.moved)
 
-    def pick_columns(self) -> dict[str, Column]:
+    @cached_property
+    def covariances(self) -> Floats | None:
+        """For each relocated event: east, north, down (km) and origin time (s)."""
+        run = self.inversion
+        return None if run is None or run.covariance is None else self.of_events(run.covariance)
+
+    @property
+    def pick_fit(self) -> Floats:
+        """Three rows for the input's picks: the weight, and the first and last residual (s). NaN if it was not used."""
         values = np.full((3, len(self.catalog.picks)), np.nan)
         if (run := self.inversion) is not None:
             used = run.used & run.system.graph.picked
             picks = run.system.arrivals.pick[used]
             for row, source in zip(values, (run.pick_weight, run.start.residual_s, run.final.residual_s), strict=True):
                 row[picks] = source[used]
+        return values
+
+    def pick_columns(self) -> dict[str, Column]:
         kept = (positions_in(self.rows, len(self.catalog.events)) >= 0)[self.catalog.picks.event]
-        weight, start_s, final_s = (row[kept] for row in values)
+        weight, start_s, final_s = (row[kept] for row in self.pick_fit)
         return triplet.pick_columns(self.moved) | {
             "usedInReloc": Flags.where(~np.isnan(weight)),
             "weight": Numbers(weight, 6),
@@ -123,11 +135,25 @@ class Relocation:
         for code, events in enumerate(self.reasons.values()):
             reason[events] = code
         rows = np.flatnonzero(reason >= 0)
-        return {"id": self.catalog.events.id[rows], "reason": Labels.of(self.reasons)[reason[rows]]}
+        ids, reasons = [self.catalog.events.id[rows]], [Labels.of(self.reasons)[reason[rows]]]
+        for cause, names in self._left_out.items():
+            ids.append(Labels.of(names))
+            reasons.append(Labels.filled(cause, len(names)))
+        return {"id": Labels.concatenate(ids), "reason": Labels.concatenate(reasons)}
+
+    @property
+    def _left_out(self) -> Mapping[str, Sequence[str]]:
+        return self.catalog.provenance.left_out if self.catalog.provenance else {}
+
+    @property
+    def total(self) -> int:
+        """The input's events, also those that could not enter the catalog."""
+        return len(self.catalog.events) + sum(map(len, self._left_out.values()))
 
     def reason_counts(self) -> list[tuple[str, int]]:
         """The commonest first."""
-        counts = ((reason, int(events.sum())) for reason, events in self.reasons.items())
+        counts = [(reason, int(events.sum())) for reason, events in self.reasons.items()]
+        counts += [(reason, len(names)) for reason, names in self._left_out.items()]
         return sorted((entry for entry in counts if entry[1]), key=lambda entry: -entry[1])
 
     @cached_property

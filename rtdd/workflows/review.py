@@ -93,11 +93,11 @@ def warn_of_doubts(relocation: Relocation) -> None:
 
 def main_reason(relocation: Relocation) -> str:
     reason, count = relocation.reason_counts()[0]
-    return f"for {count:,} of {len(relocation.catalog.events):,} the reason is: {reason}"
+    return f"for {count:,} of {relocation.total:,} the reason is: {reason}"
 
 
 def summary(relocation: Relocation, written: Sequence[Path] = (), clusters_shown: int | None = _CLUSTERS_SHOWN) -> str:
-    done, total = len(relocation.rows), len(relocation.catalog.events)
+    done, total = len(relocation.rows), relocation.total
     share = np.floor(1000 * done / max(total, 1)) / 10
     lines = [f"Relocated {done:,} of {counted(total, 'event')} ({share:g}%) with profile {relocation.settings.name}."]
     lines += [f"  {count:,} not relocated: {reason}" for reason, count in relocation.reason_counts()]

@@ -4,17 +4,23 @@ import logging
 import os
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from rtdd.catalog.slips import warn_of_slips
 from rtdd.catalog.tables import Catalog
 from rtdd.formats.hypodd.phases import PhaseFile
 from rtdd.formats.hypodd.stations import StationList
 from rtdd.support.errors import InputError, counted
+from rtdd.support.progress import Progress, silent
+from rtdd.support.text import is_xml
 from rtdd.workflows import catalogs
+from rtdd.workflows.catalogs import Stores
 
 log = logging.getLogger(__name__)
 
 Paths = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
+
+_NO_STORES = Stores()
 
 
 def split_paths(source: Paths) -> list[Path]:
@@ -34,13 +40,37 @@ def catalog_files(source: Paths) -> list[Path]:
     """The files of one or more catalogs, with each folder replaced by its catalog's."""
     paths = split_paths(source)
     for path in paths:
-        if not path.exists():
+        if not path.exists() and str(path) != "-":
             raise InputError(f"{path}: no such file or folder")
     return [file for path in paths for file in (catalogs.find_in(path) if path.is_dir() else [path])]
 
 
-def read_catalog(files: Sequence[Path]) -> Catalog:
-    return announced(catalogs.read(files))
+def stores_of(events: Any, inventory: Any, database: str | None) -> Stores:
+    """`events` and `inventory` are paths or ObsPy objects; `inventory` may be a database's URL."""
+    if isinstance(inventory, str) and "://" in inventory and not inventory.startswith("file://"):
+        return Stores(_xml_sources(events), [inventory], database or "")
+    return Stores(_xml_sources(events), _xml_sources(inventory), database or "")
+
+
+def _xml_sources(source: Any) -> list[Any]:
+    if isinstance(source, list | tuple):
+        return [item for part in source for item in _xml_sources(part)]
+    if not isinstance(source, str | os.PathLike):
+        return [] if source is None else [source]
+    paths = split_paths(os.fspath(source).removeprefix("file://"))
+    return [file for path in paths for file in ((catalogs.xml_files_in(path) or [path]) if path.is_dir() else [path])]
+
+
+def read_catalog(files: Sequence[Any], stores: Stores = _NO_STORES, progress: Progress = silent) -> Catalog:
+    """`files` are paths or ObsPy objects."""
+    plain = all(isinstance(file, Path) and not is_xml(file) for file in files)
+    if plain and not (len(files) == 1 and (not files[0].is_file() or catalogs.is_origin_list(files[0]))):
+        if stores.events:
+            log.warning("--ep is not used: the catalog's own files hold its events")
+        return announced(catalogs.read(files))
+    from rtdd.workflows import bulletins
+
+    return announced(bulletins.read(files, stores, progress))
 
 
 def check_phase_file(file: PhaseFile, listed: StationList) -> None:

@@ -18,7 +18,7 @@ from rtdd.formats.render import Columns, Flags, Numbers
 from rtdd.inversion.state import State
 from rtdd.inversion.system import System
 from rtdd.profile.printing import as_profile
-from rtdd.support.arrays import Array, Ints, Singles, as_index, positions_in, starts_of
+from rtdd.support.arrays import Array, Singles, as_index, positions_in, rows_by_group
 from rtdd.support.progress import Progress, silent
 from rtdd.workflows import review
 from rtdd.workflows.relocation import Relocation
@@ -99,7 +99,7 @@ def write_diagnostics(output: Output, relocation: Relocation, log_lines: list[st
     )
     tables = (triplet.event_columns(catalog.events), triplet.pick_columns(catalog), events, picks)
     names, stations = ("event", "phase", "reloc-event", "reloc-phase"), triplet.station_columns(catalog.stations)
-    for cluster, *rows in zip(range(count), *(_rows_by_group(group, count) for group in groups), strict=True):
+    for cluster, *rows in zip(range(count), *(rows_by_group(group, count) for group in groups), strict=True):
         prefix = f"{folder}cluster-{cluster + 1}-"
         output.csv(f"{prefix}station.csv", _take(stations, np.unique(catalog.picks.station[rows[1]])))
         for kind, columns, chosen in zip(names, tables, rows, strict=True):
@@ -111,11 +111,6 @@ def write_diagnostics(output: Output, relocation: Relocation, log_lines: list[st
             output.csv_in_parts(f"{prefix}{stage}-double-difference.csv", parts)
         progress("Writing diagnostics", cluster + 1, count)
     return name
-
-
-def _rows_by_group(group: Array, count: int) -> list[Ints]:
-    start = starts_of(np.bincount(group, minlength=count))
-    return np.split(np.argsort(group, kind="stable"), start[1:])[:count]
 
 
 def _take(columns: Columns, rows: Array) -> Columns:

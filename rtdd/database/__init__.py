@@ -1,0 +1,1 @@
+"""A SeisComP database, on SQLite, MySQL, MariaDB or PostgreSQL."""

@@ -1,0 +1,178 @@
+"""Opening a database, and finding its tables and columns under whichever names its server gives them."""
+
+import re
+import sqlite3
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+from urllib.parse import parse_qsl, unquote
+
+import sqlalchemy as sa
+
+from rtdd.support.errors import InputError, RtddError
+
+_DRIVERS = {
+    **dict.fromkeys(("mysql", "mariadb"), "mysql+pymysql"),
+    **dict.fromkeys(("postgresql", "postgres"), "postgresql+psycopg"),
+}
+# The password runs to the last @, because SeisComP's users do not escape theirs.
+_SERVER = re.compile(
+    r"(?:(?P<user>[^:@]*)(?::(?P<password>.*))?@)?(?P<host>\[[^\]]+\]|[^:/?@]*)(?::(?P<port>\d{1,5}))?"
+    r"(?:/(?P<name>[^?@]*))?(?:\?(?P<query>[^@]*))?",
+    re.DOTALL,
+)
+_SEISCOMP_OPTIONS = ("column_prefix", "debug", "timeout")
+_EXPECTED = "mysql://USER:PASSWORD@HOST/NAME, postgresql://USER:PASSWORD@HOST/NAME or sqlite3:///PATH"
+_CONNECT_TIMEOUT_S = 10
+_LONGEST_POSTGRES_NAME = 63
+
+
+class Table:
+    """Columns are asked for by their names in MySQL's schema. Values come and go as the driver has them."""
+
+    def __init__(self, name: str, columns: Sequence[str], source: str) -> None:
+        self.sql = sa.table(name, *map(sa.column, columns))
+        self._columns, self._source = {column.name.lower(): column for column in self.sql.c}, source
+
+    def get(self, name: str) -> sa.ColumnClause[Any] | None:
+        key = name.lower()
+        return self._columns.get(key, self._columns.get(f"m_{key}"[:_LONGEST_POSTGRES_NAME]))
+
+    def __getitem__(self, name: str) -> sa.ColumnClause[Any]:
+        if (column := self.get(name)) is None:
+            raise InputError(
+                f"{self._source}: the table {self.sql.name} has no column {name}; expected SeisComP's schema"
+            )
+        return column
+
+
+class Session:
+    """One transaction."""
+
+    def __init__(self, connection: sa.Connection, source: str) -> None:
+        self.connection, self.source = connection, source
+        inspector = sa.inspect(connection)
+        self._names = {name.lower(): name for name in (*inspector.get_table_names(), *inspector.get_view_names())}
+        self._tables: dict[str, Table] = {}
+
+    def has(self, name: str) -> bool:
+        return name.lower() in self._names
+
+    def table(self, name: str) -> Table:
+        if not self.has(name):
+            raise InputError(f"{self.source}: found no table {name}, expected a SeisComP database")
+        if name not in self._tables:
+            actual = self._names[name.lower()]
+            nothing = self.connection.execute(sa.select(sa.text("*")).select_from(sa.table(actual)).limit(0))
+            self._tables[name] = Table(actual, list(nothing.keys()), self.source)
+            nothing.close()
+        return self._tables[name]
+
+    def rows(self, query: sa.Select[Any]) -> Sequence[Any]:
+        return self.connection.execute(query).all()
+
+    def rows_with(
+        self, query: sa.Select[Any], column: Any, values: Sequence[Any], size: int = 500
+    ) -> Iterator[Sequence[Any]]:
+        """The rows whose column has one of the values, in batches of so many values."""
+        query = query.where(column.in_(sa.bindparam("wanted", expanding=True)))
+        for first in range(0, len(values), size):
+            yield self.connection.execute(query, {"wanted": list(values[first : first + size])}).all()
+
+
+class Database:
+    """Holds no connection between sessions."""
+
+    def __init__(self, url: str) -> None:
+        scheme, separator, rest = url.strip().partition("://")
+        if not separator or not re.fullmatch(r"[\w+]+", scheme):
+            scheme, rest = "mysql" if "@" in url else "sqlite3", url.strip()
+        self.file: Path | None = None
+        if scheme.lower().startswith("sqlite"):
+            # SeisComP's third slash is the root; SQLAlchemy's only ends the host.
+            self.file = Path(rest if scheme.lower() == "sqlite3" else rest.removeprefix("/")).expanduser()
+            self.name = str(self.file)
+        else:
+            self._url = _server_url(scheme.lower(), rest)
+            place = self._url.set(drivername=scheme.lower(), query={})
+            self.name = place.render_as_string(hide_password=True)
+
+    def __repr__(self) -> str:
+        return f"<Database {self.name}>"
+
+    @cached_property
+    def version(self) -> int | None:
+        """N of the schema's version 0.N."""
+        with self.session() as session:
+            meta = session.table("Meta")
+            rows = session.rows(sa.select(meta["value"]).where(meta["name"] == "Schema-Version"))
+        return int(match[1]) if rows and (match := re.match(r"0\.(\d+)", rows[0][0])) else None
+
+    @contextmanager
+    def session(self, writable: bool = False) -> Iterator[Session]:
+        """Commits at its end, or not at all. Unless it is writable, the server itself refuses any change."""
+        engine, connected = self._engine(writable), False
+        try:
+            with engine.connect() as connection:
+                connected = True
+                for statement in _openings(engine.dialect.name, writable):
+                    connection.exec_driver_sql(statement)
+                yield Session(connection, self.name)
+                connection.commit()
+        except sa.exc.DBAPIError as error:
+            cause = self._cause(error.orig)
+            if not connected or "not a database" in cause:
+                raise InputError(f"{self.name}: cannot open the database: {cause}") from None
+            raise RtddError(f"{self.name}: the database failed: {cause}") from None
+        finally:
+            engine.dispose()
+
+    def _engine(self, writable: bool) -> sa.Engine:
+        if self.file is not None:
+            if not self.file.is_file():
+                raise InputError(f"{self.file}: no such database file; expected {_EXPECTED}")
+            uri = f"{self.file.absolute().as_uri()}?mode={'rw' if writable else 'ro'}"
+            return sa.create_engine("sqlite://", creator=lambda: sqlite3.connect(uri, timeout=30, uri=True))
+        family = "postgres" if self._url.drivername.startswith("postgres") else "mysql"
+        options = {} if "connect_timeout" in self._url.query else {"connect_timeout": _CONNECT_TIMEOUT_S}
+        try:
+            return sa.create_engine(self._url, connect_args=options, poolclass=sa.NullPool)
+        except (ImportError, sa.exc.NoSuchModuleError):
+            package = '"psycopg[binary]"' if family == "postgres" else "pymysql"
+            raise InputError(
+                f"{self.name}: the driver is not installed; pip install {package} (rtdd's extra {family})"
+            ) from None
+
+    def _cause(self, error: BaseException | None) -> str:
+        text = str(error.args[-1] if error and error.args else error).strip().partition("\n")[0]
+        password = None if self.file else self._url.password
+        return re.sub(rf"(?<!\w){re.escape(password)}(?!\w)", "***", text) if password else text
+
+
+def _server_url(scheme: str, rest: str) -> sa.URL:
+    if scheme.partition("+")[0] not in _DRIVERS:
+        raise InputError(f"database: found a URL that begins with {scheme}://, expected {_EXPECTED}")
+    if (parts := _SERVER.fullmatch(rest)) is None:
+        raise InputError(f"database: the URL cannot be read; expected {_EXPECTED}")
+    query = {key: value for key, value in parse_qsl(parts["query"]) if key not in _SEISCOMP_OPTIONS}
+    password = query.pop("password", None) or (parts["password"] and unquote(parts["password"]))
+    return sa.URL.create(
+        _DRIVERS.get(scheme, scheme),
+        parts["user"] and unquote(parts["user"]),
+        password,
+        parts["host"].strip("[]") or None,
+        int(parts["port"]) if parts["port"] else None,
+        unquote(parts["name"] or "seiscomp"),
+        query,
+    )
+
+
+def _openings(dialect: str, writable: bool) -> list[str]:
+    """A reader sees one state of the database throughout, while SeisComP goes on writing to it."""
+    if dialect == "postgresql":
+        return ["SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY"] * (not writable) + [
+            "SET LOCAL datestyle = ISO"
+        ]
+    return [] if writable or dialect == "sqlite" else ["START TRANSACTION READ ONLY"]

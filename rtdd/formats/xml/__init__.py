@@ -1,0 +1,1 @@
+"""SCML, QuakeML and StationXML."""

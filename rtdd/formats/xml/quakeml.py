@@ -1,0 +1,190 @@
+"""QuakeML 1.2. Each event holds its own picks, origins and magnitudes."""
+
+import logging
+import tempfile
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import IO
+
+from lxml import etree
+
+from rtdd.formats.fields import Fields
+from rtdd.formats.xml import scml
+from rtdd.formats.xml.markup import EVENT_SUFFIX
+from rtdd.formats.xml.model import TYPES
+from rtdd.formats.xml.scml import EVENTS, NewOrigin
+from rtdd.formats.xml.stream import Element, Rows, XmlFile, fragment, parse, serialized
+from rtdd.formats.xml.translation import as_uri, conform, to_quakeml, to_scml
+from rtdd.support.errors import counted
+from rtdd.support.progress import Progress
+
+log = logging.getLogger(__name__)
+
+_ROWS = {
+    "eventParameters": (
+        Rows("pick", "pick", scml.PICK_COLUMNS),
+        Rows("arrival", "origin/arrival", scml.ARRIVAL_COLUMNS | {"weight": "timeWeight"}),
+        # Pickers and converters often write no arrivals; the event's picks then belong to its preferred origin.
+        Rows(
+            "arrival",
+            "self::event[not(origin/arrival)]/pick[not(evaluationStatus = 'rejected')]",
+            {
+                "origin": "concat(../preferredOriginID, ../origin[last()][not(../preferredOriginID)]/@publicID)",
+                "pickID": "@publicID",
+                "phase": "phaseHint",
+            },
+        ),
+        Rows("origin", "origin", scml.ORIGIN_COLUMNS | {"depth in metres": "depth/value"}),
+        Rows(
+            "magnitude",
+            "magnitude",
+            {
+                "id": "@publicID",
+                "origin": "concat(originID, ../origin[last()][not(current()/originID)]/@publicID)",
+                "value": "mag/value",
+            },
+        ),
+        Rows("event", "self::event", scml.EVENT_COLUMNS),
+        Rows("origin reference", "origin", {"event": "../@publicID", "origin": "@publicID"}),
+    )
+}
+_MAGNITUDES = {"stationMagnitude": "StationMagnitude", "magnitude": "Magnitude"}
+
+
+@dataclass(frozen=True)
+class QuakemlFile:
+    file: XmlFile
+    version: int | None = None
+
+    def fields(self, progress: Progress) -> Iterator[Fields]:
+        return self.file.fields(_ROWS, progress)
+
+    def events(self) -> Iterator[Element]:
+        for parent, count in self.file.batches(list(_ROWS)):
+            yield from (parse(fragment(child)) for child in parent[:count] if etree.QName(child).localname == "event")
+
+    def objects(self, version: int) -> Iterator[tuple[str, bytes]]:
+        for event in self.events():
+            for element in _siblings(event):
+                conform(element, TYPES[EVENTS][element.tag].kind, version)
+                yield EVENTS, serialized(element)
+
+
+def _siblings(source: Element) -> Iterator[Element]:
+    """The event and its parts, as SCML."""
+
+    def parts(tag: str, kind: str) -> list[Element]:
+        return [made for child in source.iterchildren(tag) if (made := to_scml(child, kind)) is not None]
+
+    event, origins = to_scml(source, "Event"), {origin.get("publicID"): origin for origin in parts("origin", "Origin")}
+    assert event is not None
+    preferred = origins.get(event.findtext("preferredOriginID"), [None, *origins.values()][-1])
+    for tag, kind in _MAGNITUDES.items():
+        for magnitude in parts(tag, kind):
+            if (owner := origins.get(magnitude.findtext("originID"), preferred)) is not None:
+                owner.append(magnitude)
+    picks, mechanisms = parts("pick", "Pick"), parts("focalMechanism", "FocalMechanism")
+    if preferred is not None and source.find("origin/arrival") is None:
+        at = len(preferred) - len(preferred.xpath("stationMagnitude|magnitude"))
+        preferred[at:at] = [_arrival_of(pick) for pick in picks if pick.findtext("evaluationStatus") != "rejected"]
+    for tag, members in (("originReference", origins.values()), ("focalMechanismReference", mechanisms)):
+        for member in members:
+            etree.SubElement(event, tag).text = member.get("publicID")
+    yield from (*picks, *parts("amplitude", "Amplitude"), *origins.values(), *mechanisms, event)
+
+
+def _arrival_of(pick: Element) -> Element:
+    arrival = etree.Element("arrival")
+    etree.SubElement(arrival, "pickID").text = pick.get("publicID")
+    etree.SubElement(arrival, "phase").text = pick.findtext("phaseHint")
+    return arrival
+
+
+class _Shelf:
+    """SCML objects by id, in a temporary file: an event may come gigabytes after its picks."""
+
+    def __init__(self, file: IO[bytes]) -> None:
+        self._file, self._end = file, 0
+        self.places: dict[str, tuple[int, int]] = {}
+        self.taken: set[str] = set()
+
+    def put(self, name: str, data: bytes) -> None:
+        self.places.setdefault(name, (self._end, len(data)))
+        self._end += self._file.write(data)
+
+    def take(self, names: Iterable[str]) -> list[Element]:
+        elements = []
+        for name in dict.fromkeys(name.strip() for name in names):
+            if name in self.places:
+                self._file.seek(self.places[name][0])
+                elements.append(parse(self._file.read(self.places[name][1])))
+                self.taken.add(name)
+        return elements
+
+
+def events_of(objects: Iterable[tuple[str, bytes]]) -> Iterator[Element]:
+    """SCML's objects, gathered into QuakeML's events. If there is no event, each origin becomes one."""
+    with tempfile.TemporaryFile() as file:
+        shelf, amplitudes = _Shelf(file), defaultdict(list)
+        names: dict[str, list[str]] = {"event": [], "origin": []}
+        for element, data in ((parse(data), data) for section, data in objects if section == EVENTS):
+            shelf.put(name := element.get("publicID", "").strip(), data)
+            names.get(element.tag, []).append(name)
+            if element.tag == "amplitude":
+                amplitudes[(element.findtext("pickID") or "").strip()].append(name)
+        for name in names["event"]:
+            yield _whole_event(shelf.take([name])[0], shelf, amplitudes)
+        for name in [] if names["event"] else names["origin"]:
+            event = etree.Element("event", publicID=name + EVENT_SUFFIX)
+            etree.SubElement(event, "preferredOriginID").text = name
+            yield _whole_event(event, shelf, amplitudes)
+        if loose := [name for name in shelf.places if name not in shelf.taken]:
+            what = counted(len(loose), "object")
+            log.warning("%s left out: QuakeML has no place for what is in no event; for example %s", what, loose[0])
+
+
+def _whole_event(source: Element, shelf: _Shelf, amplitudes_of_pick: Mapping[str, list[str]]) -> Element:
+    def named(elements: Iterable[Element], path: str) -> list[str]:
+        return [name.strip() for element in elements for name in element.xpath(f"({path})/text()")]
+
+    mechanisms = shelf.take(named([source], "focalMechanismReference|preferredFocalMechanismID"))
+    origins = shelf.take(named([source], "originReference|preferredOriginID") + named(mechanisms, "*/derivedOriginID"))
+    picked = named(origins, "arrival/pickID")
+    measured = [name for pick in picked for name in amplitudes_of_pick.get(pick, ())]
+    amplitudes = shelf.take(named(origins, "stationMagnitude/amplitudeID") + measured)
+    event = to_quakeml(source, "Event")
+    for part in (*shelf.take(picked + named(amplitudes, "pickID")), *amplitudes, *origins, *mechanisms):
+        if part.tag in TYPES[EVENTS] and (part.tag != "amplitude" or part.find("amplitude") is not None):
+            event.append(to_quakeml(part, TYPES[EVENTS][part.tag].kind))
+    for origin in origins:
+        for magnitude in origin.iterchildren(*_MAGNITUDES):
+            event.append(made := to_quakeml(magnitude, _MAGNITUDES[magnitude.tag]))
+            if made.find("originID") is None:
+                etree.SubElement(made, "originID").text = as_uri(origin.get("publicID"))
+    return event
+
+
+def with_origins(
+    events: Iterable[Element], new: Mapping[str, Sequence[int]], origins: Sequence[NewOrigin]
+) -> Iterator[Element]:
+    """As `scml.with_origins`, for events that are QuakeML already and lose nothing on the way."""
+    for event in events:
+        for origin in (origins[number] for number in new.get(event.get("publicID").strip(), ())):
+            made, preferred = to_quakeml(parse(origin.text), "Origin"), etree.Element("preferredOriginID")
+            preferred.text = made.get("publicID")
+            for earlier in event.findall(preferred.tag):
+                event.remove(earlier)
+            # Elements of other namespaces have to stay last.
+            at = max((at + 1 for at, child in enumerate(event) if child.tag == "origin"), default=0)
+            event[at:at] = [made]
+            event.insert(0, preferred)
+        yield event
+
+
+def text(events: Iterable[Element]) -> Iterator[bytes]:
+    yield b'<?xml version="1.0" encoding="UTF-8"?>\n'
+    yield b'<q:quakeml xmlns="http://quakeml.org/xmlns/bed/1.2" xmlns:q="http://quakeml.org/xmlns/quakeml/1.2">\n'
+    yield b'  <eventParameters publicID="smi:local/EventParameters">\n'
+    yield from (b"    %b\n" % serialized(event) for event in events)
+    yield b"  </eventParameters>\n</q:quakeml>\n"

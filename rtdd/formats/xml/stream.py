@@ -1,0 +1,181 @@
+"""An XML file of any size, a batch of elements at a time. Entities are never resolved and nothing is fetched."""
+
+import codecs
+import gzip
+import io
+import re
+import zlib
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cache, cached_property
+from pathlib import Path
+from typing import Any, BinaryIO, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from lxml import etree
+
+from rtdd.formats.fields import Fields
+from rtdd.support import text
+from rtdd.support.errors import InputError, shown
+from rtdd.support.progress import Progress, silent
+
+Element = Any
+
+_BLOCK_BYTES = 1 << 22
+_SAFE = {"resolve_entities": False, "no_network": True, "load_dtd": False, "encoding": "utf-8"}
+_DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding=["']([\w.-]+)""")
+# Unicode sets these two apart for a program's own use, so no text holds them.
+_AFTER_CELL, _AFTER_KIND = "\ufdd0", "\ufdd1"
+_NAME = re.compile(r"(?<![\w@$'])(?<!\w:)([A-Za-z]\w*)(?![\w(]|::)")
+
+
+class Rows(NamedTuple):
+    """Objects of one kind, as XPath with no prefixes: the way to them from a batch's elements, and to their values."""
+
+    kind: str
+    path: str
+    columns: Mapping[str, str]
+
+
+@dataclass(frozen=True)
+class XmlFile:
+    name: str
+    content: Path | bytes
+
+    @cached_property
+    def root(self) -> etree.QName:
+        parser = etree.XMLPullParser(["start"], **_SAFE)
+        with self._errors():
+            for block, _ in self._blocks(4096):
+                parser.feed(block)
+                for _, element in parser.read_events():
+                    if element.getroottree().docinfo.doctype and element.tag.lower() != "html":
+                        raise InputError(f"{self.name}: found a DOCTYPE, expected none: entities are never resolved")
+                    return etree.QName(element)
+            return etree.QName(parser.close())
+
+    def batches(self, parents: Sequence[str], progress: Progress = silent) -> Iterator[tuple[Element, int]]:
+        """An element with one of these names, and how many of its children are complete. Those are then forgotten."""
+        tags = [f"{{*}}{name}" for name in parents]
+        parser = etree.XMLPullParser(["start", "end"], tag=tags, remove_comments=True, remove_pis=True, **_SAFE)
+        unfinished = None
+        with self._errors():
+            for block, share in self._blocks(_BLOCK_BYTES):
+                parser.feed(block)
+                for event, element in parser.read_events():
+                    if element.getparent() is None or element.getparent().getparent() is not None:
+                        continue
+                    unfinished = element if event == "start" else None
+                    if event == "end":
+                        yield element, len(element)
+                        del element[:]
+                if unfinished is not None and (count := len(unfinished) - 1) > 0:
+                    yield unfinished, count
+                    del unfinished[:count]
+                progress("Reading", min(int(100 * share), 99), 100)
+            parser.close()
+        progress("Reading", 100, 100)
+
+    def fields(self, wanted: Mapping[str, Sequence[Rows]], progress: Progress = silent) -> Iterator[Fields]:
+        """Columns of text, for the rows that are wanted under each parent. libxslt walks the elements, not Python."""
+        for parent, count in self.batches(list(wanted), progress):
+            name = etree.QName(parent)
+            kinds = wanted[name.localname]
+            sheet = _stylesheet(name.namespace, tuple((rows.path, *rows.columns.values()) for rows in kinds))
+            parts = bytes(sheet(parent, count=str(count))).split(_AFTER_KIND.encode())
+            for rows, part in zip(kinds, parts, strict=False):
+                cells = pc.split_pattern(pa.array([part], pa.large_string()), _AFTER_CELL).flatten()[:-1]
+                cells, width = pc.utf8_trim_whitespace(cells), len(rows.columns)
+                if len(cells) % width or len(parts) != len(kinds) + 1:
+                    raise InputError(f"{self.name}: found the character U+FDD0 or U+FDD1, which is not text")
+                columns = {key: cells.take(np.arange(at, len(cells), width)) for at, key in enumerate(rows.columns)}
+                yield Fields(self.name, rows.kind, len(cells) // width, columns)
+
+    def _blocks(self, size: int) -> Iterator[tuple[bytes, float]]:
+        """UTF-8, and the share of the file that is done."""
+        raw: BinaryIO
+        with io.BytesIO(self.content) if isinstance(self.content, bytes) else self.content.open("rb") as raw:
+            total, _ = raw.seek(0, io.SEEK_END), raw.seek(0)
+            zipped, _ = raw.read(2) == text.GZIP_MARK, raw.seek(0)
+            file = gzip.open(raw) if zipped else raw  # noqa: SIM115
+            block = file.read(size)
+            decoder, first = codecs.getincrementaldecoder(_encoding(block))(text.WINDOWS_FALLBACK), True
+            while block:
+                decoded = decoder.decode(block)
+                yield (decoded.lstrip("\ufeff \t\r\n") if first else decoded).encode(), raw.tell() / total
+                block, first = file.read(size), False
+
+    @contextmanager
+    def _errors(self) -> Iterator[None]:
+        try:
+            yield
+        except etree.XMLSyntaxError as error:
+            cause = re.sub(r",? line \d+(, column \d+)?", "", error.msg).strip()
+            cut = re.search(r"(?i)premature|extra content at the end|not finished|end of start tag|no element", cause)
+            found = "the file is cut off, or goes on after its end" if cut else "found broken XML"
+            raise InputError(f"{self.name}, line {max(error.lineno, 1)}: {found} ({cause})") from None
+        except (EOFError, zlib.error, gzip.BadGzipFile):
+            raise InputError(f"{self.name}: the gzip file is cut off or damaged") from None
+        except LookupError as error:
+            raise InputError(f"{self.name}: {error}") from None
+        except OSError as error:
+            raise InputError(f"{self.name}: cannot be read ({error.strerror})") from None
+
+    def foreign(self, expected: str) -> InputError:
+        return InputError(f"{self.name}: found XML whose root is {shown(self.root.text, 120)}, expected {expected}")
+
+
+def _encoding(start: bytes) -> str:
+    """An editor that changes the encoding leaves the declaration as it was, so the bytes are asked first."""
+    declared = match[1].decode().lower() if (match := _DECLARED.match(start)) else "utf-8"
+    return text.wide_encoding(start) or ("utf-8" if declared.startswith("utf") else declared)
+
+
+@cache
+def _stylesheet(namespace: str | None, kinds: tuple[tuple[str, ...], ...]) -> Any:
+    xsl = "http://www.w3.org/1999/XSL/Transform"
+    sheet = etree.Element(f"{{{xsl}}}stylesheet", version="1.0", nsmap={"xsl": xsl, "x": namespace or "unused"})
+
+    def add(parent: Element, tag: str, **attributes: str) -> Element:
+        return etree.SubElement(parent, f"{{{xsl}}}{tag}", attributes)
+
+    def prefixed(path: str) -> str:
+        return _NAME.sub(r"x:\1", path) if namespace else path
+
+    add(sheet, "output", method="text", encoding="UTF-8")
+    add(sheet, "param", name="count")
+    template = add(sheet, "template", match="/")
+    add(template, "variable", name="batch", select="*/*[position() <= $count]")
+    for path, *columns in kinds:
+        cells = ", ".join(f"{prefixed(column)}, '{_AFTER_CELL}'" for column in columns)
+        add(add(template, "for-each", select=f"$batch/{prefixed(path)}"), "value-of", select=f"concat({cells})")
+        add(template, "text").text = _AFTER_KIND
+    return etree.XSLT(sheet, access_control=etree.XSLTAccessControl.DENY_ALL)
+
+
+def fragment(element: Element) -> bytes:
+    """The element's text without its own namespace."""
+    namespace = etree.QName(element).namespace
+    if element.prefix is not None or len(element.nsmap) > 1:
+        element = parse(etree.tostring(element, with_tail=False))
+        for inner in element.iter(f"{{{namespace}}}*"):
+            inner.tag = etree.QName(inner).localname
+        etree.cleanup_namespaces(element)
+    return etree.tostring(element, encoding="utf-8", with_tail=False).replace(f' xmlns="{namespace}"'.encode(), b"")
+
+
+def parse(data: bytes) -> Element:
+    return etree.fromstring(data, _fragment_parser())
+
+
+@cache
+def _fragment_parser() -> Any:
+    return etree.XMLParser(remove_blank_text=True, **_SAFE)
+
+
+def serialized(element: Element, level: int = 2) -> bytes:
+    etree.indent(element, level=level)
+    return etree.tostring(element, encoding="utf-8", with_tail=False)
