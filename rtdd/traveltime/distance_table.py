@@ -41,7 +41,8 @@ class DistanceTable(NamedTuple):
         range_km, depth = np.radians(distance_deg) * radius_km, depth_km[:, None]
         chord_km = np.sqrt(depth**2 + 4 * radius_km * (radius_km - depth) * np.sin(range_km / radius_km / 2) ** 2)
         slowness = time_s / np.where(chord_km > 0, chord_km, np.nan)
-        for row in np.flatnonzero((chord_km[:, 0] == 0) & ~np.isnan(time_s[:, 0])).tolist():
+        # The time at the receiver itself tells nothing. In SeisComP's own table for S it is negative.
+        for row in np.flatnonzero(chord_km[:, 0] == 0).tolist():
             slowness[row, 0] = slowness[min(row + 1, len(depth_km) - 1), 0]
         if 0 < distance_deg[0] <= min(1, 2 * (distance_deg[1] - distance_deg[0])):
             # Near the receiver the slowness is even in the range.

@@ -28,8 +28,13 @@ class Locsat:
 
     def __str__(self) -> str:
         table = self.tables["P"]
-        step_deg, last_deg = np.degrees(np.array([np.diff(table.range_km).min(), table.range_km[-1]]) / table.radius_km)
+        step_deg, last_deg = self.finest_step_deg, np.degrees(table.range_km[-1] / table.radius_km)
         return f"LOCSAT tables to {table.depth_km[-1]:g} km deep and {last_deg:g}°, in steps of {step_deg:g}° or more"
+
+    @property
+    def finest_step_deg(self) -> float:
+        table = self.tables["P"]
+        return float(np.degrees(np.diff(table.range_km).min() / table.radius_km))
 
     def select(self, stations: Stations, phases: Sequence[str]) -> tuple[Self, Mask]:
         files = files_of(self.base)
@@ -71,9 +76,7 @@ def read_table(path: Path) -> DistanceTable:
         raise blocks[len(depth_km)][-1].wrong(f"a time near {time_s[-1, -2]:g} s; is the file cut off?")
     if not (time_s > 0).any():
         raise InputError(f"{path}: found no time above 0, expected travel times in s")
-    # A time of 0 stands for none, except where the source is at the receiver.
-    absent = (time_s < 0) | ((time_s == 0) & ((depth_km != 0)[:, None] | (distance_deg > 0)))
-    return DistanceTable.of(depth_km, distance_deg, np.where(absent, np.nan, time_s))
+    return DistanceTable.of(depth_km, distance_deg, np.where(time_s > 0, time_s, np.nan))
 
 
 def _blocks(path: Path) -> list[list[Line]]:

@@ -29,6 +29,7 @@ from rtdd.traveltime.taup import TauP
 log = logging.getLogger(__name__)
 
 _MOST_PHASES = 256
+_COARSE_DEG = 0.49
 
 
 def model_files(settings: Settings) -> list[Path]:
@@ -66,6 +67,11 @@ def load_model(settings: Settings) -> Model:
         name = name if file in earth_models.named_models().values() else str(file)
         model = TauP.of(earth_models.read(file))
     log.info("Velocity model %s: %s", name, model)
+    if isinstance(model, Locsat) and model.finest_step_deg >= _COARSE_DEG:
+        log.warning(
+            "Steps of %g° are coarse for local events, with errors of tenths of a second; tableType = TauP has none",
+            model.finest_step_deg,
+        )
     if not names_a_model(settings):
         log.warning("No velocity model was given, so the global iasp91 is used; --velocity-model takes a local one")
     return model

@@ -89,6 +89,16 @@ def test_uniform_rock_is_exact_from_a_coarse_table_even_nearer_than_it_begins():
     assert at(model, [0.0, 3.0], 0.0).time_s == pytest.approx([0, 0.5], abs=1e-5)
 
 
+def test_a_table_like_seiscomps_own_serves_near_stations_and_is_called_coarse(relocate, tmp_path):
+    uniform(depth_km=(0, 15, 30), distance_deg=(0, 1, 2))
+    Path("tables/rock.S").write_text(Path("tables/rock.S").read_text().replace(" 0.000000", "-0.716", 1))
+    scene = make_scene(noise_s=0)
+    (warning,) = relocate(scene.write(tmp_path / "in"), model="tables/rock").warnings()
+    assert "Steps of 1° are coarse" in warning
+    assert pd.read_csv("out/reloc-phase.csv").usedInReloc.all()
+    assert scene.error_m(results()) < 2
+
+
 def test_there_is_no_time_beyond_the_table_or_beside_a_gap():
     assert at(uniform(), [20, 20.01, 5, 5], [0.1, 0.1, 0.8, 0.801]).valid.tolist() == [True, False] * 2
     lines = Path("tables/rock.P").read_text().splitlines()

@@ -66,7 +66,7 @@ def tilted(tmp_path):
     return scene
 
 
-# x and y are from latlon2rect of NonLinLoc 7, for the place 0.7° north and 0.9° east of the origin.
+# x and y are from latlon2rect of NonLinLoc, for the place 0.7° north and 0.9° east of the origin.
 @pytest.mark.parametrize(
     ("transform", "x", "y"),
     [

@@ -82,19 +82,22 @@ def test_a_high_station_gets_the_least_time_through_sea_level():
         )
 
 
-def test_a_gradient_agrees_with_its_closed_form():
-    """The sphere is flat to 0.2 ms at this size."""
-    sources, receivers = scattered(200, (0, 1), (0, 0.3), 0.02)
-    speeds = [3 + 0.5 * side[:, 2] for side in (sources, receivers)]
-    truth_s = np.arccosh(1 + (0.5 * chord_km(sources, receivers)) ** 2 / (2 * speeds[0] * speeds[1])) / 0.5
-    assert between(from_text("0 3 2\n8 7 4\n"), sources, receivers).time_s == pytest.approx(truth_s, abs=2e-4)
+@pytest.mark.parametrize("rise", [0.5, -0.2])
+def test_a_gradient_agrees_with_its_closed_form(rise):
+    """Rays dive where the velocity rises with depth, and arch where it falls."""
+    sources, receivers = scattered(200, (1, 2), (1, 1.3), 0.03)
+    speeds = [3 + rise * side[:, 2] for side in (sources, receivers)]
+    truth_s = np.arccosh(1 + (rise * chord_km(sources, receivers)) ** 2 / (2 * speeds[0] * speeds[1])) / abs(rise)
+    model = from_text(f"0 3 1\n8 {3 + 8 * rise} 1\n")
+    assert between(model, sources, receivers).time_s == pytest.approx(truth_s, abs=1e-4)
+    assert gradient_errors(model, sources, receivers).max() < 2e-3
 
 
 def test_a_slow_zone_agrees_with_flat_layers():
     tops, vp = np.array([0, 0.2, 0.5, 0.9, 2]), np.array([3.5, 5.8, 4.6, 6.2, 7.9])
     rows = zip(np.repeat([*tops, 50], 2)[1:-1], np.repeat(vp, 2), strict=True)
     model = from_text("".join(f"{km} {speed} {speed / 2}\n" for km, speed in rows))
-    sources, receivers = scattered(2000, (-0.2, 3), (-0.2, 0.45), 0.1)
+    sources, receivers = scattered(2000, (-0.2, 3), (-0.2, 1), 0.1)
     truth_s = between(Layered(tops, vp, vp / 2), sources, receivers).time_s
     assert between(model, sources, receivers).time_s == pytest.approx(truth_s, abs=1e-3)
 

@@ -8,14 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from rtdd import geometry
-from rtdd.support.arrays import Array, Floats
+from rtdd.support.arrays import Array, Floats, Ints
 from rtdd.support.errors import InputError, shown
 from rtdd.traveltime.lines import Line, read_lines
 from rtdd.traveltime.nonlinloc.projections import KM_PER_DEGREE, Projection
 
 _PLACEHOLDER = re.compile(r"@?(?<![A-Za-z])(PHASE|NETWORK|STATION|LOCATION)(?![A-Za-z])@?")
 _ONE_FILE = re.compile(r"(.+?)\.[PS][A-Za-z0-9]*\..+\.time")
-_SAMPLE_SIZE = 50
+_SAMPLE_SIZE = 2000
 
 
 class Name(NamedTuple):
@@ -107,7 +107,9 @@ def read_header(path: Path, swap_bytes: bool) -> GridFile:
     transform = next((line for line in lines if line.words[0] in ("TRANSFORM", "TRANS")), None)
     if len(lines) < 3 or transform is None:
         end = lines[-1] if lines else Line(path, 1, [])
-        raise end.error("the end of the file", "lines for the grid, the station and the TRANSFORM")
+        raise end.error(
+            "the end of the file", "a line for the grid, one for the station, and one that begins TRANSFORM"
+        )
     grid, station = lines[:2]
     for line in lines:
         if line.words[0] == "CASCADING_GRID":
@@ -147,17 +149,20 @@ def check_values(file: GridFile) -> None:
     """Numbers of the wrong byte order or width are no times: over their distances they give no rock's velocity."""
     layout = file.layout
     values = file.words().view(np.float64 if layout.double else np.float32)
-    rows = np.random.default_rng(0).integers(len(values), size=_SAMPLE_SIZE)
-    nodes = np.column_stack(np.unravel_index(rows, layout.shape)) * layout.step + layout.origin
-    distance_km = np.linalg.norm((nodes - layout.station) * layout.km_per_unit, axis=1)
 
-    def plausible(swap: bool) -> int:
+    def plausible_share(rows: Ints, swap: bool) -> float:
+        nodes = np.column_stack(np.unravel_index(rows, layout.shape)) * layout.step + layout.origin
+        distance_km = np.linalg.norm((nodes - layout.station) * layout.km_per_unit, axis=1)
         with np.errstate(all="ignore"):
             time_s = (values[rows].byteswap() if swap else values[rows]).astype(float)
-            return int(((time_s > distance_km / 50) & (time_s < distance_km / 0.05)).sum())
+            return float(((time_s > distance_km / 50) & (time_s < distance_km / 0.05)).mean())
 
-    as_set, otherwise = plausible(layout.swapped), plausible(not layout.swapped)
-    if otherwise > as_set and otherwise >= _SAMPLE_SIZE // 5:
+    # One stretch of the file settles nearly every case, and spares a large set of grids thousands of seeks.
+    if plausible_share(np.arange(len(values) // 2, min(len(values) // 2 + 100, len(values))), layout.swapped) > 0.9:
+        return
+    rows = np.random.default_rng(0).integers(len(values), size=_SAMPLE_SIZE)
+    as_set, otherwise = (plausible_share(rows, swap) for swap in (layout.swapped, not layout.swapped))
+    if otherwise > as_set:
         raise InputError(
             f"{file.buffer}: found numbers in the other byte order, expected times in s;"
             f" {'turn off' if layout.swapped else 'set'} swapBytes"
