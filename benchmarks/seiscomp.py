@@ -16,13 +16,13 @@ from rtdd.formats.output import Output
 from rtdd.workflows.synthetic import make_sequence
 
 _OURS = "import rtdd, sys; assert len(rtdd.read_catalog(sys.argv[1], database=sys.argv[3] or None)) == int(sys.argv[2])"
-_OBSPY = "import obspy, sys; assert len(obspy.read_events(sys.argv[1], 'SCML' if obspy.__version__ >= '1.5' else 'SC3ML')) == int(sys.argv[2])"
+_OBSPY = "import obspy, sys; assert len(obspy.read_events(sys.argv[1], 'SCML')) == int(sys.argv[2])"
 
 
 def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__)
     add = parser.add_argument
-    add("--obspy-events", type=int, default=300, metavar="N", help="ObsPy's time grows with the square of this")
+    add("--obspy-events", type=int, default=1000, metavar="N", help="ObsPy's time grows with the square of this")
     add("--large-events", type=int, default=100_000, metavar="N", help="the file whose memory is measured; 0: none")
     add("--database-events", type=int, default=10_000, metavar="N")
     add("--schema", type=Path, metavar="FILE", help="an empty SeisComP database in SQLite; without it, no database")

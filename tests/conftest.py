@@ -36,6 +36,7 @@ def reference():
 def own_home(tmp_path, monkeypatch):
     """No test sees the user's SeisComP configuration, or writes into the checkout."""
     monkeypatch.setenv("HOME", str(tmp_path / "home"))
+    monkeypatch.setenv("RTDD_CACHE_DIR", str(tmp_path / "home/cache"))
     monkeypatch.delenv("SEISCOMP_ROOT", raising=False)
     monkeypatch.chdir(tmp_path)
 

@@ -187,7 +187,7 @@ def _fits(phase: Labels, wave: Array) -> Mask:
 
 def _layers(source: _Source) -> LayerTable:
     """The model that was given; else `model.csv` beside the catalog; else an ordinary crust, with a warning."""
-    if source.settings.profile.table_type != "LOCSAT":
+    if models.names_a_model(source.settings):
         model = models.load_model(source.settings)
     elif (beside := source.files[0].parent / "model.csv").is_file():
         log.info("Velocity model %s", beside)
@@ -201,4 +201,4 @@ def _layers(source: _Source) -> LayerTable:
         return LayerTable(np.zeros(1), np.array([model.vp_km_s]), np.array([model.vs_km_s]))
     if isinstance(model, Layered):
         return LayerTable(model.top_km, model.vp_km_s, model.vs_km_s)
-    raise InputError("convert writes 1-D models only; give --velocity-model with VP,VS or a CSV file of layers")
+    raise InputError("convert writes layers only; give --velocity-model with VP,VS or a CSV file of layers")

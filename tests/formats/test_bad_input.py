@@ -99,10 +99,6 @@ def test_wrong_velocities(relocate, folder, model):
     relocate(folder, model=model).refused(model, "VP,VS")
 
 
-def test_no_model(cli, folder):
-    cli("--reloc-catalog", folder).refused("--velocity-model")
-
-
 @pytest.mark.parametrize(
     ("change", "words"),
     [

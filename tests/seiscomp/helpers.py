@@ -53,7 +53,8 @@ def scml(body, inventory="", version="0.12"):
 def pick(name, station="A", time="2020-01-01T00:00:02Z", spread="", more="", location=""):
     return (
         f'<pick publicID="{name}"><time><value>{time}</value>{spread}</time>'
-        f'<waveformID networkCode="N" stationCode="{station}" locationCode="{location}" channelCode="HHZ"/>{more}</pick>'
+        f'<waveformID networkCode="N" stationCode="{station}" locationCode="{location}" channelCode="HHZ"/>'
+        f"{more}</pick>"
     )
 
 

@@ -1,4 +1,7 @@
+import os
 import sqlite3
+import subprocess
+import sys
 from pathlib import Path
 
 import pandas as pd
@@ -11,6 +14,7 @@ from rtdd.database.connection import Database
 from rtdd.database.objects import StoredEvents, store_origin
 from rtdd.formats.xml import scml
 from rtdd.formats.xml.stream import fragment
+from tests.conftest import ROOT
 from tests.scenes import apart_m
 from tests.seiscomp.helpers import assert_valid, by_obspy, canonical, objects, stations_for, table
 
@@ -44,7 +48,8 @@ def test_the_commands_of_scrtdds_manual(cli, relocate, reference, calaveras):
     Path("home/.seiscomp").mkdir(parents=True)
     Path("home/.seiscomp/global.cfg").write_text(f"database = {calaveras}\n")
     Path("home/.seiscomp/scrtdd.cfg").write_text(
-        f"profile.myProfile.base = default\nprofile.myProfile.tableType = layered\nprofile.myProfile.tableModel = {model}\n"
+        f"profile.myProfile.base = default\nprofile.myProfile.tableType = layered\n"
+        f"profile.myProfile.tableModel = {model}\n"
     )
     listed = cli("listorg", "--begin", "1980-01-01 00:00:00", "--end", "2018-12-14 00:00:00", "--org-type", "preferred")
     Path("myCatalog.csv").write_text(listed.out)
@@ -197,3 +202,16 @@ def test_a_misplaced_url_shows_no_password(cli, flag):
     assert run.status == 2
     assert "s3cret" not in run.err
     assert "s3cret" not in cli("--print-profile", "--set", "database=mysql://me:s3cret@127.0.0.1:1/db").out
+
+
+def test_the_example_script_and_profiles(cli, calaveras_file):
+    profiles = ROOT / "profiles/observatory.cfg"
+    for name in ("regional", "local", "rough"):
+        run = cli("--config-file", profiles, "--profile", name, "--print-profile")
+        assert (run.status, run.err) == (0, "")
+    Path("my.cfg").write_text(run.out)
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    command = [ROOT / "scripts/multi-event.sh", f"sqlite3://{calaveras_file}", "my.cfg", "--end", "1985-01-01"]
+    subprocess.run(command, env=os.environ | {"PATH": path}, check=True, capture_output=True)
+    origins = list(assert_valid(Path("relocated.xml").read_bytes()).iter("{*}origin"))
+    assert len(origins) == len(table("origins.csv")) + len(table("reloc-event.csv")) > 20

@@ -145,7 +145,8 @@ def write_scml():
     for p in PREFERRED.itertuples():
         own = "".join(tags(originReference=name) for name in ORIGINS.origin[ORIGINS.event == p.event])
         made = tags(modificationTime=p.changed.isoformat())
-        body += f'<event publicID="{p.event}">{tags(preferredOriginID=p.origin, type=p.type, creationInfo=made)}{own}</event>'
+        rest = tags(preferredOriginID=p.origin, type=p.type, creationInfo=made)
+        body += f'<event publicID="{p.event}">{rest}{own}</event>'
     Path("events.xml").write_text(scml(body))
 
 

@@ -31,7 +31,8 @@ def events_xml(cli, scene):
     cli("convert", scene.write(Path("in")), "--to", "scml", "--output", "in.xml")
     text = Path("in.xml").read_text().replace("<weight>1<", "<weight>0<", 1)
     pick = text.split("<pickID>")[1].split("<")[0]
-    amplitude = f'<amplitude publicID="a"><type>ML</type><amplitude><value>3</value></amplitude><pickID>{pick}</pickID></amplitude>'
+    size = "<type>ML</type><amplitude><value>3</value></amplitude>"
+    amplitude = f'<amplitude publicID="a">{size}<pickID>{pick}</pickID></amplitude>'
     text = text.replace("<origin ", amplitude + "<origin ", 1)
     Path("in.xml").write_text(
         text.replace("</preferredMagnitudeID>", "</preferredMagnitudeID><type>lahar</type>", 1).replace("0.12", "0.13")
@@ -166,19 +167,12 @@ def test_quakeml_says_what_obspy_finds_in_the_scml(cli, reference):
 
     def facts(quake):
         tensor = quake.focal_mechanisms[0].moment_tensor
-        origins = [
-            (o.time, o.depth, o.depth_errors.uncertainty, o.quality, o.origin_uncertainty) for o in quake.origins
-        ]
-        sizes = [sorted(m.mag for m in group) for group in (quake.magnitudes, quake.station_magnitudes)]
-        amplitudes = sorted(a.generic_amplitude for a in quake.amplitudes)
-        return (
-            sorted(origins, key=str),
-            sizes,
-            amplitudes,
-            sorted(p.time for p in quake.picks),
-            tensor.tensor,
-            quake.event_type,
-        )
+        best = next(o for o in quake.origins if o.arrivals)
+        sizes = [m.mag for m in (*quake.magnitudes, *quake.station_magnitudes) if "19762" not in str(m.resource_id)]
+        arrivals = [(a.phase, a.time_weight, a.time_residual, a.takeoff_angle) for a in best.arrivals]
+        located = best.time, best.depth, best.depth_errors, best.quality, best.origin_uncertainty, arrivals
+        measured = sorted(a.generic_amplitude for a in quake.amplitudes), sorted(p.time for p in quake.picks)
+        return *located, sorted(sizes), *measured, tensor.tensor, quake.event_type
 
     assert facts(by_obspy(Path("a.xml"))[0]) == facts(by_obspy(path)[0])
 

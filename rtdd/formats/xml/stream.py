@@ -57,10 +57,13 @@ class XmlFile:
                     return etree.QName(element)
             return etree.QName(parser.close())
 
-    def batches(self, parents: Sequence[str], progress: Progress = silent) -> Iterator[tuple[Element, int]]:
+    def batches(
+        self, parents: Sequence[str], progress: Progress = silent, keep_blanks: bool = True
+    ) -> Iterator[tuple[Element, int]]:
         """An element with one of these names, and how many of its children are complete. Those are then forgotten."""
         tags = [f"{{*}}{name}" for name in parents]
-        parser = etree.XMLPullParser(["start", "end"], tag=tags, remove_comments=True, remove_pis=True, **_SAFE)
+        dropped = {"remove_comments": True, "remove_pis": True, "remove_blank_text": not keep_blanks}
+        parser = etree.XMLPullParser(["start", "end"], tag=tags, **dropped, **_SAFE)
         unfinished = None
         with self._errors():
             for block, share in self._blocks(_BLOCK_BYTES):
@@ -81,7 +84,7 @@ class XmlFile:
 
     def fields(self, wanted: Mapping[str, Sequence[Rows]], progress: Progress = silent) -> Iterator[Fields]:
         """Columns of text, for the rows that are wanted under each parent. libxslt walks the elements, not Python."""
-        for parent, count in self.batches(list(wanted), progress):
+        for parent, count in self.batches(list(wanted), progress, keep_blanks=False):
             name = etree.QName(parent)
             kinds = wanted[name.localname]
             sheet = _stylesheet(name.namespace, tuple((rows.path, *rows.columns.values()) for rows in kinds))
