@@ -58,7 +58,9 @@ def runners(catalog: Path, count: int, options: argparse.Namespace) -> dict[str,
         if programs := peers.find_hypodd(options.hypodd):
             chosen["ph2dt + hypoDD"] = partial(peers.run_hypodd, peers.originals(programs), catalog, (vp, vs))
     if count <= options.pyrtdd_up_to and peers.has_pyrtdd(options.pyrtdd):
-        chosen["pyrtdd"] = partial(peers.run_pyrtdd, options.pyrtdd.absolute(), catalog, (vp, vs))
+        chosen["pyrtdd"] = partial(
+            timed, peers.pyrtdd_command(options.pyrtdd.absolute(), catalog, options.velocity_model)
+        )
     return chosen
 
 

@@ -39,11 +39,22 @@ hypoDD.reloc
 _PYRTDD = """
 import sys
 from pyrtdd import hdd
-vp, vs, *files = sys.argv[1:]
-relocator = hdd.DD(hdd.Catalog(*files), hdd.Config(), hdd.Homogeneous(float(vp), float(vs)))
+model, archive, *files = sys.argv[1:]
+settings, parts, correlation = hdd.Config(), [hdd.Homogeneous(*map(float, model.split(",")))], []
+if archive:
+    from obspy import Inventory
+    from obspy.clients.filesystem.sds import Client
+    from pyrtdd.obspy.waveform import ObspyClientProxy
+    parts.append(ObspyClientProxy(Client(archive), Inventory(), guess_zne=True))
+    settings.wfFilter.filterStr = "bandpass;freqmin=2;freqmax=16;corners=2"
+    chosen = hdd.XcorrOptions()
+    chosen.enable, chosen.maxEvStaDist, chosen.maxInterEvDist = True, 60, 2
+    chosen.phase[hdd.Catalog.Phase.Type.S].components = ["N"]
+    correlation = [hdd.XCorrCache(), chosen]
+relocator = hdd.DD(hdd.Catalog(*files), settings, *parts)
 pairing = hdd.ClusteringOptions()
 pairing.minNumNeigh, pairing.numEllipsoids = 4, 0
-result = relocator.relocateMultiEvents(relocator.findClusters(pairing), hdd.SolverOptions())
+result = relocator.relocateMultiEvents(relocator.findClusters(pairing), *correlation, hdd.SolverOptions())
 result.writeToFile("reloc-station.csv", "reloc-event.csv", "reloc-phase.csv")
 """
 
@@ -60,9 +71,8 @@ def has_pyrtdd(python: Path) -> bool:
     return subprocess.run([python, "-c", "import pyrtdd.hdd"], capture_output=True).returncode == 0
 
 
-def run_pyrtdd(python: Path, catalog: Path, velocities: tuple[float, float], folder: Path) -> Cost:
-    files = [catalog / f"{kind}.csv" for kind in ("station", "event", "phase")]
-    return timed([python, "-c", _PYRTDD, *map(str, velocities), *files], folder)
+def pyrtdd_command(python: Path, catalog: Path, model: str, archive: Path | str = "") -> list[str | Path]:
+    return [python, "-c", _PYRTDD, model, archive, *(catalog / f"{kind}.csv" for kind in ("station", "event", "phase"))]
 
 
 def originals(programs: Path) -> Launcher:

@@ -3,6 +3,7 @@
 import io
 import os
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
@@ -110,6 +111,12 @@ class Result:
         return pd.DataFrame(rows, columns=["iteration", "equations", "residualMedian", "residualMad", "medianRms"])
 
     @property
+    def correlations(self) -> pd.DataFrame | None:
+        """Each pair that was tried, as in `xcorr.csv`; None without correlation."""
+        done = self._relocation.correlated
+        return None if done is None else frames.to_frame(done.columns(np.flatnonzero(done.tried)))
+
+    @property
     def covariances(self) -> Floats | None:
         """With the SVD solver, a 4×4 matrix for each row of `events`: east, north, down (km) and origin time (s)."""
         covariances = self._relocation.covariances
@@ -205,6 +212,8 @@ def relocate(
     settings: Mapping[str, object] | None = None,
     clusters: FilePath | Sequence[FilePath] | None = None,
     differential_times: FilePath | None = None,
+    waveforms: "FilePath | obspy.Stream | None" = None,
+    xcorr: FilePath | Sequence[FilePath] | None = None,
     diagnostics: bool = False,
     threads: int | None = None,
     progress: Callable[[str, int, int], None] | None = None,
@@ -220,6 +229,8 @@ def relocate(
         settings: keys to override, such as `{"solver.algoIterations": 10}`.
         clusters: pair files to take the equations from, instead of choosing neighbours.
         differential_times: correlation times in hypoDD's `dt.cc` format.
+        waveforms: what `-I` takes, or an ObsPy `Stream`, to correlate.
+        xcorr: an earlier run's `xcorr.csv`, so that only what it lacks is measured.
         diagnostics: make `Result.write` add the diagnostics folder.
         threads: default: all cores. The result does not depend on it.
         progress: called with the name of a stage, the steps done and the steps in all.
@@ -244,6 +255,12 @@ def relocate(
             model = models.load_model(chosen)
         if not isinstance(catalog, Catalog):
             catalog = read_catalog(catalog, inventory, database=chosen.site.database)
+        if waveforms is not None or xcorr is not None or chosen.profile.correlation.enable is True:
+            from rtdd.workflows import correlating
+
+            correlator = correlating.prepare(chosen, waveforms, sources.split_paths(xcorr or []), options.progress)
+            stores = sources.stores_of(None, inventory, chosen.site.database)
+            options = replace(options, correlator=correlator and replace(correlator, stores=stores))
         relocation = multievent.relocate(catalog._tables, model, chosen, options)
         if not len(relocation.rows):
             review.log.warning("No event was relocated; %s", review.main_reason(relocation))

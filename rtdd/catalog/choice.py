@@ -76,7 +76,9 @@ def to_catalog(
     pick[:] = -1
     pick[at] = np.arange(len(at))
     associations = Associations(event, arrivals.pick, arrivals.phase, pick)
-    return Catalog(stations, events, picks, Provenance(documents, origins.id, event_id[deep], associations, left_out))
+    return Catalog(
+        stations, events, picks, Provenance(documents, origins.id, event_id[deep], associations, inventory, left_out)
+    )
 
 
 def _names(event_id: Ids, origin_id: Ids, shorten: Callable[[str], str]) -> Labels:

@@ -60,6 +60,10 @@ class Times:
         """Seconds since 1970, good to a microsecond."""
         return self.seconds + self.nanos / NANOS
 
+    def epoch_ns(self) -> Ints:
+        """Nanoseconds since 1970. They hold the years 1824 to 2116, and times beyond those become the nearest."""
+        return np.clip(self.seconds, -(2**62) // NANOS, 2**62 // NANOS) * NANOS + self.nanos
+
     def shifted(self, shift_s: Floats, decimals: int = 9) -> Self:
         """These times plus a shift that is rounded to `decimals`."""
         whole = np.floor(shift_s)

@@ -49,9 +49,12 @@ def as_equations(times: Differences, event_count: int) -> tuple[Arrivals, Links,
 
 
 def add_correlations(
-    arrivals: Arrivals, links: Links, times: Differences, min_phases: int
+    arrivals: Arrivals, links: Links, own: Measures, times: Differences, min_phases: int
 ) -> tuple[Arrivals, Links, Measures]:
-    """A correlation time replaces the equation of the same two arrivals, or adds one if there is none."""
+    """A correlation time replaces the equation of the same two arrivals, or adds one if there is none.
+
+    `own` are the links' measures, or empty.
+    """
     times = _of_events_that_can_be_located(times, links, len(arrivals.start) - 1, min_phases)
     times = times[np.argsort(-times.weight, kind="stable")]  # of repeats, the first stays
     times = replace(times, weight=times.weight / times.weight.max(initial=1))  # a coefficient is at most 1
@@ -60,7 +63,7 @@ def add_correlations(
     both = arrivals.picked[first] & arrivals.picked[second]
     warn_of_wrong_sign(times.time_s[both], picked_s[both])
     measures = _measures(times, picked_s - times.time_s).turned(first > second)
-    measures = Measures.concatenate([measures, Measures.neutral(len(links.arrival1))])
+    measures = Measures.concatenate([measures, own or Measures.neutral(len(links.arrival1))])
     first, second = np.append(first, renumbered[links.arrival1]), np.append(second, renumbered[links.arrival2])
     links, order = links_between(first, second, arrivals.event)
     if repeats := len(times) - int((order < len(times)).sum()):

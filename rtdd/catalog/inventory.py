@@ -70,6 +70,15 @@ class Inventory(Table):
                 found[readings[(at_s >= self.start_s[row]) & (at_s <= self.end_s[row])]] = row
         return found
 
+    def azimuths(self, stream: str, time_s: Floats) -> Floats:
+        """Of the channel NET.STA.LOC.CHA at these times; NaN where it is not listed."""
+        azimuth, own = np.full(len(time_s), np.nan), ~np.isnan(self.azimuth)
+        for column, code in zip((*self.codes.columns, self.channel), stream.split("."), strict=False):
+            own &= column.isin([code])
+        for row in sorted(np.flatnonzero(own), key=lambda row: (self.start_s[row], -row)):
+            azimuth[(time_s >= self.start_s[row]) & (time_s <= self.end_s[row])] = self.azimuth[row]
+        return azimuth
+
     def stations(self, codes: StationCodes, epoch: Ints) -> tuple[Stations, Ints]:
         """The stations of readings whose epochs are known, and each reading's row among them.
 

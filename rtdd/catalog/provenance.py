@@ -8,6 +8,7 @@ import numpy as np
 
 from rtdd.catalog.columns import Labels
 from rtdd.catalog.ids import Ids
+from rtdd.catalog.inventory import Inventory
 from rtdd.catalog.tables import Table
 from rtdd.support.arrays import Array, Ints, Mask, positions_in
 
@@ -44,6 +45,7 @@ class Provenance:
     event_id: Ids
     """Empty for an origin of no event."""
     associations: Associations
+    inventory: Inventory | None
     left_out: Mapping[str, Sequence[str]]
     """Ids that could not become events of the catalog, under the reason."""
 
@@ -51,4 +53,4 @@ class Provenance:
         event = positions_in(rows, len(self.origin_id))[self.associations.event]
         pick = np.append(np.cumsum(kept_picks) - 1, -1)[self.associations.pick]
         associations = replace(self.associations, event=event, pick=pick)[event >= 0]
-        return type(self)(self.documents, self.origin_id[rows], self.event_id[rows], associations, {})
+        return type(self)(self.documents, self.origin_id[rows], self.event_id[rows], associations, self.inventory, {})

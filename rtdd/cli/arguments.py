@@ -21,6 +21,7 @@ commands (each has its own --help):
 examples:
   rtdd --reloc-catalog station.csv,event.csv,phase.csv --velocity-model model.csv
   rtdd --reloc-catalog my-catalog/ --velocity-model 5.8,3.36 --output-dir out
+  rtdd --reloc-catalog my-catalog/ --velocity-model model.csv -I sdsarchive:///data/sds
   rtdd --reloc-catalog events.xml --inventory-db inventory.xml --velocity-model iasp91
   rtdd --reloc-catalog origins.csv --profile myProfile -d mysql://user:pw@host/seiscomp --xmlout > out.xml
   rtdd --print-profile > my.cfg
@@ -31,6 +32,7 @@ Exit status: 0 done, 1 the run failed or relocated nothing, 2 bad usage or input
 """
 
 
+WAVEFORMS_HELP = "waveforms: a folder, sdsarchive:///PATH, fdsnws://HOST, slink://HOST:PORT or combined://A;B"
 ORIGIN_FILTERS = ("status", "author", "method", "agency")
 
 
@@ -58,6 +60,7 @@ class Parser(argparse.ArgumentParser):
         add("--config-file", type=Path, metavar="FILE", help="the configuration; default: SeisComP's own")
         add("--set", action="append", default=[], metavar="KEY=VALUE", help="override one key; can be repeated")
         add("--differential-times", type=Path, metavar="FILE", help="correlation times, in dt.cc format")
+        add("--xcorr", "--xcorr-cache", nargs="+", metavar="FILE", help="reuse an earlier run's xcorr.csv")
         return group
 
     def add_store_flags(self, with_stations: bool = True) -> None:
@@ -111,6 +114,14 @@ def main_parser() -> Parser:
     tasks.add_argument("--reloc-catalog", metavar="CATALOG", help="relocate a catalog")
     tasks.add_argument("--dump-clusters", metavar="CATALOG", help="only choose pairs, and write cluster-N-pair.csv")
     tasks.add_argument("--dump-catalog", metavar="CATALOG", help="write a list of origins as the three CSV files")
+    tasks.add_argument("--dump-wf", metavar="CATALOG", help="write the filtered windows of its picks as miniSEED")
+    tasks.add_argument(
+        "--load-profile-wf",
+        nargs="?",
+        const="",
+        metavar="CATALOG",
+        help="fill the waveform cache; default: the profile's catalog",
+    )
     tasks.add_argument(
         "--merge-catalogs",
         nargs="+",
@@ -122,6 +133,7 @@ def main_parser() -> Parser:
     )
 
     settings = parser.add_settings_flags()
+    settings.add_argument("-I", "--record-url", dest="waveforms", metavar="SOURCE", help=WAVEFORMS_HELP)
     settings.add_argument("--print-profile", action="store_true", help="print the settings in force, and stop")
     settings.add_argument(
         "--clusters", nargs="+", metavar="FILE", help="take the pairs from these files instead of choosing them"
@@ -151,6 +163,7 @@ def demo_parser() -> Parser:
     )
     parser.add_argument("--output-dir", type=Path, default=Path("rtdd-demo"), metavar="DIR", help="default: rtdd-demo")
     parser.add_argument("--events", type=positive, default=1000, metavar="N", help="default: 1000")
+    parser.add_argument("--no-waveforms", action="store_true", help="relocate from picks alone")
     parser.add_argument("--seed", type=positive, default=1, metavar="N", help="another number gives another sequence")
     parser.add_run_flags()
     return parser

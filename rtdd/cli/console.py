@@ -3,16 +3,20 @@
 import argparse
 import logging
 import sys
+import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from datetime import timedelta
 from typing import Any
 
 from rtdd.support.errors import InputError, without_passwords
+from rtdd.support.progress import DETAIL
 
 SUMMARY = logging.WARNING - 1
 """The logging level of the closing summary."""
 
-_LEVELS = (logging.CRITICAL + 1, logging.ERROR, SUMMARY, 15, logging.DEBUG)
+_LEVELS = (logging.CRITICAL + 1, logging.ERROR, SUMMARY, DETAIL, logging.DEBUG)
+_TELL_EVERY_S = 20
 
 
 class _Screen(logging.Handler):
@@ -39,11 +43,13 @@ def one_line(text: str) -> str:
 class Console:
     def __init__(self, stack: ExitStack, show_bars: bool) -> None:
         self._stack, self._show_bars = stack, show_bars
+        self._plain_stage, self._began, self._told = "", 0.0, 0.0
         self._bars: Any = None
         self._stage = ""
 
     def progress(self, stage: str, done: int, total: int) -> None:
         if not self._show_bars:
+            self._tell(stage, done, total)
             return
         if self._bars is None:
             import rich.console
@@ -60,6 +66,15 @@ class Console:
         self._bars.update(self._task, completed=done, total=total)
         if done >= total:
             self._clear()
+
+    def _tell(self, stage: str, done: int, total: int) -> None:
+        """With no terminal, a long stage logs a line now and then."""
+        now = time.monotonic()
+        if stage != self._plain_stage:
+            self._plain_stage, self._began, self._told = stage, now, now
+        elif now - self._told > _TELL_EVERY_S and 0 < done < total:
+            self._told, left = now, timedelta(seconds=round((now - self._began) * (total - done) / done))
+            logging.getLogger("rtdd.progress").info("%s: %d%%, about %s left", stage, 100 * done // total, left)
 
     def print(self, line: str) -> None:
         """To standard output, which may share the terminal with a bar. The bar comes back at its next step."""

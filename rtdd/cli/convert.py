@@ -7,6 +7,7 @@ from rtdd.cli.console import SUMMARY, Console
 from rtdd.cli.tasks import chosen_job, chosen_settings
 from rtdd.support.parallel import threads
 from rtdd.workflows.convert import convert
+from rtdd.workflows.sources import split_paths
 
 log = logging.getLogger(__name__)
 
@@ -14,5 +15,12 @@ log = logging.getLogger(__name__)
 def execute(options: argparse.Namespace, console: Console) -> None:
     job = chosen_job(options, options.input, options.output, chosen_settings(options))
     with threads(options.threads):
-        text = convert(job, options.to, options.differential_times, options.scml_version, console.progress)
+        text = convert(
+            job,
+            options.to,
+            options.differential_times,
+            split_paths(options.xcorr or []),
+            options.scml_version,
+            console.progress,
+        )
     log.log(SUMMARY, "\n%s", text)

@@ -11,6 +11,7 @@ from rtdd.workflows import demo
 
 log = logging.getLogger(__name__)
 
+_COLUMNS = ("before", "picks", "waveforms")
 _ROWS = {
     "relative to neighbours": "relative_m",
     "absolute": "absolute_m",
@@ -23,21 +24,28 @@ def execute(options: argparse.Namespace, console: Console) -> None:
     folder = options.output_dir
     log.info("Making %s synthetic events in %s", f"{options.events:,}", folder)
     with threads(options.threads):
-        demo.write_inputs(folder, options.events, options.seed)
-    command = [
-        "--reloc-catalog",
-        folder,
-        "--velocity-model",
-        folder / demo.MODEL,
-        "--output-dir",
-        folder / demo.RESULTS,
-    ]
-    command = [str(word) for word in command + ["--threads", options.threads] * bool(options.threads)]
-    log.info("Running rtdd %s", shlex.join(command))
-    tasks.execute(arguments.main_parser().parse_args(command), console)
+        demo.write_inputs(folder, options.events, options.seed, not options.no_waveforms, console.progress)
+    runs: dict[str, list[object]] = {demo.RESULTS: []} | (
+        {} if options.no_waveforms else {demo.CORRELATED: ["-I", folder / demo.WAVEFORMS]}
+    )
+    commands = []
+    for name, flags in runs.items():
+        words = [
+            "--reloc-catalog",
+            folder,
+            "--velocity-model",
+            folder / demo.MODEL,
+            *flags,
+            "--output-dir",
+            folder / name,
+        ]
+        command = [str(word) for word in words + ["--threads", options.threads] * bool(options.threads)]
+        commands.append(f"rtdd {shlex.join(command)}")
+        log.info("Running %s", commands[-1])
+        tasks.execute(arguments.main_parser().parse_args(command), console)
 
-    before, after = demo.scores(folder)
-    print(f"\n{'Median location error (m)':28}{'before':>10}{'after':>10}")
+    scores = demo.scores(folder, list(runs))
+    print(f"\n{'Median location error (m)':28}" + "".join(f"{title:>12}" for title in _COLUMNS[: len(scores)]))
     for title, name in _ROWS.items():
-        print(f"  {title:26}{getattr(before, name):>10.0f}{getattr(after, name):>10.0f}")
-    print(f"\nThe files in {folder} are a template for your own. To relocate them again:\n  rtdd {shlex.join(command)}")
+        print(f"  {title:26}" + "".join(f"{getattr(score, name):>12.0f}" for score in scores))
+    print(f"\nThe files in {folder} are a template for your own. To relocate them again:", *commands, sep="\n  ")

@@ -4,6 +4,7 @@ import argparse
 import logging
 import sys
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -25,13 +26,22 @@ def execute(options: argparse.Namespace, console: Console) -> None:
     if options.print_profile:
         sys.stdout.write(as_profile(chosen_settings(options)))
         return
-    sources_given = (options.reloc_catalog, options.dump_clusters, options.dump_catalog, merged)
+    sources_given = (
+        options.reloc_catalog,
+        options.dump_clusters,
+        options.dump_catalog,
+        options.dump_wf,
+        options.load_profile_wf,
+        merged,
+    )
     if all(source is None for source in sources_given):
         raise InputError("nothing to do: give --reloc-catalog CATALOG, or try `rtdd demo` (see rtdd --help)")
     if options.xmlout and options.reloc_catalog is None:
         raise InputError("--xmlout needs --reloc-catalog; `rtdd convert --to scml` writes a catalog as it is")
     source = next(source for source in sources_given if source is not None)
-    job = chosen_job(options, source, options.output_dir, chosen_settings(options))
+    settings = chosen_settings(options)
+    source = reference_files(settings) if options.load_profile_wf == "" else source
+    job = chosen_job(options, source, options.output_dir, settings)
 
     from rtdd.support.parallel import threads
     from rtdd.workflows import jobs, sources
@@ -46,7 +56,13 @@ def execute(options: argparse.Namespace, console: Console) -> None:
             text = jobs.dump_catalog(job, console.progress)
         elif options.dump_clusters is not None:
             text = jobs.dump_clusters(job, run)
+        elif options.reloc_catalog is None:
+            from rtdd.workflows.windows import load_windows
+
+            text = load_windows(job, options.waveforms, options.dump_wf is not None, console.progress)
         else:
+            earlier = sources.split_paths(options.xcorr or [])
+            run = replace(run, correlator=jobs.correlator_for(job, options.waveforms, earlier, console.progress))
             text = jobs.relocate_catalog(job, run, _xml_printer(options, console) if options.xmlout else None)
     log.log(SUMMARY, "\n%s", text)
 
@@ -66,6 +82,13 @@ def _xml_printer(options: argparse.Namespace, console: Console) -> Callable[["Re
         console.progress("Writing XML", 1, 1)
 
     return show
+
+
+def reference_files(settings: loader.Settings) -> list[str]:
+    reference = settings.profile.reference
+    if not reference.event_file:
+        raise InputError(f"no catalog was named, and the profile {settings.name} has no catalog.eventFile")
+    return list(filter(None, (reference.station_file, reference.event_file, reference.phase_file)))
 
 
 def chosen_job(options: argparse.Namespace, source: str | list[str], folder: Path, settings: loader.Settings) -> "Job":

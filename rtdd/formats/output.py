@@ -44,6 +44,16 @@ class Output:
     def paths(self) -> list[Path]:
         return list(self._drafts)
 
+    def reads(self, path: Path) -> bool:
+        return path.exists() and any(given.exists() and path.samefile(given) for given in self._inputs)
+
+    def allow(self, name: str) -> None:
+        """Let this file replace an input, because it holds all that the input does."""
+        path = self.folder / name
+        self._inputs = [
+            given for given in self._inputs if not (path.exists() and given.exists() and path.samefile(given))
+        ]
+
     def __enter__(self) -> Self:
         return self
 
@@ -84,10 +94,10 @@ class Output:
             for number, columns in enumerate(parts):
                 self._csv.write(file, columns, header=number == 0)
 
-    def pieces(self, name: str, pieces: Iterable[Array]) -> None:
+    def pieces(self, name: str, pieces: Iterable[Array]) -> int:
+        """Returns the file's size."""
         with self.open(name) as file:
-            for piece in pieces:
-                file.write(piece.data)
+            return sum(file.write(piece.data) for piece in pieces)
 
     def stream(self, name: str, pieces: Iterable[bytes]) -> None:
         """Zipped if the name ends in `.gz`."""

@@ -29,7 +29,7 @@ _ROWS_PER_PART = 1 << 20
 
 def read(paths: Sequence[Path], catalog: Catalog, arrivals: Arrivals) -> Links:
     """Rows that the catalog has no two usable picks for are reported and left out."""
-    finder, found, lost, example = _Finder(catalog, arrivals), [], 0, ""
+    finder, found, lost, example = Finder(catalog, arrivals), [], 0, ""
     for path in paths:
         cells = Sheet.open(path, LAYOUT).read()
         first, second = finder.find(cells)
@@ -46,7 +46,7 @@ def read(paths: Sequence[Path], catalog: Catalog, arrivals: Arrivals) -> Links:
     return links_between(first_arrivals, second_arrivals, arrivals.event)[0]
 
 
-class _Finder:
+class Finder:
     """Looks up the arrivals that a file's rows name."""
 
     def __init__(self, catalog: Catalog, arrivals: Arrivals) -> None:
@@ -89,7 +89,7 @@ class PairRows:
         code[picked] = labels.codes[self.arrivals.pick[picked]] + 2
         return as_index(self.events[self.arrivals.event]), Labels.of(["P", "S", *labels.names])[code]
 
-    def columns(self, equations: slice) -> dict[str, Column]:
+    def columns(self, equations: slice | Ints) -> dict[str, Column]:
         (event, phase), first = self._names, self.links.arrival1[equations]
         return {
             "eventId1": self.catalog.events.id[event[first]],

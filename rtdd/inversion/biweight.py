@@ -42,7 +42,8 @@ class BiweightPolicy:
         self.iterations = profile.solver.iterations
         classes = profile.uncertainty_classes_s if profile.solver.use_pick_uncertainties else ()
         self.pick_weight = class_weights(uncertainty_s, classes)
-        self._gain = (1 + (profile.solver.correlation_gain - 1) * system.measures.quality).astype(np.float32)
+        quality = system.measures.quality * system.measures.correlated
+        self._gain = (1 + (profile.solver.correlation_gain - 1) * quality).astype(np.float32)
         self._weight = np.empty(len(system.links.arrival1), np.float32)
 
     def weigh(self, iteration: int, state: State) -> Weights:

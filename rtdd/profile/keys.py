@@ -3,6 +3,7 @@
 import functools
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from itertools import accumulate
 from typing import Any, TypeVar, get_origin
 
 from pydantic import ValidationError
@@ -59,7 +60,9 @@ def build(model: type[Model], assignments: Mapping[str, Assignment]) -> Model:
         return model.model_validate(tree)
     except ValidationError as invalid:
         error = invalid.errors()[0]
-    name = ".".join(part for part in error["loc"] if isinstance(part, str))
+    # After a key's name may come the place in a list, or the member of a union.
+    names = accumulate((str(part) for part in error["loc"]), "{}.{}".format)
+    name = next((name for name in names if name in keys_of(model)), ".".join(map(str, error["loc"])))
     expected = _EXPECTED.get(error["type"], error["msg"])
     expected = expected.removeprefix("Value error, ").replace("Input should be", "expected")
     if assignment := assignments.get(name):

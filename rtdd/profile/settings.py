@@ -1,7 +1,7 @@
 """Every setting, with scrtdd's default. The descriptions are the manual's settings page."""
 
 from itertools import pairwise
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Final, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
@@ -24,6 +24,8 @@ NotNegative = Annotated[float, Field(ge=0)]
 Positive = Annotated[float, Field(gt=0)]
 Ramp = Annotated[tuple[NotNegative, ...], AfterValidator(_one_or_two)]
 Limit = Annotated[float | None, BeforeValidator(lambda text: None if str(text).lower() in ("", "none") else text)]
+AUTO: Final = "auto"
+Auto = Literal["auto"]
 Capitals = BeforeValidator(str.upper)
 Texts = tuple[str, ...]
 
@@ -121,42 +123,58 @@ class Pairing(Section):
         return self
 
 
-_WINDOW_END = "The window's end, in seconds from the pick."
+def _known_components(names: Texts) -> Texts:
+    if not all(name == "L2" or (len(name) == 1 and name.isalnum()) for name in names):
+        raise ValueError("expected a list of Z, N, E, R, T, H, L2 or other last letters of channels")
+    return tuple(name.upper() for name in names)
+
+
+Components = Annotated[Texts, AfterValidator(_known_components)]
+_WINDOW_END = "The window's end, in seconds from the pick, or `auto`."
 _WINDOW_SCALING = "The window grows by this share of the travel time."
-_COMPONENTS = "Components in order of preference: Z, N, E, R, T or L2. Empty: the pick's own channel."
+_COMPONENTS = (
+    "Components in order of preference: Z, N, E, R, T, H (both horizontals) or L2 (the length of their vector)."
+    " Empty: the pick's own channel."
+)
 
 
 class PWindow(Section):
     min_coefficient: Annotated[float, Field(ge=0, le=1)] = key(
         "minCCCoef", 0.7, "The least coefficient at which a lag is used."
     )
-    start_s: float = key("winStart", -0.5, "The window's start, in seconds from the pick.")
-    end_s: float = key("winEnd", 0.5, _WINDOW_END)
+    start_s: float | Auto = key("winStart", -0.5, "The window's start, in seconds from the pick, or `auto`.")
+    end_s: float | Auto = key("winEnd", 0.5, _WINDOW_END)
     scaling: NotNegative = key("winScaling", 0.02, _WINDOW_SCALING)
-    max_delay_s: NotNegative = key("maxDelay", 0.5, "The largest lag that is tried, in seconds.")
-    components: Texts = key("components", ("Z",), _COMPONENTS)
+    max_delay_s: NotNegative | Auto = key("maxDelay", 0.5, "The largest lag that is tried, in seconds, or `auto`.")
+    components: Components = key("components", ("Z",), _COMPONENTS)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.start_s >= self.end_s:
+        if self.start_s != AUTO and self.end_s != AUTO and self.start_s >= self.end_s:
             raise ValueError("expected winStart to be less than winEnd")
         return self
 
 
 class SWindow(PWindow):
-    end_s: float = key("winEnd", 1.0, _WINDOW_END)
+    end_s: float | Auto = key("winEnd", 1.0, _WINDOW_END)
     scaling: NotNegative = key("winScaling", 0.04, _WINDOW_SCALING)
-    components: Texts = key("components", ("L2",), _COMPONENTS)
+    components: Components = key("components", ("L2",), _COMPONENTS)
 
 
 class WaveformFiltering(Section):
-    filter: str = key("filterString", "", "A SeisComP filter, such as `ITAPER(1)>>BW_HLP(2,1,20)`.")
-    margin_s: NotNegative = key("margin", 1.0, "Extra seconds at both ends of a window, for the filter to settle.")
-    resampling_hz: NotNegative = key("resampling", 0.0, "The common sampling rate in Hz. 0: no resampling.")
+    filter: str = key("filterString", "", "A SeisComP filter, such as `ITAPER(1)>>BW_HLP(2,1,20)`, or `auto`.")
+    margin_s: NotNegative | Auto = key(
+        "margin", 1.0, "Extra seconds at both ends of a window, for the filter to settle, or `auto`."
+    )
+    resampling_hz: NotNegative | Auto = key(
+        "resampling", 0.0, "The common sampling rate in Hz. 0: no resampling. `auto`: each sensor's lowest."
+    )
 
 
 class Correlation(Section):
-    enable: bool = key("enable", False, "Refine differential times by correlating waveforms.")
+    enable: bool | Auto = key(
+        "enable", False, "Refine differential times by correlating waveforms. `auto`: when `-I` or `--xcorr` is given."
+    )
     min_station_distance_km: float = key("minStationDistance", 0.0, "Nearer stations are not correlated, in km.")
     max_station_distance_km: float = key(
         "maxStationDistance", 60.0, "Farther stations are not correlated, in km. -1: no limit."
@@ -164,6 +182,12 @@ class Correlation(Section):
     max_separation_km: float = key(
         "maxInterEventDistance", 2.0, "Events farther apart are not correlated, in km. -1: no limit."
     )
+    min_peak_ratio: NotNegative = key(
+        "minPeakRatio",
+        0.0,
+        "A lag is ambiguous unless 1 − the next peak's coefficient is this many times 1 − its own. 0: off.",
+    )
+    allow_reversed: bool = key("allowReversed", True, "Accept a lag whose coefficient is negative.")
     p: PWindow = section("p-phase", "Correlation of P")
     s: SWindow = section("s-phase", "Correlation of S")
     filtering: WaveformFiltering = section("waveformFiltering", "Waveform processing")
@@ -279,8 +303,14 @@ class GridTable(Section):
 class Performance(Section):
     delay_s: NotNegative = key("delayTime", 10.0, "Seconds to wait before a new origin is relocated.")
     profile_life_s: float = key("profileTimeAlive", 600.0, "Seconds that an idle profile stays loaded. -1: for ever.")
-    cache_waveforms: bool = key("cacheWaveforms", True, "Keep the catalog's waveforms on disk.")
-    cache_directory: str = key("cacheDirectory", "", "The folder of the waveform cache.")
+    cache_waveforms: bool = key(
+        "cacheWaveforms",
+        True,
+        "Keep waveforms from services on disk; also those from files, if `cacheDirectory` is set.",
+    )
+    cache_directory: str = key(
+        "cacheDirectory", "", "The folder of the waveform cache. Empty: the user's cache folder."
+    )
     cached_length_s: NotNegative = key("cachedWaveformLength", 10.0, "Seconds of waveform cached about each pick.")
 
 

@@ -16,6 +16,7 @@ import numba
 import numpy as np
 from numba.core.caching import FunctionCache
 from numba.core.dispatcher import Dispatcher
+from numba.core.extending import _Intrinsic
 from numba.core.runtime import rtsys
 
 log = logging.getLogger(__name__)
@@ -39,7 +40,8 @@ def _say_once(message: str) -> None:
 @functools.cache
 def _borrowed_code(module: str) -> tuple[int, ...]:
     """A checksum for each other file whose compiled functions the module has imported."""
-    functions = (value.py_func for value in vars(sys.modules[module]).values() if isinstance(value, Dispatcher))
+    values = vars(sys.modules[module]).values()
+    functions = (value.__wrapped__ for value in values if isinstance(value, Dispatcher | _Intrinsic))
     files = sorted({function.__code__.co_filename for function in functions if function.__module__ != module})
     return tuple(zlib.crc32(Path(file).read_bytes()) for file in files)
 

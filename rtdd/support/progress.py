@@ -2,6 +2,9 @@
 
 from collections.abc import Callable
 
+DETAIL = 15
+"""The logging level of `--verbosity=3`."""
+
 Progress = Callable[[str, int, int], None]
 """Called with the name of a stage, the steps done and the steps in all."""
 

@@ -11,7 +11,7 @@ from rtdd.catalog.arrivals import usable_arrivals
 from rtdd.catalog.columns import Labels
 from rtdd.catalog.differences import Differences
 from rtdd.catalog.tables import Catalog
-from rtdd.formats import growclust, layers, triplet
+from rtdd.formats import growclust, layers, pairs, triplet
 from rtdd.formats.hypodd import control, dtimes, maps, phases, stations
 from rtdd.formats.hypodd.events import EventList
 from rtdd.formats.hypodd.maps import Names
@@ -35,7 +35,6 @@ from rtdd.workflows.jobs import Job
 log = logging.getLogger(__name__)
 
 _LIMITS = Limits(station_distance_km=500, separation_km=10, neighbours=20, strong_links=8, least_links=8, most_links=50)
-_HYPODD_ID_DIGITS = 9
 _SINGLE_FILES = {"scml": "catalog.scml", "quakeml": "catalog.quakeml"}
 """The formats that are one file, and its name where only a folder is given."""
 
@@ -51,10 +50,17 @@ class _Source:
     scml_version: str | None
 
 
-def convert(job: Job, target: str, times_file: Path | None, scml_version: str | None, progress: Progress) -> str:
+def convert(
+    job: Job,
+    target: str,
+    times_file: Path | None,
+    xcorr_files: list[Path],
+    scml_version: str | None,
+    progress: Progress,
+) -> str:
     """The job's folder is a file's path for the XML formats."""
     files, folder = sources.catalog_files(job.source), job.folder
-    inputs = [*files, *job.stores.files, *models.model_files(job.settings), *filter(None, [times_file])]
+    inputs = [*files, *job.stores.files, *models.model_files(job.settings), *filter(None, [times_file]), *xcorr_files]
     if target == "csv" and (events := catalogs.read_events_alone(files)) is not None:
         path = folder if folder.suffix.lower() == ".csv" else folder / "event.csv"
         with Output(path.parent, inputs) as output:
@@ -68,6 +74,8 @@ def convert(job: Job, target: str, times_file: Path | None, scml_version: str | 
     check_output(folder, filter(None, [name]), inputs)
     catalog = sources.read_catalog(files, job.stores, progress)
     times = None if times_file is None else read_correlations(times_file, catalog)
+    if xcorr_files:
+        times = Differences.concatenate([times or Differences.none(), _from_xcorr(xcorr_files, catalog, job.settings)])
     progress("Writing", 0, 1)
     with Output(folder, inputs) as output:
         _WRITERS[target](output, _Source(catalog, times, job.settings, files, name, scml_version))
@@ -75,6 +83,19 @@ def convert(job: Job, target: str, times_file: Path | None, scml_version: str | 
     return "\n".join(
         [f"Converted {counted(len(catalog.events), 'event')}.", "", "Wrote", *(f"  {path}" for path in output.paths)]
     )
+
+
+def _from_xcorr(files: list[Path], catalog: Catalog, settings: Settings) -> Differences:
+    """Every pair of the files that the catalog has picks for, and that the profile accepts."""
+    from rtdd.workflows.correlating import Correlator
+
+    profile, limits = (
+        settings.profile,
+        {"max_separation_km": -1, "min_station_distance_km": 0, "max_station_distance_km": -1},
+    )
+    arrivals = usable_arrivals(catalog, profile.p_labels, profile.s_labels)
+    correlator = Correlator(profile.correlation.model_copy(update=limits), None, files)
+    return correlator.run(catalog, arrivals, pairs.read(files, catalog, arrivals)).differences()
 
 
 def _to_scml(output: Output, source: _Source) -> None:
@@ -105,7 +126,7 @@ def _to_csv(output: Output, source: _Source) -> None:
 
 
 def _to_hypodd(output: Output, source: _Source) -> None:
-    names, table = Names.of(source.catalog, _HYPODD_ID_DIGITS, stations.LABEL_WIDTH), _layers(source)
+    names, table = Names.of(source.catalog, maps.HYPODD_ID_DIGITS, stations.LABEL_WIDTH), _layers(source)
     linked = _link(output, source, names)
     times = source.times or Differences.none()
     if source.times:  # ph2dt would list only the stations that its own links use

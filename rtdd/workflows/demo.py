@@ -6,40 +6,45 @@ from pathlib import Path
 from rtdd.formats import layers, triplet
 from rtdd.formats.output import Output
 from rtdd.support.errors import InputError
+from rtdd.support.progress import Progress
 from rtdd.support.resources import shipped
 from rtdd.workflows.scoring import Score, score
+from rtdd.workflows.seismograms import write_archive
 from rtdd.workflows.synthetic import make_sequence
 
+WAVEFORMS, CORRELATED = "waveforms", "correlated"
 MODEL, RESULTS, _TRUTH, _RECORD = "model.csv", "relocated", "truth.csv", ".rtdd-demo"
 _SHIPPED = {MODEL: ("share", "models/demo.csv"), "profile.cfg": ("profiles", "example.cfg")}
 _INPUTS = (*triplet.file_names(), _TRUTH, *_SHIPPED)
 
 
-def write_inputs(folder: Path, count: int, seed: int) -> None:
+def write_inputs(folder: Path, count: int, seed: int, with_waveforms: bool, progress: Progress) -> None:
     """The files are meant to be edited, so only those that are still as an earlier demo wrote them are replaced."""
     record = folder / _RECORD
-    unchanged = record.read_text().split() if record.is_file() else []
-    for name in _INPUTS:
-        if (folder / name).exists() and _fingerprint(folder / name) not in unchanged:
-            raise InputError(
-                f"{folder / name} is not the demo's own, and would be overwritten; choose another --output-dir"
-            )
+    unchanged = set(record.read_text().split() if record.is_file() else [])
+    earlier = [path for path in (folder / WAVEFORMS).rglob("*") if path.is_file() and path.suffix != ".part"]
+    for path in (*(folder / name for name in _INPUTS), *earlier):
+        if path.exists() and _fingerprint(path) not in unchanged:
+            raise InputError(f"{path} is not the demo's own, and would be overwritten; choose another --output-dir")
     sequence = make_sequence(count, layers.read(shipped("share") / _SHIPPED[MODEL][1]), seed)
     with Output(folder) as output:
         triplet.write(output, sequence.catalog)
         output.csv(_TRUTH, triplet.event_columns(sequence.truth, 8))
         for name, (group, source) in _SHIPPED.items():
             output.text(name, (shipped(group) / source).read_text())
+        if with_waveforms:
+            write_archive(output, WAVEFORMS, sequence, seed, progress)
+    for path in set(earlier) - set(output.paths):
+        path.unlink()
+    fingerprints = "".join(f"{_fingerprint(path)}\n" for path in output.paths)
     with Output(folder) as output:
-        output.text(_RECORD, "".join(f"{_fingerprint(folder / name)}\n" for name in _INPUTS))
+        output.text(_RECORD, fingerprints)
 
 
-def scores(folder: Path) -> tuple[Score, Score]:
-    """Before and after, from the files."""
-    truth, before, after = (
-        triplet.read_events(folder / name) for name in (_TRUTH, "event.csv", f"{RESULTS}/reloc-event.csv")
-    )
-    return score(before, truth), score(after, truth)
+def scores(folder: Path, results: list[str]) -> list[Score]:
+    """Of the input and of each folder of results, from the files."""
+    truth, names = triplet.read_events(folder / _TRUTH), ["event.csv", *(f"{name}/reloc-event.csv" for name in results)]
+    return [score(triplet.read_events(folder / name), truth) for name in names]
 
 
 def _fingerprint(path: Path) -> str:

@@ -2,8 +2,9 @@
 
 import logging
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from rtdd.catalog import assembly
 from rtdd.formats import triplet
@@ -18,6 +19,9 @@ from rtdd.workflows.multievent import Options
 from rtdd.workflows.relocation import Relocation
 from rtdd.workflows.sources import Paths
 
+if TYPE_CHECKING:
+    from rtdd.workflows.correlating import Correlator
+
 log = logging.getLogger(__name__)
 
 
@@ -27,6 +31,20 @@ class Job:
     stores: Stores
     folder: Path
     settings: Settings
+
+
+def correlator_for(job: Job, waveforms: Any, files: list[Path], progress: Progress) -> "Correlator | None":
+    """A plain run does not pay for importing correlation."""
+    if waveforms is None and not files and job.settings.profile.correlation.enable is not True:
+        return None
+    from rtdd.formats import xcorr
+    from rtdd.workflows import correlating
+
+    # The run's own output may be named before there is one, so that one command serves for every run.
+    own = (job.folder / xcorr.NAME).absolute()
+    files = [path for path in files if path.exists() or path.absolute() != own or waveforms is None]
+    correlator = correlating.prepare(job.settings, waveforms, files, progress)
+    return correlator and replace(correlator, stores=job.stores, partial=job.folder / correlating.PARTIAL)
 
 
 def relocate_catalog(job: Job, options: Options, also: Callable[[Relocation], None] | None = None) -> str:
@@ -47,6 +65,8 @@ def relocate_catalog(job: Job, options: Options, also: Callable[[Relocation], No
         if options.diagnostics:
             written.append(folder / writing.write_diagnostics(output, relocation, log_lines, options.progress))
     options.progress("Writing", 1, 1)
+    if options.correlator and relocation.correlated:
+        options.correlator.forget_partial()
     if not len(relocation.rows):
         stale = "; the reloc-*.csv there are from an earlier run" if (folder / "reloc-event.csv").exists() else ""
         raise RtddError(f"no event was relocated; {review.main_reason(relocation)}; see {written[0]}{stale}")
@@ -71,7 +91,7 @@ def dump_clusters(job: Job, options: Options) -> str:
     files, folder, settings = sources.catalog_files(job.source), job.folder, job.settings
     check_output(folder, [], [])
     catalog = sources.read_catalog(files, job.stores, options.progress)
-    system, reasons = multievent.form_clusters(catalog, settings, options)
+    system, reasons, _ = multievent.form_clusters(catalog, settings, options)
     unsolved = Relocation(catalog, settings, reasons, None)
     if system is None:
         raise RtddError(f"no two events could be paired; {review.main_reason(unsolved)}")

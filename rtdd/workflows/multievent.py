@@ -4,6 +4,7 @@ import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -29,6 +30,10 @@ from rtdd.workflows import models, review
 from rtdd.workflows.correlations import read_correlations
 from rtdd.workflows.relocation import Inversion, Relocation
 
+if TYPE_CHECKING:
+    from rtdd.workflows.correlated import Correlated
+    from rtdd.workflows.correlating import Correlator
+
 log = logging.getLogger(__name__)
 
 _UNMOVED_KM = 1e-6
@@ -43,16 +48,21 @@ class Options:
     diagnostics: bool = False
     """Keep what only the diagnostics folder needs."""
     progress: Progress = silent
+    correlator: "Correlator | None" = None
 
     @property
     def files(self) -> list[Path]:
-        return [*self.pair_files, *filter(None, [self.differential_times])]
+        return [
+            *self.pair_files,
+            *filter(None, [self.differential_times]),
+            *(self.correlator.files if self.correlator else ()),
+        ]
 
 
 def form_clusters(
     catalog: Catalog, settings: Settings, options: Options, arrivals: Arrivals | None = None
-) -> tuple[System | None, dict[str, Mask]]:
-    """The system, or None if no two events pair; and the events outside it, under the reason why."""
+) -> tuple[System | None, dict[str, Mask], "Correlated | None"]:
+    """The system, or None if no two events pair; the events outside it, under the reason why; and the correlations."""
     profile = settings.profile
     if arrivals is None:
         arrivals = usable_arrivals(catalog, profile.p_labels, profile.s_labels)
@@ -62,25 +72,26 @@ def form_clusters(
         reasons = {"in no usable row of the pair files (--clusters)": np.ones(len(catalog.events), bool)}
     else:
         links, reasons = pair_events(catalog, arrivals, profile.pairing, options.progress)
-    measures = Measures.neutral(0)
+    correlated = options.correlator.run(catalog, arrivals, links, options.progress) if options.correlator else None
+    measures = correlated.lags.as_measures() if correlated else Measures.neutral(0)
     if times is not None:
-        arrivals, links, measures = add_correlations(arrivals, links, times, profile.pairing.events.min_phases)
+        arrivals, links, measures = add_correlations(
+            arrivals, links, measures, times, profile.pairing.events.min_phases
+        )
     cluster = cluster_numbers(links, len(catalog.events))
     reasons = {reason: events & (cluster < 0) for reason, events in reasons.items()}
     if not len(links.event1):
-        return None, reasons
+        return None, reasons, None
     system = arrange(catalog.events.place, arrivals, links, measures, cluster)
     sizes = ((len(system.events), "event"), (system.cluster_count, "cluster"), (len(links.event1), "pair"))
     log.info("%s in %s: %s, %s", *(counted(*size) for size in sizes), counted(len(links.arrival1), "equation"))
-    return system, reasons
+    return system, reasons, correlated
 
 
 def relocate(catalog: Catalog, model: Model, settings: Settings, options: Options) -> Relocation:
-    if settings.profile.correlation.enable and options.differential_times is None:
-        log.warning("crossCorrelation.enable is set, but this version does not correlate: only picks are used")
     arrivals = usable_arrivals(catalog, settings.profile.p_labels, settings.profile.s_labels)
     chosen = models.for_catalog(model, catalog, arrivals, settings.profile)
-    system, reasons = form_clusters(catalog, settings, options, chosen.arrivals)
+    system, reasons, correlated = form_clusters(catalog, settings, options, chosen.arrivals)
     if system is None:
         return Relocation(catalog, settings, reasons, None)
     forward = Forward(
@@ -94,7 +105,7 @@ def relocate(catalog: Catalog, model: Model, settings: Settings, options: Option
     stuck = held & (geometry.distance_km(inversion.start.place, inversion.final.place) < _UNMOVED_KM)
     inversion = replace(inversion, used=inversion.used & ~stuck[system.arrivals.event])
     reasons |= _reasons_for_unsolved(catalog, inversion, stuck, settings)
-    relocation = Relocation(catalog, settings, reasons, inversion)
+    relocation = Relocation(catalog, settings, reasons, inversion, correlated)
     _warn_of_edges(catalog, inversion, held)
     review.warn_of_doubts(relocation)
     return relocation

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,6 +17,9 @@ from rtdd.inversion.statistics import Statistics
 from rtdd.inversion.system import System
 from rtdd.profile.loader import Settings
 from rtdd.support.arrays import Array, Floats, Index, Ints, Mask, Singles, positions_in
+
+if TYPE_CHECKING:
+    from rtdd.workflows.correlated import Correlated
 
 ERROR_COLUMNS = ("errorEast", "errorNorth", "errorDepth", "errorTime")
 
@@ -50,6 +54,7 @@ class Relocation:
     """The events that were not relocated, each under one reason."""
     inversion: Inversion | None
     """None if no two events could be paired."""
+    correlated: "Correlated | None" = None
 
     @cached_property
     def rows(self) -> Ints:

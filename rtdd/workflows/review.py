@@ -10,14 +10,13 @@ from rtdd.inversion.krylov import MOST_STEPS
 from rtdd.inversion.statistics import Statistics
 from rtdd.support.arrays import Mask
 from rtdd.support.errors import counted
+from rtdd.support.progress import DETAIL
 from rtdd.version import __version__
 from rtdd.workflows.relocation import Relocation
 
 log = logging.getLogger(__name__)
 iteration_log = log.getChild("iterations")
 
-DETAIL = 15
-"""The logging level of `--verbosity=3`."""
 
 _CLUSTERS_SHOWN = 10
 _POOR_FIT_SHARE = 0.5
@@ -101,6 +100,8 @@ def summary(relocation: Relocation, written: Sequence[Path] = (), clusters_shown
     share = np.floor(1000 * done / max(total, 1)) / 10
     lines = [f"Relocated {done:,} of {counted(total, 'event')} ({share:g}%) with profile {relocation.settings.name}."]
     lines += [f"  {count:,} not relocated: {reason}" for reason, count in relocation.reason_counts()]
+    if relocation.correlated:
+        lines += ["", *relocation.correlated.summary_lines()]
     if done and relocation.inversion:
         first, last = relocation.inversion.history[0], relocation.inversion.history[-1]
         rows = {

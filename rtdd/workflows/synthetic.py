@@ -27,6 +27,8 @@ class Sequence:
     catalog: Catalog
     """With the locations that a routine locator might give."""
     truth: Events
+    arrival_time: Times
+    """For each pick, when the wave truly came."""
 
 
 def make_sequence(count: int, model: Model, seed: int, swarm_size: int | None = None) -> Sequence:
@@ -45,9 +47,8 @@ def make_sequence(count: int, model: Model, seed: int, swarm_size: int | None = 
     error = random.normal(0, _CATALOG_SIGMA, (count, 4))
     place = geometry.moved(truth.place, error).round(4)
     events = replace(truth, time=time.shifted(error[:, 3], 2), place=place)
-    return Sequence(
-        Catalog(stations, events, _picks(truth, stations, _rays(local_km, station_km, random), model, random)), truth
-    )
+    picks, arrival_time = _picks(truth, stations, _rays(local_km, station_km, random), model, random)
+    return Sequence(Catalog(stations, events, picks), truth, arrival_time)
 
 
 def _geographic(local_km: Floats) -> Floats:
@@ -96,12 +97,15 @@ def _rays(local_km: Floats, station_km: Floats, random: np.random.Generator) -> 
     return Rays(as_index(event), as_index(nearest[event, rank]), wave.astype(np.uint8))
 
 
-def _picks(truth: Events, stations: Stations, rays: Rays, model: Model, random: np.random.Generator) -> Picks:
+def _picks(
+    truth: Events, stations: Stations, rays: Rays, model: Model, random: np.random.Generator
+) -> tuple[Picks, Times]:
     count, sigma_s = len(rays.source), _PICK_SIGMA_S[rays.wave]
     time_s = model.times(truth.place, stations.place, rays).time_s
     time_s += random.normal(0, 0.05, len(stations))[rays.receiver] * (1 + 0.73 * rays.wave)
+    arrival_time = truth.time[rays.source].shifted(time_s)
     time_s += random.normal(0, sigma_s) + (random.random(count) < _SHARE_MISPICKED) * random.normal(0, 0.4, count)
     time, wave = truth.time[rays.source].shifted(time_s, 3), as_index(rays.wave)
     return Picks(
         rays.source, rays.receiver, Labels(wave, ("P", "S")), time, sigma_s, sigma_s, Labels(wave, ("HHZ", "HHN"))
-    )
+    ), arrival_time

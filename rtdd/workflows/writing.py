@@ -34,6 +34,8 @@ def write_results(output: Output, relocation: Relocation) -> None:
         output.csv("reloc-phase.csv", relocation.pick_columns())
         output.csv("reloc-station.csv", triplet.station_columns(relocation.catalog.stations))
     output.csv(NOT_RELOCATED, relocation.reason_columns())
+    if relocation.correlated:
+        relocation.correlated.write(output)
 
 
 def write_pairs(
@@ -79,9 +81,13 @@ def write_diagnostics(output: Output, relocation: Relocation, log_lines: list[st
     triplet.write(output, catalog, f"{folder}input-")
     output.csv(f"{folder}reloc-event.csv", events)
     output.csv(f"{folder}reloc-phase.csv", picks)
-    output.text(
-        f"{folder}xcorr.csv", "eventId1,eventId2,networkCode,stationCode,locationCode,phaseType,valid,coefficient,lag\n"
-    )
+    if relocation.correlated:
+        relocation.correlated.write(output, folder)
+    else:
+        output.text(
+            f"{folder}xcorr.csv",
+            "eventId1,eventId2,networkCode,stationCode,locationCode,phaseType,valid,coefficient,lag\n",
+        )
     output.text(f"{folder}profile.cfg", as_profile(relocation.settings))
     output.text(f"{folder}relocation.log", review.full_log(relocation, log_lines))
     if (run := relocation.inversion) is None:

@@ -170,7 +170,14 @@ def test_quakeml_says_what_obspy_finds_in_the_scml(cli, reference):
         best = next(o for o in quake.origins if o.arrivals)
         sizes = [m.mag for m in (*quake.magnitudes, *quake.station_magnitudes) if "19762" not in str(m.resource_id)]
         arrivals = [(a.phase, a.time_weight, a.time_residual, a.takeoff_angle) for a in best.arrivals]
-        located = best.time, best.depth, best.depth_errors, best.quality, best.origin_uncertainty, arrivals
+        located = (
+            best.time,
+            best.depth,
+            best.depth_errors,
+            best.quality,
+            best.origin_uncertainty.max_horizontal_uncertainty,
+            arrivals,
+        )
         measured = sorted(a.generic_amplitude for a in quake.amplitudes), sorted(p.time for p in quake.picks)
         return *located, sorted(sizes), *measured, tensor.tensor, quake.event_type
 

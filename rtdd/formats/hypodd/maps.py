@@ -19,6 +19,7 @@ from rtdd.support.arrays import Floats, Ints
 
 log = logging.getLogger(__name__)
 
+HYPODD_ID_DIGITS = 9
 FILES = EVENT_MAP, STATION_MAP, PICK_MAP = ("event-map.csv", "station-map.csv", "pick-map.csv")
 
 _LAYOUTS = {
@@ -52,10 +53,17 @@ class Names:
         return cls(Labels.of(ids), Labels.of(f"S{number + 1}" for number in range(len(stations))))
 
 
+def write_names(output: Output, catalog: Catalog, names: Names, folder: str = "") -> None:
+    events = catalog.events
+    output.csv(
+        folder + EVENT_MAP, {"number": names.numbers, "id": events.id, "magnitude": Numbers(events.magnitude, 9)}
+    )
+    output.csv(folder + STATION_MAP, {"label": names.labels, **triplet.code_columns(catalog.stations.codes)})
+
+
 def write(output: Output, catalog: Catalog, names: Names) -> None:
-    events, picks = catalog.events, triplet.pick_columns(catalog)
-    output.csv(EVENT_MAP, {"number": names.numbers, "id": events.id, "magnitude": Numbers(events.magnitude, 9)})
-    output.csv(STATION_MAP, {"label": names.labels, **triplet.code_columns(catalog.stations.codes)})
+    write_names(output, catalog, names)
+    picks = triplet.pick_columns(catalog)
     keys = {"number": names.numbers[catalog.picks.event], "label": names.labels[catalog.picks.station]}
     output.csv(PICK_MAP, keys | {name: picks[name] for name in ("type", *_LAYOUTS[PICK_MAP].optional)})
 

@@ -60,7 +60,7 @@ class XmlFile:
     def batches(
         self, parents: Sequence[str], progress: Progress = silent, keep_blanks: bool = True
     ) -> Iterator[tuple[Element, int]]:
-        """An element with one of these names, and how many of its children are complete. Those are then forgotten."""
+        """An element with one of these names, and how many of its children are complete. Those are then dropped."""
         tags = [f"{{*}}{name}" for name in parents]
         dropped = {"remove_comments": True, "remove_pis": True, "remove_blank_text": not keep_blanks}
         parser = etree.XMLPullParser(["start", "end"], tag=tags, **dropped, **_SAFE)

@@ -1,0 +1,1 @@
+"""Lags and coefficients from waveforms."""

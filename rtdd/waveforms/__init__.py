@@ -1,0 +1,1 @@
+"""Where waveforms come from, and how they are made ready for correlation."""

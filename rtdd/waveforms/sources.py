@@ -1,0 +1,122 @@
+"""From a record stream's URL, a path or an ObsPy stream to a source."""
+
+import logging
+import os
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+from urllib.parse import parse_qsl, unquote, urlsplit
+
+import numpy as np
+
+from rtdd.profile.settings import Performance
+from rtdd.support.arrays import Ints
+from rtdd.support.errors import InputError, RtddError, shown
+from rtdd.support.progress import Progress, silent
+from rtdd.waveforms import cache
+from rtdd.waveforms.local import Folder, SdsArchive, StreamSource
+from rtdd.waveforms.remote import Dataselect, SeedLink
+from rtdd.waveforms.traces import Request, Source, Traces
+
+log = logging.getLogger(__name__)
+
+_EXPECTED = "a folder, a file, sdsarchive:///PATH, fdsnws://HOST, fdsnwss://HOST, slink://HOST:PORT or combined://A;B"
+_SCHEMES = "sdsarchive|fdsnwss?|https?|slink|file|combined"
+_TIMEOUT_S, _RETRIES = 60.0, 4
+
+
+@dataclass(frozen=True)
+class Combined:
+    """Each source is asked for the spans that those before it did not fill."""
+
+    sources: Sequence[Source]
+
+    @property
+    def name(self) -> str:
+        return "combined://" + ";".join(source.name for source in self.sources)
+
+    @property
+    def remote(self) -> bool:
+        return any(source.remote for source in self.sources)
+
+    def fetch(self, request: Request) -> Traces:
+        traces, failure = Traces.of([]), None
+        for source in self.sources:
+            try:
+                traces = Traces.concatenate([traces, source.fetch(request)])
+            except RtddError as error:
+                failure = error
+            if not len(request := request[~traces.fills(request)]):
+                return traces
+        if failure:
+            raise failure
+        return traces
+
+    def stamps(self, request: Request) -> Ints:
+        return np.sum([source.stamps(request) for source in self.sources], axis=0)
+
+
+def open_source(given: Any, performance: Performance, progress: Progress = silent, fill_cache: bool = False) -> Source:
+    """Services are cached. Files are quick to read again, so they are cached only where the user asks for it."""
+    if not isinstance(given, str | os.PathLike):
+        if not hasattr(given, "traces"):
+            raise InputError(f"waveforms: found {type(given).__name__}, expected an ObsPy Stream, or {_EXPECTED}")
+        return StreamSource(given.traces)
+    missing: list[Path] = []
+    source = _parse(os.fspath(given), missing, progress)
+    folder = cache.folder_for(source, performance.cache_directory)
+    cached = performance.cache_waveforms and folder.is_dir()
+    if missing and not cached:
+        raise InputError(f"waveforms: {missing[0]}: no such file or folder; expected {_EXPECTED}")
+    if missing:
+        log.warning("%s is not there, so only the waveforms cached in %s are used", missing[0], folder)
+    if cached or fill_cache or (performance.cache_waveforms and (source.remote or performance.cache_directory)):
+        return cache.Cached(source, folder, performance.cached_length_s)
+    return source
+
+
+def _parse(url: str, missing: list[Path], progress: Progress) -> Source:
+    scheme, separator, rest = url.strip().partition("://")
+    scheme, rest = (scheme.lower(), rest) if separator else ("file", url)
+    if scheme == "combined":
+        # SeisComP writes the parts as slink/host:port and sdsarchive//path, and its own options after ??.
+        parts = [re.sub(rf"^({_SCHEMES})/", r"\1://", part.strip("() ")) for part in rest.partition("??")[0].split(";")]
+        sources = [_parse(part, missing, progress) for part in parts if part]
+        return Combined(sorted(sources, key=lambda source: isinstance(source, SeedLink)))
+    if scheme in ("file", "sdsarchive"):
+        paths = [Path(part).expanduser() for part in (rest.split(",") if scheme == "sdsarchive" else [rest])]
+        missing += [path for path in paths if not path.exists()]
+        local = [
+            SdsArchive(path) if scheme == "sdsarchive" or _is_sds(path) else Folder(path, progress) for path in paths
+        ]
+        return local[0] if len(local) == 1 else Combined(local)
+    if not re.fullmatch(_SCHEMES, scheme):
+        raise InputError(f"waveforms: found {shown(url)}, expected {_EXPECTED}")
+    try:
+        return _service(scheme, rest)
+    except ValueError:
+        raise InputError(
+            f"waveforms: found {shown(url)}, expected {scheme}://HOST:PORT?timeout=SECONDS&retries=N"
+        ) from None
+
+
+def _service(scheme: str, rest: str) -> Source:
+    parts = urlsplit(f"//{rest}")
+    options = dict(parse_qsl(parts.query))
+    timeout_s, retries = float(options.get("timeout", _TIMEOUT_S)), int(options.get("retries", _RETRIES))
+    if not parts.hostname or not 0 < timeout_s < 1e6 or not 0 <= retries <= 20:
+        raise ValueError
+    host, port = parts.netloc.rpartition("@")[2], parts.port
+    if scheme == "slink":
+        return SeedLink(f"slink://{host}", timeout_s, retries, (parts.hostname, port or 18000))
+    path = parts.path.rstrip("/").removesuffix("/query").removesuffix("/queryauth")
+    path = path if "dataselect" in path else f"{path.removesuffix('/fdsnws')}/fdsnws/dataselect/1"
+    url = f"{'https' if scheme in ('fdsnwss', 'https') else 'http'}://{host}{path}"
+    user, password = (part and unquote(part) for part in (parts.username, parts.password))
+    return Dataselect(url, timeout_s, retries, url, (user, password))
+
+
+def _is_sds(path: Path) -> bool:
+    return path.is_dir() and any(path.glob("[12][0-9][0-9][0-9]/*/*/*.D/*.*.*.*.D.*.[0-9][0-9][0-9]"))

@@ -1,0 +1,223 @@
+"""What is asked of a waveform source, and what it gives. Times are nanoseconds since 1970."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from fnmatch import fnmatchcase
+from typing import Any, NamedTuple, Protocol, Self
+
+import numpy as np
+
+from rtdd.catalog.columns import NANOS, Labels
+from rtdd.support.arrays import Array, Floats, Ints, Mask
+from rtdd.support.jit import kernel
+
+ANY = "*"
+"""In a request, any network or any location."""
+
+
+@dataclass(frozen=True)
+class Request:
+    """Many spans of time at one station."""
+
+    network: str
+    station: str
+    location: str
+    channels: tuple[str, ...]
+    """In which `?` stands for any letter. The second half are other names for the first: HHN, HHE, HH1, HH2."""
+    start_ns: Ints
+    end_ns: Ints
+
+    def __len__(self) -> int:
+        return len(self.start_ns)
+
+    def __getitem__(self, rows: Any) -> Self:
+        return replace(self, start_ns=self.start_ns[rows], end_ns=self.end_ns[rows])
+
+    @property
+    def name(self) -> str:
+        return f"{self.network}.{self.station}.{self.location}.{'|'.join(self.channels)}"
+
+    def matches(self, stream: str) -> bool:
+        """`stream` is NET.STA.LOC.CHA."""
+        network, station, location, channel = [*stream.split("."), "", "", ""][:4]
+        here = station == self.station and self.network in (network, ANY) and self.location in (location, ANY)
+        return here and self.has_channel(channel)
+
+    def has_channel(self, channel: str) -> bool:
+        return any(fnmatchcase(channel, pattern) for pattern in self.channels)
+
+    def joined(self, gap_s: float = 0) -> Self:
+        """The same times as spans in order, of which no two are nearer than the gap."""
+        order = np.argsort(self.start_ns)
+        start, end = self.start_ns[order], np.maximum.accumulate(self.end_ns[order])
+        opens = np.append(True, start[1:] > end[:-1] + int(gap_s * NANOS))[: len(start)]
+        return replace(self, start_ns=start[opens], end_ns=end[np.roll(opens, -1)])
+
+    def touches(self, start_ns: Ints, end_ns: Ints) -> Mask:
+        """Which of these spans overlap one of the request's, which must have been joined."""
+        return np.searchsorted(self.start_ns, end_ns, "right") > np.searchsorted(self.end_ns, start_ns)
+
+
+@dataclass(frozen=True)
+class Traces:
+    """Runs of evenly spaced samples, in any order. They may overlap."""
+
+    stream: Labels
+    start_ns: Ints
+    rate_hz: Floats
+    first: Ints
+    """Where each run begins in `samples`."""
+    count: Ints
+    samples: Floats
+
+    def __len__(self) -> int:
+        return len(self.start_ns)
+
+    def __getitem__(self, rows: Any) -> Self:
+        columns: tuple[Any, ...] = (self.stream, self.start_ns, self.rate_hz, self.first, self.count)
+        return type(self)(*(column[rows] for column in columns), self.samples)  # type: ignore[call-arg]
+
+    @property
+    def end_ns(self) -> Ints:
+        """The time of each run's last sample."""
+        return self.start_ns + np.rint((self.count - 1) / self.rate_hz * NANOS).astype(np.int64)
+
+    @classmethod
+    def of(cls, runs: Iterable[tuple[str, int, float, Array]]) -> Self:
+        """From each run's stream, start, rate and samples."""
+        kept = [run for run in runs if len(run[3]) and run[2] > 0]
+        count = np.array([len(run[3]) for run in kept], np.int64)
+        start_ns, rate_hz = np.array([run[1] for run in kept], np.int64), np.array([run[2] for run in kept], float)
+        samples = np.concatenate([np.zeros(0), *(run[3] for run in kept)], dtype=float)
+        return cls(Labels.of(run[0] for run in kept), start_ns, rate_hz, np.cumsum(count) - count, count, samples)
+
+    @classmethod
+    def of_obspy(cls, traces: Iterable[Any], request: Request) -> Self:
+        """The parts of ObsPy's traces that the request, which must have been joined, asks for."""
+        runs = []
+        for trace in traces:
+            start_ns, rate_hz = trace.stats.starttime.ns, trace.stats.sampling_rate
+            if rate_hz > 0 and trace.data.dtype.kind in "iuf" and request.matches(trace.id):
+                near = slice(
+                    request.end_ns.searchsorted(start_ns),
+                    request.start_ns.searchsorted(trace.stats.endtime.ns, "right"),
+                )
+                for begin, end in zip(request.start_ns[near].tolist(), request.end_ns[near].tolist(), strict=True):
+                    low, high = (
+                        max(int((ns - start_ns) / NANOS * rate_hz) + more, 0) for ns, more in ((begin, -1), (end, 3))
+                    )
+                    values = np.ma.filled(trace.data[low:high].astype(float), np.nan)
+                    runs.append((trace.id, start_ns + round(low / rate_hz * NANOS), rate_hz, values))
+        return cls.of(runs)
+
+    @classmethod
+    def concatenate(cls, parts: Sequence[Self]) -> Self:
+        if len(parts := [part for part in parts if len(part)]) < 2:
+            return parts[0] if parts else cls.of([])
+        offsets = np.cumsum([0, *(len(part.samples) for part in parts)])
+        first = np.concatenate([part.first + offset for part, offset in zip(parts, offsets, strict=False)])
+        start_ns, rate_hz, count, samples = (
+            np.concatenate([getattr(part, name) for part in parts])
+            for name in ("start_ns", "rate_hz", "count", "samples")
+        )
+        return cls(Labels.concatenate([part.stream for part in parts]), start_ns, rate_hz, first, count, samples)
+
+    @property
+    def streams(self) -> list[str]:
+        return sorted(self.stream.names[code] for code in np.unique(self.stream.codes))
+
+    def fills(self, request: Request) -> Mask:
+        """The spans for which no stream has a gap, and there are as many as the request needs."""
+        whole, broken = np.zeros(len(request), np.int64), np.zeros(len(request), bool)
+        for stream in self.streams:
+            cuts = self.cut(stream, request.start_ns, request.end_ns)
+            complete = np.isfinite(cuts.samples).sum(axis=1) == cuts.count
+            whole, broken = whole + (complete & (cuts.count > 0)), broken | ~complete
+        return ~broken & (whole >= max(len(request.channels) // 2, 1))
+
+    def cut(self, stream: str, start_ns: Ints, end_ns: Ints) -> "Cuts":
+        """A row for each span, on the sample grid of the run that holds most of it."""
+        own = self[np.flatnonzero(self.stream.isin([stream]))]
+        own = own[np.lexsort((own.first, own.start_ns))]
+        runs = _Runs(own.start_ns, own.end_ns, np.maximum.accumulate(own.end_ns), own.rate_hz, own.first, own.count)
+        low, high = runs.reach_ns.searchsorted(start_ns), runs.start_ns.searchsorted(end_ns, "right")
+        anchor, first_ns, count = (np.zeros(len(start_ns), np.int64) for _ in range(3))
+        _anchor(runs, (start_ns, end_ns, low, high), anchor, first_ns, count)
+        samples = np.full((len(start_ns), count.max(initial=0)), np.nan)
+        _fill(runs, self.samples, (anchor, first_ns, low, high), count, samples)
+        return Cuts(first_ns, np.append(own.rate_hz, 0)[anchor], count, samples)
+
+
+class Cuts(NamedTuple):
+    first_ns: Ints
+    rate_hz: Floats
+    """0 where there are no data at all."""
+    count: Ints  # type: ignore[assignment]
+    samples: Floats
+    """NaN in gaps, and after a row's count."""
+
+
+class Source(Protocol):
+    @property
+    def name(self) -> str:
+        """For messages, and the cache's key. It holds no password."""
+        ...
+
+    @property
+    def remote(self) -> bool: ...
+
+    def fetch(self, request: Request) -> Traces:
+        """May give more than was asked for. Missing data are no error; a service that fails raises RtddError."""
+        ...
+
+    def stamps(self, request: Request) -> Ints:
+        """For each span, a number that changes with the files behind it, or 0 if that cannot be told."""
+        ...
+
+
+class _Runs(NamedTuple):
+    start_ns: Ints
+    end_ns: Ints
+    reach_ns: Ints
+    """The latest end so far."""
+    rate_hz: Floats
+    first: Ints
+    length: Ints
+
+
+@kernel
+def _anchor(runs: _Runs, spans: tuple[Ints, Ints, Ints, Ints], anchor: Ints, first_ns: Ints, count: Ints) -> None:
+    """Of runs that hold as much of a span, the one whose middle is nearest wins: that is the event's own file."""
+    start_ns, end_ns, low, high = spans
+    for row in range(len(anchor)):
+        anchor[row], most, nearest = -1, -1, 0
+        for run in range(low[row], high[row]):
+            held = min(end_ns[row], runs.end_ns[run]) - max(start_ns[row], runs.start_ns[run])
+            apart = abs((runs.start_ns[run] - start_ns[row]) + (runs.end_ns[run] - end_ns[row]))
+            if held > most or (held == most and apart < nearest):
+                anchor[row], most, nearest = run, held, apart
+        if anchor[row] >= 0:
+            period_ns, origin_ns = 1e9 / runs.rate_hz[anchor[row]], runs.start_ns[anchor[row]]
+            first_ns[row] = origin_ns + round(np.ceil((start_ns[row] - origin_ns) / period_ns) * period_ns)
+            count[row] = int((end_ns[row] - first_ns[row]) / period_ns) + 1
+
+
+@kernel
+def _fill(runs: _Runs, samples: Floats, rows: tuple[Ints, Ints, Ints, Ints], count: Ints, out: Floats) -> None:
+    """The anchor's samples, then those of runs that lie on its grid and agree with it where they overlap."""
+    anchor, first_ns, low, high = rows
+    for row in range(len(anchor)):
+        for turn in range(low[row] - 1, high[row] if anchor[row] >= 0 else -1):
+            run = anchor[row] if turn < low[row] else turn
+            rate_hz = runs.rate_hz[anchor[row]]
+            exact = (runs.start_ns[run] - first_ns[row]) * rate_hz / 1e9
+            at = round(exact)
+            if turn == anchor[row] or abs(exact - at) > 0.3 or abs(runs.rate_hz[run] / rate_hz - 1) > 1e-5:
+                continue
+            begin, end, shift = max(at, 0), min(at + runs.length[run], count[row]), runs.first[run] - at
+            agrees = True
+            for i in range(begin, end if turn >= low[row] else begin):
+                agrees &= not abs(out[row, i] - samples[shift + i]) > 0
+            for i in range(begin, end if agrees else begin):
+                if np.isfinite(samples[shift + i]):
+                    out[row, i] = samples[shift + i]
