@@ -22,6 +22,7 @@ from rtdd.support.errors import InputError, counted
 from rtdd.support.progress import silent
 from rtdd.traveltime.interface import Model
 from rtdd.workflows import models, multievent, review, sources, writing
+from rtdd.workflows.inverting import Resampling
 from rtdd.workflows.relocation import Relocation
 
 if TYPE_CHECKING:
@@ -118,7 +119,7 @@ class Result:
 
     @property
     def covariances(self) -> Floats | None:
-        """With the SVD solver, a 4×4 matrix for each row of `events`: east, north, down (km) and origin time (s)."""
+        """A 4×4 covariance for each row of `events`, if it has any: east, north, down (km) and origin time (s)."""
         covariances = self._relocation.covariances
         return None if covariances is None else covariances.copy()
 
@@ -214,6 +215,9 @@ def relocate(
     differential_times: FilePath | None = None,
     waveforms: "FilePath | obspy.Stream | None" = None,
     xcorr: FilePath | Sequence[FilePath] | None = None,
+    bootstrap: int = 0,
+    jackknife: bool = False,
+    seed: int = 1,
     diagnostics: bool = False,
     threads: int | None = None,
     progress: Callable[[str, int, int], None] | None = None,
@@ -231,6 +235,8 @@ def relocate(
         differential_times: correlation times in hypoDD's `dt.cc` format.
         waveforms: what `-I` takes, or an ObsPy `Stream`, to correlate.
         xcorr: an earlier run's `xcorr.csv`, so that only what it lacks is measured.
+        bootstrap: add errors from this many resampled runs, drawn with `seed`.
+        jackknife: add errors from leaving out each station in turn.
         diagnostics: make `Result.write` add the diagnostics folder.
         threads: default: all cores. The result does not depend on it.
         progress: called with the name of a stage, the steps done and the steps in all.
@@ -247,6 +253,7 @@ def relocate(
     chosen = loader.load(name, None if config_file is None else Path(config_file), overrides)
     times_file = None if differential_times is None else Path(differential_times)
     options = multievent.Options(sources.split_paths(clusters or []), times_file, diagnostics, progress or silent)
+    options = replace(options, resampling=Resampling(bootstrap, jackknife, seed))
     with parallel.threads(threads), writing.recorded_log() as log_lines:
         model: Model
         if isinstance(velocity_model, pd.DataFrame):

@@ -142,6 +142,9 @@ def main_parser() -> Parser:
     results = parser.add_argument_group("results")
     results.add_argument("--output-dir", type=Path, default=Path(), metavar="DIR", help="default: the current folder")
     results.add_argument("--dump-diagnostics", action="store_true", help="also write every equation, pair and residual")
+    results.add_argument("--bootstrap", type=positive, default=0, metavar="N", help="add errors from N resampled runs")
+    results.add_argument("--jackknife", action="store_true", help="add errors from leaving out each station in turn")
+    results.add_argument("--seed", type=int, default=1, metavar="N", help="of the bootstrap; default: 1")
     results.add_argument(
         "--xmlout",
         nargs="?",

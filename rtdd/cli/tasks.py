@@ -45,10 +45,12 @@ def execute(options: argparse.Namespace, console: Console) -> None:
 
     from rtdd.support.parallel import threads
     from rtdd.workflows import jobs, sources
+    from rtdd.workflows.inverting import Resampling
     from rtdd.workflows.multievent import Options
 
     pair_files = sources.split_paths(options.clusters or [])
     run = Options(pair_files, options.differential_times, options.dump_diagnostics, console.progress)
+    run = replace(run, resampling=Resampling(options.bootstrap, options.jackknife, options.seed))
     with threads(options.threads):
         if merged:
             text = jobs.merge_catalogs(merged, job.folder, bool(options.merge_catalogs_keepid), job.stores)

@@ -47,7 +47,7 @@ class Bidiagonal:
         self._left = _Left(
             equation=-(rows.weight * rows.lag_s.astype(float)) if len(rows.lag_s) else np.zeros(len(rows.weight)),
             arrival=np.where(normal.mean_weight > 0, normal.own_weight * rows.residual_s, 0),
-            damping=np.zeros_like(self.v),
+            damping=_own_targets(rows, normal),
             change_s=np.zeros(len(system.arrivals)),
             squared=np.zeros(len(self.v)),
             pulled=np.zeros_like(self.v),
@@ -82,6 +82,15 @@ class Bidiagonal:
             solver.blend(ratio(1.0, self.alpha), vector, 0 * self.alpha, vector)
 
 
+def _own_targets(rows: Rows, normal: Normal) -> Floats:
+    """An unknown's damping row and its stiffness row are one, with the same normal equations: its right side."""
+    if not len(rows.stiffness):
+        return np.zeros_like(normal.right)
+    stiffness = rows.stiffness * (normal.equations > 0)[:, None]
+    weight = np.sqrt((rows.damping * normal.column_norm) ** 2 + stiffness)
+    return np.divide(stiffness * rows.target, weight, out=np.zeros_like(weight), where=weight > 0)
+
+
 @kernel
 def _event_rows(
     low: int, high: int, graph: Graph, rows: Rows, normal: Normal, left: _Left, v: Floats, keep: Floats
@@ -108,6 +117,8 @@ def _event_rows(
         )
         for i in range(4):
             weight = rows.damping * normal.column_norm[event, i]
+            if len(rows.stiffness) and normal.equations[event] > 0:
+                weight = np.sqrt(weight * weight + rows.stiffness[event, i])
             left.damping[event, i] = value = weight * v[event, i] + kept * left.damping[event, i]
             left.pulled[event, i] += weight * value
             squared += value * value

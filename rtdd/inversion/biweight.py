@@ -36,6 +36,8 @@ def class_weights(uncertainty_s: Floats, bounds_s: tuple[float, ...]) -> Floats:
 
 
 class BiweightPolicy:
+    settled = False
+
     def __init__(self, system: System, profile: Profile, uncertainty_s: Floats) -> None:
         """`uncertainty_s` is that of each of the system's arrivals."""
         self._system, self._settings = system, profile.solver
@@ -61,14 +63,20 @@ class BiweightPolicy:
         scales = _Scales(system.graph.cluster, per_cutoff, system.measures.lag_s, self._gain)
         arguments = (system.links, state.residual_s, self.pick_weight, scales, self._weight)
         parallel.divide(_weigh, system.links.start, *arguments)
-        return Weights(self._weight, damping, absolute, settings.hold_centroid)
+        return Weights(self._weight, damping, absolute, (settings.hold_centroid,) * 3)
 
-    def slope(self) -> Floats:
+    def softness(self) -> float:
+        """By how much the weights overstate the fit's stiffness."""
+        rows = slice(None, None, len(self._weight) // 50_000 + 1)
+        stated = float(np.square(self._weight[rows], dtype=float).sum())
+        return stated / max(self.slope(rows).sum(), 0.1 * stated, 1e-300)
+
+    def slope(self, rows: slice = slice(None)) -> Floats:
         """d(w²·r)/dr for each equation, at the latest weights: with w = p·t², it is p²·t³·(9t − 8)."""
         links = self._system.links
-        prior = (self.pick_weight[links.arrival1] + self.pick_weight[links.arrival2]) / 2
-        prior = prior * self._gain if len(self._gain) else prior
-        taper = np.sqrt(self._weight / np.maximum(prior, 1e-30))
+        prior = (self.pick_weight[links.arrival1[rows]] + self.pick_weight[links.arrival2[rows]]) / 2
+        prior = prior * self._gain[rows] if len(self._gain) else prior
+        taper = np.sqrt(self._weight[rows] / np.maximum(prior, 1e-30))
         return prior**2 * taper**3 * (9 * taper - 8)
 
 

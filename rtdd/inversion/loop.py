@@ -26,6 +26,7 @@ class Round:
     normal: Normal
     solution: Solution | None
     """The step that led here; None at the start."""
+    last: bool
 
 
 def make_solver(method: str, system: System, tolerance: float) -> Solver:
@@ -65,23 +66,25 @@ class Engine:
     def solve(self, rows: Rows) -> Solution:
         return self._solver.solve(rows, self.normal)
 
-    def move(self, step: Floats) -> None:
+    def move(self, step: Floats, blur_km: Floats | None = None) -> None:
         """An event whose step would take it out of the model stays where it was."""
         before = self.state
-        self.state = after = self._forward.after(before, step)
+        self.state = after = self._forward.after(before, step, blur_km)
         left = before.in_model & ~after.in_model
         self.held = left | (self.held & (np.abs(step[:, :3]).max(axis=1) < _STILL_KM))
         if left.any():
             place = np.where(left[:, None], before.place, after.place)
-            self.state = self._forward.at(place, np.where(left, before.time_shift_s, after.time_shift_s))
+            self.state = self._forward.at(place, np.where(left, before.time_shift_s, after.time_shift_s), blur_km)
 
 
 def iterate(engine: Engine, policy: Policy) -> Iterator[Round]:
     """Yield the start, and the state after each of the policy's iterations."""
     solution = None
     for number in range(policy.iterations + 1):
-        rows = engine.linearise(policy.weigh(number, engine.state))
-        yield Round(number, engine.state, rows, engine.normal, solution)
-        if number < policy.iterations:
-            solution = engine.solve(rows)
-            engine.move(solution.step)
+        weights = policy.weigh(number, engine.state)
+        rows, last = engine.linearise(weights), number == policy.iterations or policy.settled
+        yield Round(number, engine.state, rows, engine.normal, solution, last)
+        if last:
+            return
+        solution = engine.solve(rows)
+        engine.move(solution.step, weights.blur_km)

@@ -37,11 +37,16 @@ class Rows(NamedTuple):
     An event counts by the sum of its squared weights. If all counted alike, the least constrained
     would be moved far to let the others drift.
     """
+    held_axes: Floats
+    """1 for each of east, north and down that is held."""
+    stiffness: Floats
+    """As in `Weights`, like the target; no rows if there are none."""
+    target: Floats
 
     @classmethod
     def of(cls, system: System, state: State, weights: Weights) -> "Rows":
         damping = max(float(weights.damping), LEAST_DAMPING)
-        held = headings(system, state.place) if weights.hold_centroid else np.zeros((0, 2))
+        held = headings(system, state.place) if any(weights.held) else np.zeros((0, 2))
         return cls(
             state.gradient,
             state.residual_s,
@@ -50,6 +55,8 @@ class Rows(NamedTuple):
             float(weights.absolute),
             damping,
             held,
+            np.array(weights.held, float),
+            *(np.zeros((0, 4)) if part is None else part for part in (weights.stiffness, weights.target)),
         )
 
 
@@ -182,6 +189,9 @@ def _assemble(low: int, high: int, graph: Graph, links: Links, rows: Rows, norma
         for i in range(4):
             normal.column_norm[event, i] = np.sqrt(normal.diagonal[event, i, i])
             normal.diagonal[event, i, i] *= 1 + rows.damping**2
+            if len(rows.stiffness) and equations > 0:
+                normal.diagonal[event, i, i] += rows.stiffness[event, i]
+                normal.right[event, i] += rows.stiffness[event, i] * rows.target[event, i]
         normal.misfit[event], normal.equations[event] = misfit, equations
 
 

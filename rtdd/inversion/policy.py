@@ -15,13 +15,21 @@ class Weights:
     """Acts on columns of unit length."""
     absolute: float = 0.0
     """An arrival's own row weighs this much times the mean of its equations' non-zero weights."""
-    hold_centroid: bool = False
+    held: tuple[bool, ...] = (False, False, False)
+    """Whether each cluster's mean step must be zero: east, north and down."""
     fixed: Mask | None = None
     """For each event, which of its four unknowns may not change."""
+    stiffness: Floats | None = None
+    """For each event and unknown, the squared weight of a row that asks its step to be `target`."""
+    target: Floats | None = None
+    blur_km: Floats | None = None
+    """How uncertain each event's depth is, for `Forward.at`."""
 
 
 class Policy(Protocol):
     iterations: int
+    settled: bool
+    """Whether the latest call of `weigh` found that further iterations would change nothing."""
     pick_weight: Floats
     """For each arrival, its weight in the event's RMS."""
 

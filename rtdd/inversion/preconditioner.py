@@ -40,6 +40,7 @@ class Preconditioner:
 
     def update(self, rows: Rows, normal: Normal) -> None:
         system, share = self._system, normal.column_norm[:, 3] ** 2
+        self._axes = rows.held_axes
         self._held = (rows.held, share, np.sign(share)) if len(rows.held) else None
         pairs = (system.cluster_pair_start, system.links.event1, system.links.event2)
         parallel.divide(_invert_all, system.cluster_pair_start, self._boxes, pairs, normal, self._inverses)
@@ -48,10 +49,10 @@ class Preconditioner:
         """With the centroid held, `vector` loses the part that the constraint balances, and `result` obeys it."""
         start = self._system.cluster_start
         if self._held:
-            _hold(start, self._held[0], self._held[2], self._held[1], vector)
+            _hold(start, self._held[0], self._held[2], self._held[1], self._axes, vector)
         parallel.divide(_apply, start, self._boxes, self._inverses, vector, self._sums, result)
         if self._held:
-            _hold(start, *self._held, result)
+            _hold(start, *self._held, self._axes, result)
 
 
 def _nest(system: System) -> _Boxes:
@@ -68,7 +69,7 @@ def _nest(system: System) -> _Boxes:
 
 
 @subroutine
-def _invert(blocks: Floats, k: int) -> None:
+def invert_block(blocks: Floats, k: int) -> None:
     """Gauss-Jordan in place, for a symmetric block. An unknown that the block does not constrain gets zeros."""
     for pivot in range(4):
         scale = 1 / blocks[k, pivot, pivot] if blocks[k, pivot, pivot] > 0 else 0.0
@@ -102,13 +103,13 @@ def _invert_all(
             for j in range(4):
                 total[boxes.of_event[event], i, j] += normal.diagonal[event, i, j]
                 inverses.event[event, i, j] = normal.diagonal[event, i, j]
-        _invert(inverses.event, signed(event))
+        invert_block(inverses.event, signed(event))
     for box in range(boxes.box_start[low], boxes.box_start[high]):
         if boxes.parent[box] != box:
             for i in range(4):
                 for j in range(4):
                     total[boxes.parent[box], i, j] += total[box, i, j]
-        _invert(total, signed(box))
+        invert_block(total, signed(box))
 
 
 @kernel
@@ -140,8 +141,8 @@ def _apply(
 
 
 @kernel
-def _hold(start: Index, heading: Floats, measure: Floats, spread: Floats, vector: Floats) -> None:
-    """v −= spread·Σ(measure·v) / Σ(measure·spread) in each cluster, along its three spatial axes."""
+def _hold(start: Index, heading: Floats, measure: Floats, spread: Floats, axes: Floats, vector: Floats) -> None:
+    """v −= spread·Σ(measure·v) / Σ(measure·spread) in each cluster, along the spatial axes that are 1."""
     for cluster in range(len(start) - 1):
         east = north = down = 0.0
         norm = 1e-300
@@ -150,7 +151,7 @@ def _hold(start: Index, heading: Floats, measure: Floats, spread: Floats, vector
             north += measure[event] * (heading[event, 0] * vector[event, 1] - heading[event, 1] * vector[event, 0])
             down += measure[event] * vector[event, 2]
             norm += measure[event] * spread[event]
-        east, north, down = east / norm, north / norm, down / norm
+        east, north, down = axes[0] * east / norm, axes[1] * north / norm, axes[2] * down / norm
         for event in range(start[cluster], start[cluster + 1]):
             vector[event, 0] -= spread[event] * (heading[event, 0] * east - heading[event, 1] * north)
             vector[event, 1] -= spread[event] * (heading[event, 1] * east + heading[event, 0] * north)

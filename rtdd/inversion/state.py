@@ -10,6 +10,7 @@ from rtdd.support import parallel
 from rtdd.support.arrays import Array, Floats, Index, Mask
 from rtdd.support.jit import kernel
 from rtdd.traveltime.interface import Model, Rays, TravelTimes
+from rtdd.traveltime.layered import Layered
 
 
 @dataclass(frozen=True)
@@ -50,8 +51,9 @@ class Forward:
             system.arrivals.event, system.arrivals.station, system.arrivals.wave if phase is None else phase
         )
 
-    def at(self, place: Floats, time_shift_s: Floats) -> State:
-        computed, in_model = self._model.times(place, self._stations, self._rays), np.empty(len(place), bool)
+    def at(self, place: Floats, time_shift_s: Floats, blur_km: Floats | None = None) -> State:
+        """In layers, times are averaged over `blur_km` above and below, so that no event sticks at an interface."""
+        computed, in_model = self._times(place, blur_km), np.empty(len(place), bool)
         arrivals = self._system.arrivals
         graph, linked = self._system.graph, self._system.linked
         parallel.divide(_find_in_model, arrivals.start, graph, linked, computed.valid, self._least_times, in_model)
@@ -59,9 +61,14 @@ class Forward:
         gradient = computed.gradient if self._turn is None else computed.gradient @ self._turn
         return State(place, time_shift_s, computed.time_s, gradient, in_model, computed.valid)
 
-    def after(self, state: State, step: Floats) -> State:
+    def after(self, state: State, step: Floats, blur_km: Floats | None = None) -> State:
         step_km = step[:, :3] if self._turn is None else step[:, :3] @ self._turn.T
-        return self.at(geometry.moved(state.place, step_km), state.time_shift_s + step[:, 3])
+        return self.at(geometry.moved(state.place, step_km), state.time_shift_s + step[:, 3], blur_km)
+
+    def _times(self, place: Floats, blur_km: Floats | None) -> TravelTimes:
+        if blur_km is None or not isinstance(self._model, Layered):
+            return self._model.times(place, self._stations, self._rays)
+        return self._model.blurred_times(place, blur_km, self._stations, self._rays)
 
 
 @kernel

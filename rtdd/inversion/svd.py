@@ -136,6 +136,8 @@ class Svd:
                 root.reshape(count, 4, -1).swapaxes(0, 1),
             )
             cosine, sine = share * rows.held[events].T
-            drift = np.array([cosine @ east + sine @ north, cosine @ north - sine @ east, share @ down])
+            drift = np.array([cosine @ east + sine @ north, cosine @ north - sine @ east, share @ down])[
+                rows.held_axes > 0
+            ]
             root -= root @ np.linalg.pinv(drift) @ drift
         return root

@@ -1,5 +1,6 @@
 """scrtdd's pairing: each event chooses neighbours, nearest first or spread over ellipsoids."""
 
+import logging
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
@@ -11,11 +12,13 @@ from rtdd.catalog.links import Links
 from rtdd.catalog.tables import Catalog
 from rtdd.pairing import search
 from rtdd.pairing.tree import Tree, build_tree
-from rtdd.profile.settings import Pairing
+from rtdd.profile.settings import AUTO, Pairing
 from rtdd.support import memory, parallel
 from rtdd.support.arrays import Floats, Index, Mask, as_index, differs_from_previous, join_keys, starts_of
 from rtdd.support.errors import InputError
 from rtdd.support.progress import Progress, silent
+
+log = logging.getLogger(__name__)
 
 # What a whole run holds at its peak.
 _BYTES_PER_EQUATION, _BYTES_PER_PAIR = 32, 170
@@ -85,16 +88,32 @@ def pair_events(
     reach_km = np.where(in_range, station_km / ratio if ratio else np.inf, -1.0)
     eligible = np.bincount(arrivals.event[in_range], minlength=len(catalog.events)) >= settings.events.min_phases
     most = min(neighbourhood.max_neighbours or len(eligible), max(len(eligible), 1))
+    radius_km = neighbourhood.max_distance_km
+    if radius_km == AUTO:
+        radius_km = fitting_radius_km(tree, station_km)
+        log.info("Chose maxNeighbourDistance = %g", radius_km)
     finder = _Search(
         tree,
         geometry.local_frames(catalog.events.place),
         search.Phases(arrivals.start, arrivals.key, int(arrivals.key.max(initial=0)) + 1, reach_km),
-        search.Rules(settings.events.min_phases, most, neighbourhood.max_distance_km, eligible),
+        search.Rules(settings.events.min_phases, most, radius_km, eligible),
         neighbourhood.ellipsoids if neighbourhood.max_neighbours else 0,
     )
     _refuse_if_too_large(finder, eligible, _ADVICE)
     edges, kept = _choose_until_none_drops(finder, least, progress)
     return _link(edges, finder), _explain(finder, ~kept, least, settings)
+
+
+def fitting_radius_km(tree: Tree, station_km: Floats) -> float:
+    """5 km or a quarter of the usual distance to a station; up to all of that distance in a sparse catalog."""
+    range_km = float(np.median(station_km[:: len(station_km) // 20_000 + 1])) if len(station_km) else 0.0
+    choosers = np.zeros(len(tree.points), bool)
+    choosers[:: len(choosers) // 200 + 1] = True
+    chooser, neighbour = nearest_events(tree, choosers, 5, range_km, _ADVICE)
+    fifth_km = np.full(len(choosers), range_km)
+    full = np.bincount(chooser, minlength=len(choosers))[chooser] == min(5, len(choosers) - 1)
+    fifth_km[chooser[full]] = np.linalg.norm(tree.points[chooser[full]] - tree.points[neighbour[full]], axis=1)
+    return float(f"{max(min(max(5, 3 * np.median(fifth_km[choosers])), range_km), range_km / 4, 1e-9):.2g}")
 
 
 def nearest_events(tree: Tree, choosers: Mask, count: int, radius_km: float, advice: str) -> tuple[Index, Index]:

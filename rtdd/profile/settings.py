@@ -26,6 +26,7 @@ Ramp = Annotated[tuple[NotNegative, ...], AfterValidator(_one_or_two)]
 Limit = Annotated[float | None, BeforeValidator(lambda text: None if str(text).lower() in ("", "none") else text)]
 AUTO: Final = "auto"
 Auto = Literal["auto"]
+Fitted = Annotated[tuple[Positive | Auto, ...], AfterValidator(_one_or_two)]
 Capitals = BeforeValidator(str.upper)
 Texts = tuple[str, ...]
 
@@ -94,8 +95,11 @@ Ellipsoids = Annotated[int, Field(ge=0, le=100)]
 
 class Neighbourhood(Section):
     max_neighbours: Count = key("maxNumNeighbours", 40, _NEIGHBOURS)
-    max_distance_km: Positive = key(
-        "maxNeighbourDistance", 5.0, "How far a neighbour may be, in km. With ellipsoids, twice this vertically."
+    max_distance_km: Positive | Auto = key(
+        "maxNeighbourDistance",
+        5.0,
+        "How far a neighbour may be, in km; with ellipsoids, twice this vertically."
+        " `auto` follows from the distances to stations and between events.",
     )
     ellipsoids: Ellipsoids = key("numEllipsoids", 0, _ELLIPSOIDS)
 
@@ -197,15 +201,21 @@ class Solver(Section):
     method: Annotated[Literal["CG", "LSQR", "LSMR", "SVD"], Capitals] = key(
         "solverType",
         "LSMR",
-        "CG, LSQR, LSMR or SVD. All give the same answer; CG is the fastest, and SVD adds covariances.",
+        "CG, LSQR, LSMR or SVD. All give the same answer; CG is the fastest, and with `biweight` SVD gives exact"
+        " covariances.",
+    )
+    weighting: Annotated[Literal["biweight", "adaptive"], BeforeValidator(str.lower)] = key(
+        "weighting",
+        "biweight",
+        "`biweight` is scrtdd's. `adaptive` estimates the noise of the data, and weighs them by it.",
     )
     iterations: Annotated[int, Field(ge=1, le=10_000)] = key(
-        "algoIterations", 20, "How many times the system is built and solved."
+        "algoIterations", 20, "How many times the system is built and solved; `adaptive` stops once it has converged."
     )
     residual_cutoff: Ramp = key(
         "downWeightingByResidual",
         (10.0, 5.0),
-        "An equation's weight falls to zero at this many robust standard deviations of the residuals. 0: off.",
+        "With `biweight`: a weight falls to zero at this many robust standard deviations of the residuals. 0: off.",
     )
     damping: Ramp = key("dampingFactor", (0.01,), "Damps each step, with the columns scaled to unit length.")
     absolute_weight: Ramp = key(
@@ -220,11 +230,32 @@ class Solver(Section):
         "Keep each cluster's centre where the input has it, however rough the model. The centre is a mean that"
         " counts well-recorded events more.",
     )
+    float_depth: bool = key(
+        "floatDepth",
+        True,
+        "With `adaptive` and `holdCentroid`: solve each cluster at the depth that fits best, then move it back whole."
+        " That takes up part of the model's error.",
+    )
+    pick_noise_s: Fitted = key(
+        "pickNoise", (AUTO,), "With `adaptive`: the scale of P and of S picks' errors, in seconds."
+    )
+    correlation_noise_s: Fitted = key("correlationNoise", (AUTO,), "With `adaptive`: the same for correlation times.")
+    outlier_scale: Annotated[float, Field(ge=1)] = key(
+        "outlierScale", 6.0, "With `adaptive`: a pick this many times its noise off loses another half of its weight."
+    )
+    taper_km: Positive | Auto = key(
+        "taperDistance", AUTO, "With `adaptive`: the separation in km at which a pair of picks counts a ninth."
+    )
+    start_scatter_km: Fitted = key(
+        "startScatter", (AUTO,), "With `adaptive`: the horizontal and vertical errors of the starting locations, in km."
+    )
     correlation_gain: NotNegative = key(
-        "xcorrWeightScaler", 2.0, "The weight of a correlation time with a coefficient of 1, relative to picks."
+        "xcorrWeightScaler",
+        2.0,
+        "With `biweight`: the weight of a correlation time with a coefficient of 1, relative to picks.",
     )
     use_pick_uncertainties: bool = key(
-        "usePickUncertainties", False, "Weight picks by their class in `pickUncertaintyClasses`."
+        "usePickUncertainties", False, "With `biweight`: weight picks by their class in `pickUncertaintyClasses`."
     )
     tolerance: Annotated[float, Field(ge=1e-14, le=0.1)] = key(
         "tolerance", 1e-6, "An iterative solver stops when the scaled gradient is this share of the residuals' norm."

@@ -17,6 +17,7 @@ from rtdd.traveltime.interface import Rays, TravelTimes
 
 # A point on an interface is moved this far into the layer above, so that it has one layer.
 _NUDGE_KM = 1e-10
+_MOST_BLUR_KM = 0.5
 
 
 class _Layers(NamedTuple):
@@ -52,6 +53,13 @@ class Layered:
         ends = (self._ends(sources), self._ends(receivers))
         parallel.divide(_trace, len(rays.source), ends, rays, self._layers, self._radius_km, result, cost=20)
         return result
+
+    def blurred_times(self, sources: Floats, blur_km: Floats, receivers: Floats, rays: Rays) -> TravelTimes:
+        """The mean of the times from so far above and below each source, with their slope as the depth derivative."""
+        offset = np.outer(blur_km.clip(1e-7, _MOST_BLUR_KM), [0, 0, 1])
+        above, below = (self.times(sources + sign * offset, receivers, rays) for sign in (-1, 1))
+        parallel.divide(_average, len(rays.source), rays.source, offset, below, above)
+        return above
 
     def _ends(self, places: Floats) -> _Ends:
         interfaces = self._layers.top_km[1:]
@@ -172,3 +180,14 @@ def _trace(
         result.gradient[ray, 1] = -north * outward
         result.gradient[ray, 2] = vertical
         result.valid[ray] = source_km < radius_km
+
+
+@kernel
+def _average(low: int, high: int, source: Index, offset: Floats, below: TravelTimes, above: TravelTimes) -> None:
+    """Into `above`."""
+    for ray in range(low, high):
+        for axis in range(2):
+            above.gradient[ray, axis] = (above.gradient[ray, axis] + below.gradient[ray, axis]) / 2
+        above.gradient[ray, 2] = (below.time_s[ray] - above.time_s[ray]) / (2 * offset[source[ray], 2])
+        above.time_s[ray] = (above.time_s[ray] + below.time_s[ray]) / 2
+        above.valid[ray] &= below.valid[ray]

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -14,9 +14,6 @@ from rtdd.catalog.differences import add_correlations
 from rtdd.catalog.links import Measures
 from rtdd.catalog.tables import Catalog
 from rtdd.formats import pairs
-from rtdd.inversion import statistics
-from rtdd.inversion.biweight import BiweightPolicy
-from rtdd.inversion.loop import Engine, iterate, make_solver
 from rtdd.inversion.state import Forward
 from rtdd.inversion.system import System, arrange
 from rtdd.pairing.clusters import cluster_numbers
@@ -26,8 +23,9 @@ from rtdd.support.arrays import Mask
 from rtdd.support.errors import counted
 from rtdd.support.progress import Progress, silent
 from rtdd.traveltime.interface import Model
-from rtdd.workflows import models, review
+from rtdd.workflows import doubts, models
 from rtdd.workflows.correlations import read_correlations
+from rtdd.workflows.inverting import Resampling, invert, resample
 from rtdd.workflows.relocation import Inversion, Relocation
 
 if TYPE_CHECKING:
@@ -49,6 +47,7 @@ class Options:
     """Keep what only the diagnostics folder needs."""
     progress: Progress = silent
     correlator: "Correlator | None" = None
+    resampling: Resampling = field(default_factory=Resampling)
 
     @property
     def files(self) -> list[Path]:
@@ -101,48 +100,16 @@ def relocate(catalog: Catalog, model: Model, settings: Settings, options: Option
         phase=chosen.phase_of(system.arrivals),
         least_times=settings.profile.pairing.events.min_phases,
     )
-    inversion, held = _invert(catalog, system, forward, settings, options)
+    solved = invert(catalog, system, forward, settings.profile, options.diagnostics, options.progress)
+    inversion, held = solved.inversion, solved.engine.held
     stuck = held & (geometry.distance_km(inversion.start.place, inversion.final.place) < _UNMOVED_KM)
-    inversion = replace(inversion, used=inversion.used & ~stuck[system.arrivals.event])
+    resampled = resample(solved, forward, options.resampling, options.progress)
+    inversion = replace(inversion, used=inversion.used & ~stuck[system.arrivals.event], resampled=resampled)
     reasons |= _reasons_for_unsolved(catalog, inversion, stuck, settings)
     relocation = Relocation(catalog, settings, reasons, inversion, correlated)
     _warn_of_edges(catalog, inversion, held)
-    review.warn_of_doubts(relocation)
+    doubts.warn_of_doubts(relocation)
     return relocation
-
-
-def _invert(
-    catalog: Catalog, system: System, forward: Forward, settings: Settings, options: Options
-) -> tuple[Inversion, Mask]:
-    """Also returns `Engine.held`."""
-    chosen = settings.profile.solver
-    solver = make_solver(chosen.method, system, chosen.tolerance)
-    uncertainty_s = np.zeros(len(system.arrivals))
-    uncertainty_s[system.graph.picked] = catalog.picks.uncertainty_s[system.arrivals.pick[system.graph.picked]]
-    policy = BiweightPolicy(system, settings.profile, uncertainty_s)
-    engine = Engine(system, catalog.events.place[system.events], forward, solver)
-    history, used = [], np.zeros(len(system.arrivals), bool)
-    for current in iterate(engine, policy):
-        if current.number == 0:
-            start, start_weight = current.state, current.rows.weight.copy() if options.diagnostics else None
-        if current.number < policy.iterations:
-            used |= current.normal.mean_weight > 0
-        history.append(statistics.measure(system, current, policy.pick_weight))
-        review.log_iteration(history[-1], policy.iterations)
-        options.progress("Relocating", current.number, policy.iterations)
-    inversion = Inversion(
-        system=system,
-        start=start,
-        final=current.state,
-        used=used,
-        pick_weight=policy.pick_weight,
-        final_equations=current.normal.equations,
-        history=history,
-        equation_weights=None if start_weight is None else (start_weight, current.rows.weight),
-    )
-    if covariances := getattr(solver, "covariances", None):
-        inversion = replace(inversion, covariance=covariances(current.rows, current.normal, policy.slope()))
-    return inversion, engine.held
 
 
 def _warn_of_edges(catalog: Catalog, inversion: Inversion, held: Mask) -> None:

@@ -1,7 +1,7 @@
 """The outcome of a run, and its tables."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -21,7 +21,7 @@ from rtdd.support.arrays import Array, Floats, Index, Ints, Mask, Singles, posit
 if TYPE_CHECKING:
     from rtdd.workflows.correlated import Correlated
 
-ERROR_COLUMNS = ("errorEast", "errorNorth", "errorDepth", "errorTime")
+_AXES = ("East", "North", "Depth", "Time")
 
 
 @dataclass(frozen=True)
@@ -35,10 +35,15 @@ class Inversion:
     """The arrivals that had weight in some iteration."""
     pick_weight: Floats
     final_equations: Index
+    """For each event, those that had weight at the end: from picks, and from correlations."""
     history: list[Statistics]
     equation_weights: tuple[Singles, Singles] | None
     """At the start and at the end; kept for diagnostics only."""
-    covariance: Floats | None = None
+    covariance: Floats
+    converged: bool = False
+    """Whether the policy found so; not all judge."""
+    resampled: Mapping[str, Floats] = field(default_factory=dict)
+    """Standard errors of the four unknowns, by `bootstrap` or `jackknife`."""
 
     @cached_property
     def solved(self) -> Mask:
@@ -103,16 +108,26 @@ class Relocation:
             "finalRms": Numbers(self.rms_s[1], self.decimals),
             "cluster": Numbers(self.cluster),
         }
-        if self.covariances is not None:
-            errors = np.sqrt(np.maximum(self.covariances.diagonal(axis1=1, axis2=2), 0))
-            columns |= {name: Numbers(errors[:, axis], self.decimals) for axis, name in enumerate(ERROR_COLUMNS)}
+        for kind, errors in self.errors.items():
+            columns |= {kind + name: Numbers(errors[:, axis], self.decimals + 1) for axis, name in enumerate(_AXES)}
+        if self.inversion is not None:
+            counts = self.of_events(self.inversion.final_equations)
+            columns |= {"pickEquations": Numbers(counts[:, 0]), "correlationEquations": Numbers(counts[:, 1])}
         return columns | triplet.origin_column(self.moved)
 
     @cached_property
     def covariances(self) -> Floats | None:
         """For each relocated event: east, north, down (km) and origin time (s)."""
         run = self.inversion
-        return None if run is None or run.covariance is None else self.of_events(run.covariance)
+        return None if run is None else self.of_events(run.covariance)
+
+    @cached_property
+    def errors(self) -> dict[str, Floats]:
+        """One sigma east, north, down (km) and in time (s), under the word that their columns begin with."""
+        if self.inversion is None:
+            return {}
+        formal = np.sqrt(np.maximum(self.inversion.covariance.diagonal(axis1=1, axis2=2), 0))
+        return {kind: self.of_events(errors) for kind, errors in {"error": formal, **self.inversion.resampled}.items()}
 
     @property
     def pick_fit(self) -> Floats:

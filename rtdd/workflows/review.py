@@ -1,14 +1,12 @@
 """What a run says about itself: a line for each iteration, doubts, and the closing summary."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 
-from rtdd.inversion.krylov import MOST_STEPS
 from rtdd.inversion.statistics import Statistics
-from rtdd.support.arrays import Mask
 from rtdd.support.errors import counted
 from rtdd.support.progress import DETAIL
 from rtdd.version import __version__
@@ -19,10 +17,10 @@ iteration_log = log.getChild("iterations")
 
 
 _CLUSTERS_SHOWN = 10
-_POOR_FIT_SHARE = 0.5
+_AXES = ("east (m)", "north (m)", "down (m)", "time (ms)")
 
 
-def _figure(value: float) -> str:
+def figure(value: float) -> str:
     """Three significant digits or more, with no exponent."""
     if not np.isfinite(value) or value == 0:
         return f"{abs(value):.0f}"
@@ -31,7 +29,7 @@ def _figure(value: float) -> str:
 
 def _iteration_lines(figures: Statistics, iterations: int) -> list[str]:
     """The headline, then the details."""
-    step = f", median step {_figure(figures.median_step_km * 1000)} m" if figures.iteration else ""
+    step = f", median step {figure(figures.median_step_km * 1000)} m" if figures.iteration else ""
     lines = [
         f"Iteration {figures.iteration:{len(str(iterations))}}/{iterations}: {counted(figures.equations, 'equation')},"
         f" residual median {_ms(figures.median_s)} ms, MAD {_ms(figures.mad_s)} ms,"
@@ -40,13 +38,13 @@ def _iteration_lines(figures: Statistics, iterations: int) -> list[str]:
     ]
     for near_km, far_km, *quartiles_s in figures.by_separation:
         lines.append(
-            f"    pairs {_figure(near_km)} to {_figure(far_km)} km apart: residual quartiles {_ms(*quartiles_s)} ms"
+            f"    pairs {figure(near_km)} to {figure(far_km)} km apart: residual quartiles {_ms(*quartiles_s)} ms"
         )
     return lines + [f"    the solver took {counted(figures.solver_steps, 'step')}"] * bool(figures.iteration)
 
 
 def _ms(*values_s: float) -> str:
-    return " / ".join(_figure(value * 1000) for value in values_s)
+    return " / ".join(figure(value * 1000) for value in values_s)
 
 
 def log_iteration(figures: Statistics, iterations: int) -> None:
@@ -57,37 +55,10 @@ def log_iteration(figures: Statistics, iterations: int) -> None:
 def full_log(relocation: Relocation, messages: Sequence[str]) -> str:
     """The text of `relocation.log`, which does not depend on the verbosity."""
     history = relocation.inversion.history if relocation.inversion else []
-    iterations = [line for figures in history for line in _iteration_lines(figures, len(history) - 1)]
+    iterations = [
+        line for figures in history for line in _iteration_lines(figures, relocation.settings.profile.solver.iterations)
+    ]
     return "\n".join([f"rtdd {__version__}", *messages, "", *iterations, "", summary(relocation, (), None), ""])
-
-
-def warn_of_doubts(relocation: Relocation) -> None:
-    run, catalog = relocation.inversion, relocation.catalog
-    if run is None or not len(relocation.rows):
-        return
-
-    def warn(events: Mask, what: str) -> None:
-        if events.any():
-            example = catalog.events.id.text(relocation.rows[events.argmax()])
-            log.warning("%s %s; for example event %s", counted(int(events.sum()), "event"), what, example)
-
-    if any(figures.solver_steps >= MOST_STEPS for figures in run.history):
-        log.warning("The solver stopped after %d steps without converging; raise solver.dampingFactor", MOST_STEPS)
-    if run.history[0].rms_quartiles_s[1] > _POOR_FIT_SHARE * np.median(run.system.arrivals.travel_time_s[::16]):
-        log.warning(
-            "The starting residuals (median RMS %s s) are as large as the travel times: check the velocity model,"
-            " the origin times, and the units of depth (km) and elevation (m)",
-            _figure(run.history[0].rms_quartiles_s[1]),
-        )
-    warn(
-        relocation.of_events(run.final_equations) == 0,
-        "ended with every equation an outlier, so the location is doubtful (solver.downWeightingByResidual)",
-    )
-    highest_km = catalog.stations.place[:, 2].min()
-    risen = (relocation.moved.events.place[:, 2] < highest_km) & (
-        catalog.events.place[relocation.rows, 2] >= highest_km
-    )
-    warn(risen, "rose above the highest station, so the depth is doubtful")
 
 
 def main_reason(relocation: Relocation) -> str:
@@ -110,23 +81,42 @@ def summary(relocation: Relocation, written: Sequence[Path] = (), clusters_shown
         }
         lines += ["", f"{'Residuals (ms)':28}{'before':>10}{'after':>10}"]
         lines += [f"  {name:26}{_ms(a):>10}{_ms(b):>10}" for name, (a, b) in rows.items()]
-        lines += ["", *_cluster_lines(relocation, clusters_shown)]
+        lines += ["", *_error_lines(relocation), "", *_cluster_lines(relocation, clusters_shown)]
     if written:
         lines += ["", "Wrote", *(f"  {path}" for path in written)]
     return "\n".join(lines)
 
 
+def _error_lines(relocation: Relocation) -> list[str]:
+    lines = [f"{'Median error':27}" + "".join(f"{title:>11}" for title in _AXES)]
+    for name, errors in relocation.errors.items():
+        known = errors[np.isfinite(errors).all(axis=1)]
+        medians = np.median(known, axis=0) * 1000 if len(known) else np.full(4, np.nan)
+        lines.append(
+            f"  {'among neighbours' if name == 'error' else name:25}"
+            + "".join(f"{figure(value):>11}" for value in medians)
+        )
+    return lines
+
+
+def log_choices(choices: Mapping[str, tuple[float, ...]]) -> None:
+    """As settings that would fix them. A wave that is not there takes the other's value."""
+    for key, values in choices.items():
+        known = [value for value in values if not np.isnan(value)] or [np.inf]
+        log.info("Chose solver.%s = %s", key, ", ".join(f"{min(value, 1e6):.3g}" for value in known))
+
+
 def _cluster_lines(relocation: Relocation, most: int | None) -> list[str]:
     numbers, sizes, shifts = relocation.cluster_shifts
     shifts, places = shifts * 1000, relocation.decimals - 5
-    titles = ("events", "east (m)", "north (m)", "down (m)", "time (ms)")
+    titles = ("events", *_AXES)
     lines = [f"{'Mean shift':16}" + "".join(f"{title:>11}" for title in titles)]
     for number, size, shift in zip(numbers[:most], sizes, shifts, strict=False):
         lines.append(f"  cluster {number:<6}{size:>11,}" + "".join(f"{value:>z11,.{places}f}" for value in shift))
     if most is not None and len(numbers) > most:
         distance_m = np.linalg.norm(shifts[most:, :3], axis=1)
         lines.append(
-            f"  {counted(len(distance_m), 'smaller cluster')} moved by a median of {_figure(np.median(distance_m))} m"
-            f" and at most {_figure(distance_m.max())} m (cluster {numbers[most + distance_m.argmax()]})"
+            f"  {counted(len(distance_m), 'smaller cluster')} moved by a median of {figure(np.median(distance_m))} m"
+            f" and at most {figure(distance_m.max())} m (cluster {numbers[most + distance_m.argmax()]})"
         )
     return lines

@@ -34,7 +34,8 @@ def test_the_default_leaves_a_cluster_where_it_is_when_the_model_is_rough(scene)
 
 def test_an_event_whose_equations_are_all_outliers_has_that_reason(scene):
     scene.events.loc[[4], "isotime"] = later(scene.events.isotime[[4]], -30)
-    result = rtdd.relocate(scene.tables, MODEL)
+    assert scene.error_m(rtdd.relocate(scene.tables, MODEL).events.query("id == 5 or id < 3")) < 30
+    result = rtdd.relocate(scene.tables, MODEL, settings={"solver.weighting": "biweight"})
     assert result.not_relocated.id.tolist() == [5]
     assert "downWeightingByResidual" in result.not_relocated.reason[0]
     assert scene.error_m(result.events) < 30

@@ -62,6 +62,7 @@ def test_a_step_solves_the_damped_weighted_problem(solver, damping, absolute, ho
     scene.picks.loc[::3, ["lowerUncertainty", "upperUncertainty"]] = 0.15
     settings = {
         "solver.solverType": solver,
+        "solver.weighting": "biweight",
         "solver.algoIterations": 1,
         "solver.tolerance": 1e-11,
         "solver.dampingFactor": damping,
@@ -101,7 +102,7 @@ def test_exact_data_with_no_damping_give_the_true_places(solver):
 
 @pytest.mark.parametrize("solver", SOLVERS)
 def test_a_cluster_does_not_feel_the_others(solver):
-    scene, settings = make_scene(90, clusters=3, noise_s=0.01), {"solver.solverType": solver}
+    scene, settings = make_scene(90, clusters=3, noise_s=0.01), {"solver.solverType": solver, "base": "scrtdd"}
     noisy = scene.picks.eventId % 3 == 0
     scene.picks.loc[noisy, "isotime"] = later(
         scene.picks.isotime[noisy], np.random.default_rng(1).normal(0, 0.1, noisy.sum())
@@ -121,7 +122,13 @@ def test_svd_errors_cover_the_truth(cutoff):
     for seed in range(8):
         scene = make_scene(60, seed=seed, noise_s=0.01, share_picked=0.85, stations=12)
         result = rtdd.relocate(
-            scene.tables, MODEL, settings={"solver.solverType": "SVD", "solver.downWeightingByResidual": cutoff}
+            scene.tables,
+            MODEL,
+            settings={
+                "solver.solverType": "SVD",
+                "solver.weighting": "biweight",
+                "solver.downWeightingByResidual": cutoff,
+            },
         )
         error_km = geometry.offsets_km(scene.truth[PLACE].to_numpy(), result.events[PLACE].to_numpy())
         sigma_km = result.events[["errorEast", "errorNorth", "errorDepth"]].to_numpy()

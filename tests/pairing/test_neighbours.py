@@ -141,7 +141,9 @@ def test_every_event_left_out_has_the_setting_that_caused_it(scene):
     picks.loc[picks.eventId == 2, "type"] += "n"
     events.loc[events.id == 3, "depth"] += 4.5
     scene.picks = picks[(picks.eventId != 4) | (picks.stationCode < "ST02")]
-    result = rtdd.relocate(scene.tables, MODEL, settings={PHASES + "minStationToEventPairDistRatio": 8})
+    result = rtdd.relocate(
+        scene.tables, MODEL, profile="scrtdd", settings={PHASES + "minStationToEventPairDistRatio": 8}
+    )
     reasons = result.not_relocated.set_index("id").reason
     assert len(result.events) + len(reasons) == 30
     assert "maxNeighbourDistance = 5" in reasons[1]

@@ -80,7 +80,7 @@ def test_arrivals_and_quality_of_a_new_origin(relocate, events_xml, scene):
     new, picks = quake.origins[-1], {pick.resource_id: pick for pick in quake.picks}
     assert new.resource_id == quake.preferred_origin_id
     stations, fit = scene.stations.set_index("stationCode"), table("out/reloc-phase.csv").query("eventId == 1")
-    assert [a.time_weight for a in new.arrivals] == [None] + [1] * 19
+    assert [a.time_weight for a in new.arrivals] == [None, *fit.weight]
     assert [a.time_residual for a in new.arrivals[1:]] == fit.finalResidual.tolist()
     for arrival in new.arrivals[1:]:
         station = stations.loc[picks[arrival.pick_id].waveform_id.station_code]
@@ -178,7 +178,11 @@ def test_quakeml_says_what_obspy_finds_in_the_scml(cli, reference):
             best.origin_uncertainty.max_horizontal_uncertainty,
             arrivals,
         )
-        measured = sorted(a.generic_amplitude for a in quake.amplitudes), sorted(p.time for p in quake.picks)
+        rated = {m.amplitude_id for m in quake.station_magnitudes}
+        measured = (
+            sorted(a.generic_amplitude for a in quake.amplitudes if a.resource_id in rated),
+            sorted(p.time for p in quake.picks),
+        )
         return *located, sorted(sizes), *measured, tensor.tensor, quake.event_type
 
     assert facts(by_obspy(Path("a.xml"))[0]) == facts(by_obspy(path)[0])

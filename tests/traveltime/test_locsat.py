@@ -151,7 +151,12 @@ def test_events_at_the_edge_get_reasons(relocate, tmp_path):
     scene = make_scene(noise_s=0)
     below = scene.truth.id[scene.truth.depth > 8.4].tolist()
     scene.events["depth"] = scene.truth.depth.clip(upper=8.29).where(scene.events.id != 1, 8.8)
-    run = relocate(scene.write(tmp_path / "in"), model="tables/rock")
+    run = relocate(
+        scene.write(tmp_path / "in"),
+        "--set=solver.weighting=biweight",
+        "--set=solver.dampingFactor=0.05",
+        model="tables/rock",
+    )
     assert run.status == 0
     assert len(run.warnings()) <= 1
     assert below

@@ -158,7 +158,7 @@ def test_a_known_medium_gives_back_the_true_places(relocate, tilted):
     write_tilted(tilted)
     tilted.events["depth"] += 0.7
     run = relocate(tilted.write(Path("in")), "--profile", "scrtdd", model="grids/m")
-    assert run.warnings() == []
+    assert ["moved far" in line for line in run.warnings()] == [True]
     assert "20 NonLinLoc grids (3-D SIMPLE)" in run.err
     place = ["latitude", "longitude", "depth"]
     assert np.linalg.norm(cartesian(results()[place]) - cartesian(tilted.truth[place]), axis=1).max() < 0.001
@@ -237,7 +237,7 @@ def test_stations_and_phases_with_no_grid_are_reported_once(relocate, tilted):
 
 def test_picks_with_no_grid_make_no_pairs(relocate, tilted):
     write_tilted(tilted)
-    for path in Path("grids").glob("m.?.ST0[3-9].*"):
+    for path in Path("grids").glob("m.?.ST0[2-9].*"):
         path.unlink()
     assert relocate("in", model="grids/m").status == 1
     assert reasons().str.contains("minNumPhases").all()

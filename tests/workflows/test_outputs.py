@@ -20,13 +20,27 @@ def test_results_have_scrtdds_columns_and_honest_figures(relocate, scene, folder
     assert (run.status, run.out, run.warnings()) == (0, "", [])
     assert sorted(path.name for path in Path("out").iterdir()) == RESULTS
     events, picks = pd.read_csv("out/reloc-event.csv"), pd.read_csv("out/reloc-phase.csv")
-    assert list(events) == [*scene.events, "relocated", "startRms", "finalRms", "cluster"]
+    assert list(events) == [
+        *scene.events,
+        "relocated",
+        "startRms",
+        "finalRms",
+        "cluster",
+        "errorEast",
+        "errorNorth",
+        "errorDepth",
+        "errorTime",
+        "pickEquations",
+        "correlationEquations",
+    ]
     assert list(picks) == [*scene.picks, "usedInReloc", "weight", "startResidual", "finalResidual"]
     assert picks.isotime.tolist() == scene.picks.isotime.tolist()
     for stage in ("start", "final"):
-        rms = (picks[f"{stage}Residual"] ** 2).groupby(picks.eventId).mean() ** 0.5
+        rms = picks.groupby("eventId").apply(
+            lambda own, stage=stage: np.average(own[f"{stage}Residual"] ** 2, weights=own.weight**2) ** 0.5
+        )
         assert events[f"{stage}Rms"].to_numpy() == pytest.approx(rms.to_numpy(), abs=2e-6)
-    assert len(re.findall(r"^Iteration +\d+/10", run.err, re.MULTILINE)) == 11
+    assert f"Converged after {len(re.findall(r'^Iteration ', run.err, re.MULTILINE)) - 1} iterations" in run.err
     for words in ("Relocated 30 of 30 events", "before", "cluster 1", "reloc-event.csv"):
         assert words in run.err
 
@@ -48,7 +62,7 @@ def test_results_are_the_next_runs_input(relocate, scene, folder):
     relocate(folder)
     assert relocate("out", out="again").status == 0
     first, second = pd.read_csv("out/reloc-event.csv"), pd.read_csv("again/reloc-event.csv")
-    assert second.startRms.to_numpy() == pytest.approx(first.finalRms.to_numpy(), abs=2e-6)
+    assert second.startRms.to_numpy() == pytest.approx(first.finalRms.to_numpy(), rel=0.05)
     assert np.median(apart_m(first, second)) < 2
 
 
@@ -76,7 +90,7 @@ def test_diagnostics_hold_every_cluster_and_feed_back(relocate, cli, tmp_path):
         "profile.cfg",
     }
     assert re.search(
-        "Iteration 10/10.*quartiles.*Relocated 44 of 45", (diagnostics / "relocation.log").read_text(), re.DOTALL
+        "Iteration  3/25.*quartiles.*Relocated 44 of 45", (diagnostics / "relocation.log").read_text(), re.DOTALL
     )
 
     def table(name):

@@ -1,0 +1,144 @@
+"""From a system of equations to its solution and errors, under a profile's policy."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from rtdd.catalog.tables import Catalog
+from rtdd.inversion import errors, statistics
+from rtdd.inversion.adaptive import AdaptivePolicy
+from rtdd.inversion.biweight import BiweightPolicy
+from rtdd.inversion.loop import Engine, Round, iterate, make_solver
+from rtdd.inversion.resampling import Resampler, scatter
+from rtdd.inversion.state import Forward, State
+from rtdd.inversion.system import System
+from rtdd.profile.settings import Profile, Solver
+from rtdd.support import parallel
+from rtdd.support.arrays import Floats
+from rtdd.support.errors import InputError, counted
+from rtdd.support.progress import Progress, counting
+from rtdd.workflows import review
+from rtdd.workflows.relocation import Inversion
+
+log = logging.getLogger(__name__)
+
+_BIWEIGHT_KEYS = ("residual_cutoff", "correlation_gain", "use_pick_uncertainties")
+
+
+@dataclass(frozen=True)
+class Resampling:
+    bootstrap: int = 0
+    """The number of samples."""
+    jackknife: bool = False
+    seed: int = 1
+
+    def __post_init__(self) -> None:
+        if self.bootstrap < 0 or self.bootstrap == 1 or self.seed < 0:
+            raise InputError(
+                f"bootstrap: found {self.bootstrap} samples and seed {self.seed}, expected at least 2 and 0"
+            )
+
+
+@dataclass(frozen=True)
+class Solved:
+    inversion: Inversion
+    engine: Engine
+    """As the last iteration left it, like the policy."""
+    policy: AdaptivePolicy | BiweightPolicy
+
+
+def invert(
+    catalog: Catalog, system: System, forward: Forward, profile: Profile, diagnostics: bool, progress: Progress
+) -> Solved:
+    chosen = profile.solver
+    solver = make_solver(chosen.method, system, chosen.tolerance)
+    engine = Engine(system, catalog.events.place[system.events], forward, solver)
+    policy = make_policy(catalog, system, profile, engine.state)
+    history, used = [], np.zeros(len(system.arrivals), bool)
+    for current in iterate(engine, policy):
+        if current.number == 0:
+            start, start_weight = current.state, current.rows.weight.copy() if diagnostics else None
+        if not current.last:
+            used |= current.normal.mean_weight > 0
+        history.append(statistics.measure(system, current, policy.pick_weight))
+        review.log_iteration(history[-1], policy.iterations)
+        progress("Relocating", policy.iterations if current.last else current.number, policy.iterations)
+    sums = errors.tally(system, current.rows.weight, current.state.residual_s)
+    inversion = Inversion(
+        system=system,
+        start=start,
+        final=current.state,
+        used=used,
+        pick_weight=policy.pick_weight,
+        final_equations=sums.equations,
+        history=history,
+        equation_weights=None if start_weight is None else (start_weight, current.rows.weight),
+        covariance=_covariances(system, solver, policy, current, sums),
+    )
+    if isinstance(policy, AdaptivePolicy):
+        if policy.settled:
+            log.info("Converged after %s", counted(current.number, "iteration"))
+        review.log_choices(policy.choices())
+        final = forward.at(_raised(system, current.state, policy, chosen), current.state.time_shift_s)
+        inversion = replace(
+            inversion, final=_with_times_kept(system, forward, current.state, final), converged=policy.settled
+        )
+    return Solved(inversion, engine, policy)
+
+
+def resample(solved: Solved, forward: Forward, wanted: Resampling, progress: Progress) -> dict[str, Floats]:
+    resampler, errors_by_kind = Resampler(solved.inversion.system, forward, solved.engine.state, solved.policy), {}
+    jobs: dict[str, tuple[Callable[[int], Floats], list[int]]] = {}
+    if wanted.bootstrap:
+        jobs["bootstrap"] = partial(resampler.bootstrap, wanted.seed), list(range(wanted.bootstrap))
+    if wanted.jackknife:
+        jobs["jackknife"] = resampler.without, resampler.stations().tolist()
+    for kind, (solve, numbers) in jobs.items():
+        samples = counting(parallel.stream(solve, numbers), kind.title(), len(numbers), progress)
+        errors_by_kind[kind] = scatter(samples, kind == "jackknife")
+    return errors_by_kind
+
+
+def make_policy(catalog: Catalog, system: System, profile: Profile, start: State) -> AdaptivePolicy | BiweightPolicy:
+    uncertainty_s = np.zeros(len(system.arrivals))
+    uncertainty_s[system.graph.picked] = catalog.picks.uncertainty_s[system.arrivals.pick[system.graph.picked]]
+    if profile.solver.weighting == "biweight":
+        return BiweightPolicy(system, profile, uncertainty_s)
+    for name in _BIWEIGHT_KEYS:
+        if getattr(profile.solver, name) != (field := Solver.model_fields[name]).default:
+            log.warning("solver.%s has no effect unless solver.weighting = biweight", field.alias)
+    return AdaptivePolicy(system, profile.solver, uncertainty_s, catalog.stations.place, start)
+
+
+def _covariances(
+    system: System, solver: object, policy: AdaptivePolicy | BiweightPolicy, last: Round, sums: errors.Tally
+) -> Floats:
+    if isinstance(policy, AdaptivePolicy):
+        return policy.covariances(last.state, sums)
+    if exact := getattr(solver, "covariances", None):
+        return exact(last.rows, last.normal, policy.slope())
+    return errors.sandwich(system, last.state.gradient, sums, policy.softness())
+
+
+def _raised(system: System, state: State, policy: AdaptivePolicy, settings: Solver) -> Floats:
+    """The places, with each cluster that floated back at its starting depth."""
+    floated = settings.hold_centroid and settings.float_depth
+    return state.place - np.outer(policy.sunk_km[system.graph.cluster], [0, 0, floated])
+
+
+def _with_times_kept(system: System, forward: Forward, floated: State, raised: State) -> State:
+    """Origin times take up what raising a cluster does to its mean residual.
+
+    An event that it takes out of the model stays.
+    """
+    cluster = system.graph.cluster[system.arrivals.event]
+    change_s = raised.residual_s - floated.residual_s
+    known = np.isfinite(change_s)
+    mean_s = np.bincount(cluster[known], change_s[known], system.cluster_count) / np.maximum(
+        np.bincount(cluster[known], minlength=system.cluster_count), 1
+    )
+    place = np.where((floated.in_model & ~raised.in_model)[:, None], floated.place, raised.place)
+    return forward.at(place, raised.time_shift_s + mean_s[system.graph.cluster])
