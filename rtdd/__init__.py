@@ -15,9 +15,9 @@ from rtdd.support.errors import InputError, RtddError
 from rtdd.version import __version__
 
 if TYPE_CHECKING:
-    from rtdd.api import Catalog, Result, read_catalog, relocate
+    from rtdd.api import Catalog, Relocator, Result, read_catalog, relocate
 
-__all__ = ["Catalog", "InputError", "Result", "RtddError", "__version__", "read_catalog", "relocate"]
+__all__ = ["Catalog", "InputError", "Relocator", "Result", "RtddError", "__version__", "read_catalog", "relocate"]
 
 
 def __getattr__(name: str) -> Any:

@@ -2,6 +2,7 @@
 
 import io
 import os
+import tempfile
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -18,15 +19,19 @@ from rtdd.profile.cfg import Assignment
 from rtdd.profile.printing import as_profile
 from rtdd.support import parallel
 from rtdd.support.arrays import Floats
-from rtdd.support.errors import InputError, counted
+from rtdd.support.errors import InputError, RtddError, counted
 from rtdd.support.progress import silent
 from rtdd.traveltime.interface import Model
 from rtdd.workflows import models, multievent, review, sources, writing
+from rtdd.workflows.catalogs import Stores
 from rtdd.workflows.inverting import Resampling
 from rtdd.workflows.relocation import Relocation
 
 if TYPE_CHECKING:
     import obspy
+    from matplotlib.figure import Figure
+
+    from rtdd.report.findings import Findings
 
 FilePath = str | os.PathLike[str]
 CatalogSource: TypeAlias = "FilePath | Sequence[FilePath] | Sequence[pd.DataFrame] | obspy.Catalog"
@@ -75,7 +80,8 @@ class Catalog:
 class Result:
     """What `relocate` returns. Printing it gives the summary; each access to a table gives a new DataFrame."""
 
-    def __init__(self, _relocation: Relocation, _files: Sequence[Path], _log: list[str] | None) -> None:
+    def __init__(self, _relocation: Relocation, _files: Sequence[Path], _log: list[str], _diagnostics: bool) -> None:
+        self._diagnostics = _diagnostics
         self._relocation, self._files, self._log = _relocation, [file.absolute() for file in _files], _log
 
     @property
@@ -136,9 +142,9 @@ class Result:
     def write(self, folder: FilePath = ".") -> list[Path]:
         """Write the files that the command writes, and return their paths."""
         with Output(Path(folder), self._files) as output:
-            writing.write_results(output, self._relocation)
+            writing.write_results(output, self._relocation, self._log)
             written = output.paths
-            if self._log is not None:
+            if self._diagnostics:
                 written.append(output.folder / writing.write_diagnostics(output, self._relocation, self._log))
         return written
 
@@ -157,6 +163,29 @@ class Result:
         with Output(Path(path).parent, self._files) as output:
             text = xmlout.scml_text(run.catalog, run, version) if as_scml else xmlout.quakeml_text(run.catalog, run)
             output.stream(Path(path).name, text)
+
+    def write_report(self, path: FilePath = "report.html") -> None:
+        """Write the interactive page."""
+        from rtdd.report import page
+
+        page.write(self._findings(), Path(path))
+
+    def figures(self) -> "dict[str, Figure]":
+        """matplotlib's figures `map`, `sections` and `residuals`."""
+        from rtdd.report import figures
+
+        return figures.make(self._findings())
+
+    def _findings(self) -> "Findings":
+        """By way of the files, so that a report shows the same whichever way it is made."""
+        from rtdd.report import findings
+
+        if not len(self._relocation.rows):
+            raise RtddError(f"no event was relocated; {review.main_reason(self._relocation)}")
+        with tempfile.TemporaryDirectory() as folder:
+            with Output(Path(folder)) as output:
+                writing.write_locations(output, self._relocation, self._log)
+            return replace(findings.read(Path(folder)), name="Relocation")
 
     def __str__(self) -> str:
         return review.summary(self._relocation)
@@ -193,10 +222,13 @@ def read_catalog(
     Raises:
         InputError: with the file, the line, what was found and what was expected.
     """
+    return _read(source, sources.stores_of(events, inventory, database))
+
+
+def _read(source: CatalogSource, stores: Stores) -> Catalog:
     if isinstance(source, list | tuple) and source and all(isinstance(item, pd.DataFrame) for item in source):
         sheets = [frames.to_sheet(frame, f"DataFrame {n}", *triplet.LAYOUTS) for n, frame in enumerate(source, 1)]
         return Catalog(sources.announced(triplet.from_sheets(sheets)))
-    stores = sources.stores_of(events, inventory, database)
     items = source if isinstance(source, list | tuple) else [source]
     files = sources.catalog_files([item for item in items if isinstance(item, str | os.PathLike)])
     objects = [item for item in items if not isinstance(item, str | os.PathLike)]
@@ -247,10 +279,7 @@ def relocate(
     Raises:
         InputError: for a wrong file or setting, or work that cannot fit in memory.
     """
-    overrides = _model_overrides(velocity_model)
-    overrides += [loader.override(key, value, "settings") for key, value in (settings or {}).items()]
-    name = profile if profile is None or isinstance(profile, str) else Path(profile)
-    chosen = loader.load(name, None if config_file is None else Path(config_file), overrides)
+    chosen = _settings(velocity_model, profile, config_file, settings)
     times_file = None if differential_times is None else Path(differential_times)
     options = multievent.Options(sources.split_paths(clusters or []), times_file, diagnostics, progress or silent)
     options = replace(options, resampling=Resampling(bootstrap, jackknife, seed))
@@ -272,7 +301,57 @@ def relocate(
         if not len(relocation.rows):
             review.log.warning("No event was relocated; %s", review.main_reason(relocation))
     files = [*catalog._files, *options.files, *models.model_files(chosen)]
-    return Result(relocation, files, log_lines if diagnostics else None)
+    return Result(relocation, files, log_lines, diagnostics)
+
+
+class Relocator:
+    """Loads a reference catalog once, and relocates new events against it, each alone.
+
+    The arguments are those of `relocate`, but the model cannot be a DataFrame. With no reference, the profile's is
+    taken.
+    """
+
+    def __init__(
+        self,
+        reference: "Catalog | CatalogSource | None" = None,
+        velocity_model: FilePath | tuple[float, float] | None = None,
+        *,
+        profile: FilePath | None = None,
+        config_file: FilePath | None = None,
+        settings: Mapping[str, object] | None = None,
+        waveforms: "FilePath | obspy.Stream | None" = None,
+    ) -> None:
+        from rtdd.workflows import single
+
+        chosen = _settings(velocity_model, profile, config_file, settings)
+        chosen = replace(chosen, profile=chosen.profile.model_copy(update={"region": ()}))
+        if reference is not None and not isinstance(reference, Catalog):
+            reference = read_catalog(reference, database=chosen.site.database)
+        stores = sources.stores_of(None, None, chosen.site.database)
+        self._route = single.Route(chosen, None if reference is None else reference._tables, stores, waveforms)
+        self._files = reference._files if reference is not None else self._route.files
+        self._stores = single.with_reference_stations(stores, [self._route])
+        self._size = len(self._route.reference.catalog.events)
+
+    def relocate(self, events: "Catalog | CatalogSource") -> Result:
+        """`events` is a `Catalog`, or anything that `read_catalog` takes; it need not bring stations."""
+        from rtdd.workflows import single
+
+        with writing.recorded_log() as log_lines:
+            new = events if isinstance(events, Catalog) else _read(events, self._stores)
+            return Result(single.relocate(new._tables, [self._route]), [*self._files, *new._files], log_lines, False)
+
+    def __repr__(self) -> str:
+        return f"<rtdd.Relocator: a reference of {counted(self._size, 'event')}>"
+
+
+def _settings(
+    model: object, profile: FilePath | None, config_file: FilePath | None, settings: Mapping[str, object] | None
+) -> loader.Settings:
+    overrides = _model_overrides(model)
+    overrides += [loader.override(key, value, "settings") for key, value in (settings or {}).items()]
+    name = profile if profile is None or isinstance(profile, str) else Path(profile)
+    return loader.load(name, None if config_file is None else Path(config_file), overrides)
 
 
 def _model_overrides(model: object) -> list[Assignment]:

@@ -32,6 +32,16 @@ def reference():
     return REFERENCE
 
 
+@pytest.fixture(scope="module")
+def chromium():
+    from benchmarks import browser
+
+    if browser.CHROMIUM is None:
+        pytest.skip("no Chromium is installed; Debian's package is chromium")
+    with browser.chromium() as running:
+        yield running
+
+
 @pytest.fixture(autouse=True)
 def own_home(tmp_path, monkeypatch):
     """No test sees the user's SeisComP configuration, or writes into the checkout."""

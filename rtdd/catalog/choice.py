@@ -77,7 +77,12 @@ def to_catalog(
     pick[at] = np.arange(len(at))
     associations = Associations(event, arrivals.pick, arrivals.phase, pick)
     return Catalog(
-        stations, events, picks, Provenance(documents, origins.id, event_id[deep], associations, inventory, left_out)
+        stations,
+        events,
+        picks,
+        Provenance(
+            documents, origins.id, event_id[deep], origins.mode.isin(["automatic"]), associations, inventory, left_out
+        ),
     )
 
 

@@ -44,6 +44,8 @@ class Provenance:
     """For each of the catalog's events."""
     event_id: Ids
     """Empty for an origin of no event."""
+    automatic: Mask
+    """Whether the origin says that it is."""
     associations: Associations
     inventory: Inventory | None
     left_out: Mapping[str, Sequence[str]]
@@ -53,4 +55,12 @@ class Provenance:
         event = positions_in(rows, len(self.origin_id))[self.associations.event]
         pick = np.append(np.cumsum(kept_picks) - 1, -1)[self.associations.pick]
         associations = replace(self.associations, event=event, pick=pick)[event >= 0]
-        return type(self)(self.documents, self.origin_id[rows], self.event_id[rows], associations, self.inventory, {})
+        return type(self)(
+            self.documents,
+            self.origin_id[rows],
+            self.event_id[rows],
+            self.automatic[rows],
+            associations,
+            self.inventory,
+            {},
+        )

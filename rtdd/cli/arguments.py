@@ -11,6 +11,9 @@ from rtdd.version import __version__
 _EPILOG = """\
 commands (each has its own --help):
   rtdd demo             relocate a synthetic sequence, and keep its files as a template
+  rtdd report           make an interactive page, and figures, from a folder of results
+  rtdd serve            relocate events as they come, with a web site
+  rtdd update-reference   relocate the service's reference together with its new events
   rtdd convert          write a catalog as CSV, SCML or QuakeML, or as hypoDD's or GrowClust's inputs
   rtdd listorg          list origins of a SeisComP database; also installed as sclistorg
   rtdd ph2dt            hypoDD's programs, with their own files; each is also installed
@@ -33,6 +36,8 @@ Exit status: 0 done, 1 the run failed or relocated nothing, 2 bad usage or input
 
 
 WAVEFORMS_HELP = "waveforms: a folder, sdsarchive:///PATH, fdsnws://HOST, slink://HOST:PORT or combined://A;B"
+_FIGURES_HELP = "write the map, the sections and the residuals there, as PDF and PNG"
+_REFERENCE_HELP = "the catalog that single events are placed in; default: the profile's"
 ORIGIN_FILTERS = ("status", "author", "method", "agency")
 
 
@@ -112,6 +117,10 @@ def main_parser() -> Parser:
 
     tasks = parser.add_argument_group("what to do").add_mutually_exclusive_group()
     tasks.add_argument("--reloc-catalog", metavar="CATALOG", help="relocate a catalog")
+    tasks.add_argument("--reloc-events", metavar="CATALOG", help="relocate each event alone against the reference")
+    tasks.add_argument(
+        "-O", "--origin-id", metavar="ID,ID", help="the same for origins of the database, and store them"
+    )
     tasks.add_argument("--dump-clusters", metavar="CATALOG", help="only choose pairs, and write cluster-N-pair.csv")
     tasks.add_argument("--dump-catalog", metavar="CATALOG", help="write a list of origins as the three CSV files")
     tasks.add_argument("--dump-wf", metavar="CATALOG", help="write the filtered windows of its picks as miniSEED")
@@ -134,6 +143,8 @@ def main_parser() -> Parser:
 
     settings = parser.add_settings_flags()
     settings.add_argument("-I", "--record-url", dest="waveforms", metavar="SOURCE", help=WAVEFORMS_HELP)
+    settings.add_argument("--reference", metavar="CATALOG", help=_REFERENCE_HELP)
+    settings.add_argument("--test", action="store_true", help="with --origin-id, store nothing")
     settings.add_argument("--print-profile", action="store_true", help="print the settings in force, and stop")
     settings.add_argument(
         "--clusters", nargs="+", metavar="FILE", help="take the pairs from these files instead of choosing them"
@@ -142,6 +153,8 @@ def main_parser() -> Parser:
     results = parser.add_argument_group("results")
     results.add_argument("--output-dir", type=Path, default=Path(), metavar="DIR", help="default: the current folder")
     results.add_argument("--dump-diagnostics", action="store_true", help="also write every equation, pair and residual")
+    results.add_argument("--report", action="store_true", help="also write report.html")
+    results.add_argument("--figures", type=Path, metavar="DIR", help=_FIGURES_HELP)
     results.add_argument("--bootstrap", type=positive, default=0, metavar="N", help="add errors from N resampled runs")
     results.add_argument("--jackknife", action="store_true", help="add errors from leaving out each station in turn")
     results.add_argument("--seed", type=int, default=1, metavar="N", help="of the bootstrap; default: 1")
@@ -166,6 +179,8 @@ def demo_parser() -> Parser:
     )
     parser.add_argument("--output-dir", type=Path, default=Path("rtdd-demo"), metavar="DIR", help="default: rtdd-demo")
     parser.add_argument("--events", type=positive, default=1000, metavar="N", help="default: 1000")
+    parser.add_argument("--serve", action="store_true", help="then play the last tenth of the events into the service")
+    parser.add_argument("--port", type=int, default=8080, help="of the service; default: 8080")
     parser.add_argument("--no-waveforms", action="store_true", help="relocate from picks alone")
     parser.add_argument("--seed", type=positive, default=1, metavar="N", help="another number gives another sequence")
     parser.add_run_flags()
@@ -181,13 +196,63 @@ def convert_parser() -> Parser:
     )
     parser.add_argument("input", nargs="+", metavar="INPUT", help="files, joined by commas or not")
     parser.add_argument(
-        "--to", required=True, type=str.lower, choices=("csv", "hypodd", "growclust", "scml", "quakeml")
+        "--to", required=True, type=str.lower, choices=("csv", "hypodd", "growclust", "scml", "quakeml", "geojson")
     )
     parser.add_argument(
-        "--output", required=True, type=Path, metavar="PATH", help="the folder to write; for XML, the file"
+        "--output", required=True, type=Path, metavar="PATH", help="the folder to write; for XML and GeoJSON, the file"
     )
     parser.add_settings_flags()
     parser.add_store_flags()
+    parser.add_run_flags()
+    return parser
+
+
+def update_parser(
+    name: str = "update-reference",
+    text: str = "Make a new edition of the service's reference. Give it the service's own settings.",
+) -> Parser:
+    parser = Parser(f"rtdd {name}", text)
+    add = parser.add_settings_flags().add_argument
+    add("--reference", metavar="CATALOG", help=_REFERENCE_HELP)
+    add("-I", "--record-url", dest="waveforms", metavar="SOURCE", help=WAVEFORMS_HELP)
+    add(
+        "--state",
+        type=Path,
+        default=Path("rtdd-state"),
+        metavar="DIR",
+        help="the service's folder; default: rtdd-state",
+    )
+    add("--store", metavar="URL", help="keep the state in this PostgreSQL database instead of an SQLite file")
+    parser.add_store_flags()
+    parser.add_run_flags()
+    return parser
+
+
+def serve_parser() -> Parser:
+    parser = update_parser("serve", "Relocate events as they come, against a reference catalog.")
+    add = parser.add_argument_group("where events come from, besides POST /events").add_argument
+    add("--watch", type=Path, metavar="DIR", help="files of SCML, QuakeML, Hypoinverse archives or phases")
+    add("--poll-database", action="store_true", help="the SeisComP database")
+    add("--fdsn", metavar="URL", help="an FDSN event service")
+    add("--since", metavar="TIME", help="at the first start, also take what has changed since then")
+    add("--interval", type=float, default=2, metavar="S", help="between polls; default: 2")
+    add = parser.add_argument_group("where solutions go, besides the store").add_argument
+    add("--write-database", action="store_true", help="the SeisComP database")
+    add("--command", metavar="WORDS", help="a program that gets each as SCML on standard input; no shell is used")
+    add = parser.add_argument_group("the web site").add_argument
+    add("--host", default="127.0.0.1", help="default: 127.0.0.1; any other machine's access needs a token")
+    add("--port", type=int, default=8080, help="default: 8080")
+    add("--token-file", type=Path, metavar="FILE", help="the token for writing; default: RTDD_TOKEN, else STATE/token")
+    return parser
+
+
+def report_parser() -> Parser:
+    parser = Parser("rtdd report", "Show a folder of results, rtdd's or hypoDD's, on one page that needs no network.")
+    parser.add_argument(
+        "folder", nargs="?", type=Path, default=Path(), metavar="FOLDER", help="default: the current one"
+    )
+    parser.add_argument("--output", type=Path, metavar="FILE", help="default: FOLDER/report.html")
+    parser.add_argument("--figures", type=Path, metavar="DIR", help=_FIGURES_HELP)
     parser.add_run_flags()
     return parser
 

@@ -22,6 +22,10 @@ _ROWS = {
 
 def execute(options: argparse.Namespace, console: Console) -> None:
     folder = options.output_dir
+    if options.serve:
+        from rtdd.cli import serve
+
+        serve.require_extra()
     log.info("Making %s synthetic events in %s", f"{options.events:,}", folder)
     with threads(options.threads):
         demo.write_inputs(folder, options.events, options.seed, not options.no_waveforms, console.progress)
@@ -36,6 +40,7 @@ def execute(options: argparse.Namespace, console: Console) -> None:
             "--velocity-model",
             folder / demo.MODEL,
             *flags,
+            "--report",
             "--output-dir",
             folder / name,
         ]
@@ -48,4 +53,10 @@ def execute(options: argparse.Namespace, console: Console) -> None:
     print(f"\n{'Median location error (m)':28}" + "".join(f"{title:>12}" for title in _COLUMNS[: len(scores)]))
     for title, name in _ROWS.items():
         print(f"  {title:26}" + "".join(f"{getattr(score, name):>12.0f}" for score in scores))
-    print(f"\nThe files in {folder} are a template for your own. To relocate them again:", *commands, sep="\n  ")
+    print(f"\nTo see the result, open {folder / list(runs)[-1] / 'report.html'} in a browser.")
+    print(f"The files in {folder} are a template for your own. To relocate them again:", *commands, sep="\n  ")
+    if options.serve:
+        words = ["--velocity-model", folder / demo.MODEL, "--port", options.port, *runs[list(runs)[-1]]]
+        with demo.playing(folder, list(runs)[-1]) as (reference, incoming, state):
+            words += ["--reference", reference, "--watch", incoming, "--state", state, "--interval", 0.5]
+            serve.execute(arguments.serve_parser().parse_args(list(map(str, words))), console)

@@ -19,6 +19,9 @@ log = logging.getLogger(__name__)
 _COMMANDS = {
     "demo": (arguments.demo_parser, "demo:execute"),
     "convert": (arguments.convert_parser, "convert:execute"),
+    "serve": (arguments.serve_parser, "serve:execute"),
+    "update-reference": (arguments.update_parser, "serve:update"),
+    "report": (arguments.report_parser, "report:execute"),
     "listorg": (arguments.listorg_parser, "listorg:execute"),
     "ph2dt": (arguments.ph2dt_parser, "hypodd:pair"),
     "hypodd": (arguments.hypodd_parser, "hypodd:hypodd"),

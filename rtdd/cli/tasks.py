@@ -34,6 +34,14 @@ def execute(options: argparse.Namespace, console: Console) -> None:
         options.load_profile_wf,
         merged,
     )
+    if (
+        options.reloc_events is not None
+        or options.origin_id
+        or (options.ep and all(task is None for task in sources_given))
+    ):
+        from rtdd.cli import single
+
+        return single.execute(options, console)
     if all(source is None for source in sources_given):
         raise InputError("nothing to do: give --reloc-catalog CATALOG, or try `rtdd demo` (see rtdd --help)")
     if options.xmlout and options.reloc_catalog is None:
@@ -65,16 +73,27 @@ def execute(options: argparse.Namespace, console: Console) -> None:
         else:
             earlier = sources.split_paths(options.xcorr or [])
             run = replace(run, correlator=jobs.correlator_for(job, options.waveforms, earlier, console.progress))
-            text = jobs.relocate_catalog(job, run, _xml_printer(options, console) if options.xmlout else None)
+            text = jobs.relocate_catalog(job, run, afterwards(options, console))
     log.log(SUMMARY, "\n%s", text)
 
 
-def _xml_printer(options: argparse.Namespace, console: Console) -> Callable[["Relocation"], None]:
+def afterwards(options: argparse.Namespace, console: Console) -> list[Callable[["Relocation"], list[Path]]]:
+    steps = [_xml_printer(options, console)] if options.xmlout else []
+    if options.report or options.figures:
+        from rtdd.cli import report
+        from rtdd.report.page import NAME
+
+        path = options.output_dir / NAME if options.report else None
+        steps.append(lambda _: report.show(options.output_dir, path, options.figures, console))
+    return steps
+
+
+def _xml_printer(options: argparse.Namespace, console: Console) -> Callable[["Relocation"], list[Path]]:
     from rtdd.workflows import xmlout
 
     version = xmlout.chosen_version(options.scml_version)
 
-    def show(relocation: "Relocation") -> None:
+    def show(relocation: "Relocation") -> list[Path]:
         console.progress("Writing XML", 0, 1)
         if options.xmlout == "quakeml":
             sys.stdout.buffer.writelines(xmlout.quakeml_text(relocation.catalog, relocation))
@@ -82,6 +101,7 @@ def _xml_printer(options: argparse.Namespace, console: Console) -> Callable[["Re
             sys.stdout.buffer.writelines(xmlout.scml_text(relocation.catalog, relocation, version))
         sys.stdout.flush()
         console.progress("Writing XML", 1, 1)
+        return []
 
     return show
 
@@ -101,7 +121,7 @@ def chosen_job(options: argparse.Namespace, source: str | list[str], folder: Pat
     return Job(source, stores, folder, settings)
 
 
-def chosen_settings(options: argparse.Namespace) -> loader.Settings:
+def chosen_settings(options: argparse.Namespace, profile: str | None = None) -> loader.Settings:
     overrides = []
     if options.velocity_model is not None:
         overrides += loader.model_overrides(options.velocity_model, "--velocity-model")
@@ -112,4 +132,4 @@ def chosen_settings(options: argparse.Namespace) -> loader.Settings:
         overrides.append(loader.override(key, value, "--set"))
     for key, value in (("agencyID", options.agency_id), ("author", options.author)):
         overrides += [Assignment(key, (value,), f"--{key}")] if value else []
-    return loader.load(options.profile, options.config_file, overrides)
+    return loader.load(profile or options.profile, options.config_file, overrides)

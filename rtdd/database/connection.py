@@ -99,6 +99,10 @@ class Database:
             place = self._url.set(drivername=scheme.lower(), query={})
             self.name = place.render_as_string(hide_password=True)
 
+    @property
+    def url(self) -> sa.URL:
+        return self._url if self.file is None else sa.URL.create("sqlite", database=str(self.file))
+
     def __repr__(self) -> str:
         return f"<Database {self.name}>"
 

@@ -6,7 +6,7 @@ its `_parent_oid`.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -20,6 +20,7 @@ from rtdd.formats.xml.model import PUBLIC, TYPES, Field
 from rtdd.formats.xml.scml import EVENTS
 from rtdd.formats.xml.stream import Element, parse, serialized
 from rtdd.formats.xml.translation import conform
+from rtdd.formats.xml.wholes import named
 from rtdd.support.errors import InputError, shown
 
 Row = dict[str, Any]
@@ -69,9 +70,6 @@ class _Loader:
         self._done: set[int] = set()
 
     def whole(self, event_ids: Sequence[str], origin_ids: Sequence[str]) -> list[Element]:
-        def named(elements: Iterable[Element], path: str) -> list[str]:
-            return [str(name) for element in elements for name in element.xpath(f"({path})/text()")]
-
         events = self._public("event", event_ids)
         mechanisms = self._public("focalMechanism", named(events, "focalMechanismReference|preferredFocalMechanismID"))
         wanted = named(events, "originReference|preferredOriginID") + named(mechanisms, "*/derivedOriginID")
@@ -168,6 +166,11 @@ def store_origin(database: Database, origin: bytes, picks: Sequence[bytes] = (),
             inserts["OriginReference"].append(_new_row(session, known[event_id]) | {"originID": names[0]})
         for kind, rows in inserts.items():
             _insert(session, kind, rows)
+
+
+def known_ids(database: Database, public_ids: Sequence[str]) -> set[str]:
+    with database.session() as session:
+        return set(_object_numbers(session, public_ids))
 
 
 def _object_numbers(session: Session, public_ids: Sequence[str]) -> dict[str, int]:

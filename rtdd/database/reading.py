@@ -68,6 +68,30 @@ def events_between(
         yield _fields(session, "origin", columns, rows)
 
 
+def clock(session: Session) -> datetime:
+    """As it goes into the rows' `_last_modified`."""
+    ((now,),) = session.rows(sa.select(sa.cast(sa.func.current_timestamp(), sa.String)))
+    return datetime.fromisoformat(now[:19])
+
+
+def changed_since(session: Session, since: datetime, loose: bool) -> tuple[list[str], list[str]]:
+    """The ids of events that changed, or gained or changed an origin; and if `loose`, of such origins of no event."""
+    event, origin, reference, public = map(session.table, ("Event", "Origin", "OriginReference", "PublicObject"))
+
+    def changed(table: Table, key: str = "_oid") -> sa.Select[Any]:
+        recent = table["_last_modified"] >= sa.literal(since.isoformat(" ", "seconds"), sa.types.NullType())
+        return (
+            sa.select(public["publicID"]).join_from(table.sql, public.sql, public["_oid"] == table[key]).where(recent)
+        )
+
+    events = {name for query in (changed(event), changed(reference, "_parent_oid")) for (name,) in session.rows(query)}
+    origins = {name for (name,) in session.rows(changed(origin))}
+    for fields in _references(session, reference["originID"], sorted(origins)):
+        events.update(fields.columns["event"].to_pylist())
+        origins.difference_update(fields.columns["origin"].to_pylist())
+    return sorted(events), sorted(origins) if loose else []
+
+
 def inventory(session: Session) -> Iterator[Fields]:
     network, station, sensor, stream = map(session.table, ("Network", "Station", "SensorLocation", "Stream"))
     codes, joined = {"network": network["code"], "station": station["code"]}, network.sql

@@ -94,12 +94,12 @@ def from_sheets(sheets: Sequence[Sheet]) -> Catalog:
         found = ", ".join(f"{sheet.source} ({sheet.layout.kind}s)" for sheet in sheets)
         raise InputError(f"found {found}; expected a station file, an event file and a phase file")
     stations = read_stations(of_kind["station"])
-    events = _read_events(_with_rows(of_kind["event"], "isotime"))
+    events = events_of(_with_rows(of_kind["event"], "isotime"))
     return Catalog(stations, events, _read_picks(_with_rows(of_kind["phase"], "isotime"), events, stations))
 
 
 def read_events(path: Path) -> Events:
-    return _read_events(_with_rows(Sheet.open(path, EVENT), "isotime"))
+    return events_of(_with_rows(Sheet.open(path, EVENT), "isotime"))
 
 
 def read_ids(cells: Cells, name: str) -> Labels:
@@ -135,7 +135,7 @@ def read_stations(sheet: Sheet) -> Stations:
     return assembly.distinct_stations(stations, cells.where)
 
 
-def _read_events(cells: Cells) -> Events:
+def events_of(cells: Cells) -> Events:
     quantities = COORDINATES | {"depth": _DEPTH, "magnitude": Quantity("a number, or nothing", optional=True)}
     latitude, longitude, depth, magnitude = read_numbers(cells, quantities).values()
     ids = read_ids(cells, "id")

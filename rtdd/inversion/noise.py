@@ -53,15 +53,8 @@ class PickNoise:
             )
 
     def precision(self, error_s: Floats, doubt: Floats) -> Floats:
-        """In s⁻²: what each pick is worth, now that its own error is seen. `doubt` is the variance of that error's fit.
-
-        Real picks are peaked like Laplace's distribution, so the weight falls as 1/|error|; for outliers it falls as
-        the cube.
-        """
-        z = error_s**2 / self.variance
-        return 1.2 / (
-            self.variance * np.sqrt(_CORE + z + doubt / (2 * self.variance)) * (1 + z / self._outlier_scale**2)
-        )
+        """In s⁻²: what each pick is worth, now that its error is seen. `doubt` is the variance of that error's fit."""
+        return robust_weight(error_s**2 / self.variance, doubt / self.variance, self._outlier_scale) / self.variance
 
     def stiffness(self, error_s: Floats, doubt: Floats, weight: Floats) -> float:
         """Weights that fall with the error make a fit less stiff than they say, by this: the mean slope of weight ×
@@ -121,10 +114,20 @@ def fit_growth(separation_km: Floats, residual: Floats) -> Growth:
     return Growth(float(np.sqrt(level)), float(np.sqrt(level / slope)))
 
 
+def robust_weight(z: Floats, doubt: Floats | float, outlier_scale: float) -> Floats:
+    """For squared errors z and the variance of their fit, both in units of the noise's.
+
+    Real picks are peaked like Laplace's distribution, so the weight falls as 1/|error|; for outliers it falls as the
+    cube.
+    """
+    return 1.2 / (np.sqrt(_CORE + z + doubt / 2) * (1 + z / outlier_scale**2))
+
+
 def group_medians(group: Array, values: Floats, count: int) -> Floats:
     """NaN for an empty group."""
     start, ordered = (
         starts_of(np.bincount(group, minlength=count)).astype(np.int64),
         np.append(values[np.lexsort((values, group))], np.nan),
     )
-    return ordered[np.where(np.diff(start) > 0, (start[:-1] + start[1:]) // 2, -1)]
+    middles = (np.where(np.diff(start) > 0, (start[:-1] + start[1:] - less) // 2, -1) for less in (0, 1))
+    return np.mean([ordered[middle] for middle in middles], axis=0)

@@ -33,11 +33,15 @@ class Statistics:
     """Rows of: least and greatest separation in km, then the three quartiles of the residuals in s."""
 
 
-def measure(system: System, current: Round, pick_weight: Floats) -> Statistics:
+def measure(system: System, current: Round, pick_weight: Floats, floating: bool = False) -> Statistics:
+    """The moves in depth of `floating` clusters are no part of the events' steps: they are undone at the end."""
     median_s, mad_s = residual_spread_s(
         system.links, system.measures.lag_s, current.state.residual_s, as_index([0, len(current.rows.weight)])
     )
     step, solver_steps, _ = current.solution or Solution(np.zeros((1, 4)), 0)
+    if floating and current.solution:
+        cluster = system.graph.cluster
+        step = step - np.outer((np.bincount(cluster, step[:, 2]) / np.bincount(cluster))[cluster], [0, 0, 1, 0])
     return Statistics(
         iteration=current.number,
         equations=int(current.normal.equations.sum(dtype=np.int64)) // 2,

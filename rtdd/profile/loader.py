@@ -106,7 +106,7 @@ def _choose(
     if profile is None:
         if config_file and not named and any(_is_profile_key(entry.key) for entry in configuration):
             return Path(config_file).stem, "scrtdd", configuration
-        if config_file and named:
+        if config_file and named and not any(entry.key == "activeProfiles" and entry.items for entry in configuration):
             log.warning(
                 "No profile was named, so the built-in default is used; %s has %s", config_file, ", ".join(named)
             )

@@ -261,6 +261,10 @@ class Solver(Section):
         "tolerance", 1e-6, "An iterative solver stops when the scaled gradient is this share of the residuals' norm."
     )
 
+    @property
+    def floats(self) -> bool:
+        return self.weighting == "adaptive" and self.hold_centroid and self.float_depth
+
 
 def _table_type(text: str) -> str:
     for name in TABLE_TYPES:
@@ -332,8 +336,8 @@ class GridTable(Section):
 
 
 class Performance(Section):
-    delay_s: NotNegative = key("delayTime", 10.0, "Seconds to wait before a new origin is relocated.")
-    profile_life_s: float = key("profileTimeAlive", 600.0, "Seconds that an idle profile stays loaded. -1: for ever.")
+    delay_s: NotNegative = key("delayTime", 10.0, "Seconds that the service waits for a new origin's waveforms.")
+    profile_life_s: float = key("profileTimeAlive", 600.0, "Has no effect: references stay loaded.")
     cache_waveforms: bool = key(
         "cacheWaveforms",
         True,

@@ -41,7 +41,9 @@ Reader = ScmlFile | QuakemlFile | StationXmlFile
 
 def open_xml(source: Any) -> Reader:
     """A path, `-` for standard input, or an ObsPy catalog, event or inventory."""
-    if not isinstance(source, Path):
+    if isinstance(source, XmlFile):
+        file = source
+    elif not isinstance(source, Path):
         file = _from_obspy(source)
     elif str(source) == "-":
         file = XmlFile("standard input", sys.stdin.buffer.read())
@@ -76,14 +78,20 @@ def open_database(url: str) -> "Database":
     return Database(url)
 
 
-def read(sources: Sequence[Any], stores: Stores, progress: Progress = silent) -> Catalog:
-    """`sources` are files of events, files of stations, and at most one list of origins."""
+def read(
+    sources: Sequence[Any], stores: Stores, progress: Progress = silent, listed: Mapping[str, str] | None = None
+) -> Catalog:
+    """`sources` are files of events, files of stations, and at most one list of origins.
+
+    `listed` stands in for such a list: origin ids, each with where it was named.
+    """
     plain = [path for path in sources if isinstance(path, Path) and path.is_file() and not is_xml(path)]
     readers = [open_xml(source) for source in (*sources, *stores.events) if not any(source is path for path in plain)]
     lists = [path for path in plain if len(sources) == 1 or origin_list.has_header(read_utf8(path))]
     if len(lists) > 1:
         raise InputError(f"found the origin lists {lists[0]} and {lists[1]}, expected one")
-    listed = origin_list.read(read_utf8(lists[0]), str(lists[0])) if lists else None
+    for path in lists:
+        listed = {name: f"{path}, line {line}" for name, line in origin_list.read(read_utf8(path), str(path)).items()}
     inventories = [read_inventory([*stores.inventory, *(path for path in plain if path not in lists)])]
     documents: list[Document] = [reader for reader in readers if not isinstance(reader, StationXmlFile)]
     batches: Iterator[Fields] = chain.from_iterable(reader.fields(progress) for reader in readers)
@@ -97,7 +105,7 @@ def read(sources: Sequence[Any], stores: Stores, progress: Progress = silent) ->
     bulletin, own = gather(batches)
     choice.refuse_repeats(bulletin, names)
     if listed is not None:
-        chosen: tuple[Ints, list[str]] = _listed_rows(bulletin, listed, lists[0], names), []
+        chosen: tuple[Ints, list[str]] = _listed_rows(bulletin, listed, names), []
     elif len(bulletin.origins):
         chosen = choice.preferred_origins(bulletin)
     else:
@@ -143,6 +151,8 @@ def _inventory_elsewhere(readers: Sequence[Reader], stores: Stores, names: str) 
     if beside := [path for path in beside if path.is_file()]:
         log.info("Stations from %s", ", ".join(map(str, beside)))
         return read_inventory(beside)
+    if stores.usual_stations:
+        return stores.usual_stations()
     if stores.database:
         return read_inventory([stores.database])
     raise InputError(
@@ -161,11 +171,11 @@ def _stored(database: "Database", ids: list[str], progress: Progress) -> Iterato
         yield from reading.origins_with_picks(session, ids, progress)
 
 
-def _listed_rows(bulletin: Bulletin, line_of: Mapping[str, int], path: Path, names: str) -> Ints:
-    ids = Ids.of(line_of)
+def _listed_rows(bulletin: Bulletin, where: Mapping[str, str], names: str) -> Ints:
+    ids = Ids.of(where)
     rows = ids.rows_in(bulletin.origins.id)
     if len(lost := np.flatnonzero(rows < 0)):
         name = ids.text(lost[0])
         more = f", nor {counted(len(lost) - 1, 'other')} of the list" if len(lost) > 1 else ""
-        raise InputError(f"{path}, line {line_of[name]}: found no origin {shown(name, 200)} in {names}{more}")
+        raise InputError(f"{where[name]}: found no origin {shown(name, 200)} in {names}{more}")
     return rows

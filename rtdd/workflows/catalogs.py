@@ -3,12 +3,12 @@
 import logging
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -24,6 +24,9 @@ from rtdd.formats.sheet import Sheet
 from rtdd.support.arrays import Ints, as_index
 from rtdd.support.errors import InputError, counted
 from rtdd.support.text import is_xml, read_utf8
+
+if TYPE_CHECKING:
+    from rtdd.catalog.inventory import Inventory
 
 log = logging.getLogger(__name__)
 
@@ -51,6 +54,8 @@ class Stores:
     inventory: Sequence[Any] = field(default=(), repr=False)
     """Paths, ObsPy objects, or database URLs as text."""
     database: str = field(default="", repr=False)
+    usual_stations: "Callable[[], Inventory] | None" = None
+    """For events that bring none of their own, before the database is asked."""
 
     @property
     def files(self) -> list[Path]:
@@ -99,7 +104,7 @@ def read(paths: Sequence[Path]) -> Catalog:
     if len(sheets) == 3 and len(files) == 3 + len(located[:1]):
         catalog = triplet.from_sheets([Sheet(file.data, str(file.path), triplet.LAYOUTS) for file in sheets])
     elif len(picked) == len(sited) == 1 and len(located) < 2:
-        catalog = _read_picks(picked[0], sited[0])
+        catalog = _read_picks(picked[0], _read_stations(sited[0]), sited[0].kind)
     else:
         found = ", ".join(f"{file.path} ({kind})" for file, kind in zip(files, kinds, strict=True))
         raise InputError(f"found {counted(len(files), 'file')}: {found}; {_EXPECTED}")
@@ -176,9 +181,16 @@ def _catalog_of(file: PhaseFile, site_list: Stations, codes: StationCodes) -> Ca
     return Catalog(site_list, listed, picks_of(file, station)[(station >= 0) & (readings.weight != 0)])
 
 
-def _read_picks(picked: _File, sited: _File) -> Catalog:
+def read_picks(path: Path, site_list: Stations) -> Catalog:
+    """A phase file or a Hypoinverse archive, whose stations are known."""
+    if (file := _File(path, read_utf8(path))).kind not in (_PHASES, _ARCHIVE):
+        raise InputError(f"{path}: expected SCML, QuakeML, a phase file or a Hypoinverse archive")
+    return _read_picks(file, site_list, _CSV)
+
+
+def _read_picks(picked: _File, site_list: Stations, sited: str) -> Catalog:
+    """`sited` is the kind of file that the stations came from."""
     maps = Maps(picked.path.parent)
-    site_list = _read_stations(sited)
     if picked.kind == _ARCHIVE:
         file, codes = hypoinverse.read_archive(picked.data, str(picked.path))
     else:
@@ -192,11 +204,11 @@ def _read_picks(picked: _File, sited: _File) -> Catalog:
     picks = maps.picks(
         catalog.picks, catalog.events.id[catalog.picks.event], site_list.codes.station[catalog.picks.station]
     )
-    if sited.kind == _STATIONS and picked.kind == _ARCHIVE:
+    if sited == _STATIONS and picked.kind == _ARCHIVE:
         source = np.arange(len(site_list))
         source[row[row >= 0]] = len(site_list) + np.flatnonzero(row >= 0)
         site_list = replace(site_list, codes=known[source])
-    elif sited.kind == _STATIONS:
+    elif sited == _STATIONS:
         site_list = replace(site_list, codes=maps.codes(site_list.codes.station))
     return Catalog(site_list, maps.events(catalog.events), picks)
 

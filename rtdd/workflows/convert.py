@@ -66,6 +66,8 @@ def convert(
         with Output(path.parent, inputs) as output:
             output.csv(path.name, triplet.event_columns(events))
         return f"Wrote {counted(len(events), 'event')} to {path}"
+    if target == "geojson":
+        return _to_geojson(job, files, inputs, progress)
     name = ""
     if target in _SINGLE_FILES:
         folder, name = (folder, _SINGLE_FILES[target]) if folder.is_dir() else (folder.parent, folder.name)
@@ -83,6 +85,24 @@ def convert(
     return "\n".join(
         [f"Converted {counted(len(catalog.events), 'event')}.", "", "Wrote", *(f"  {path}" for path in output.paths)]
     )
+
+
+def _to_geojson(job: Job, files: list[Path], inputs: list[Path], progress: Progress) -> str:
+    """A run's event file brings its errors and its other figures along."""
+    from rtdd.formats import geojson, results
+
+    listed = [path for path in files if "event" in path.name and ".csv" in path.name.lower()]
+    if len(listed) == 1 and len(files) in (1, 3):
+        events, figures = results.read_events(listed[0])
+    else:
+        events, figures = (
+            catalogs.read_events_alone(files) or sources.read_catalog(files, job.stores, progress).events,
+            {},
+        )
+    path = job.folder / "events.geojson" if job.folder.is_dir() else job.folder
+    with Output(path.parent, inputs) as output:
+        output.stream(path.name, geojson.text(events, figures))
+    return f"Wrote {counted(len(events), 'event')} to {path}"
 
 
 def _from_xcorr(files: list[Path], catalog: Catalog, settings: Settings) -> Differences:

@@ -1,7 +1,13 @@
 """The files of the demo, and its score."""
 
 import hashlib
+import tempfile
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+
+import numpy as np
 
 from rtdd.formats import layers, triplet
 from rtdd.formats.output import Output
@@ -15,6 +21,7 @@ from rtdd.workflows.synthetic import make_sequence
 WAVEFORMS, CORRELATED = "waveforms", "correlated"
 MODEL, RESULTS, _TRUTH, _RECORD = "model.csv", "relocated", "truth.csv", ".rtdd-demo"
 _SHIPPED = {MODEL: ("share", "models/demo.csv"), "profile.cfg": ("profiles", "example.cfg")}
+_PLAY_EVERY_S = 3
 _INPUTS = (*triplet.file_names(), _TRUTH, *_SHIPPED)
 
 
@@ -45,6 +52,34 @@ def scores(folder: Path, results: list[str]) -> list[Score]:
     """Of the input and of each folder of results, from the files."""
     truth, names = triplet.read_events(folder / _TRUTH), ["event.csv", *(f"{name}/reloc-event.csv" for name in results)]
     return [score(triplet.read_events(folder / name), truth) for name in names]
+
+
+@contextmanager
+def playing(folder: Path, results: str) -> Iterator[tuple[Path, Path, Path]]:
+    """Temporary folders: nine tenths of the relocated events; one that the others come into; and an empty one."""
+    from rtdd.workflows import sources, xmlout
+
+    relocated, given = (sources.read_catalog(sources.catalog_files(path)) for path in (folder / results, folder))
+    count, stop = len(relocated.events) * 9 // 10, threading.Event()
+
+    def play(incoming: Path) -> None:
+        for row in np.flatnonzero(given.events.id.rows_in(relocated.events.id[:count]) < 0):
+            if stop.wait(_PLAY_EVERY_S):
+                return
+            with Output(incoming) as output:
+                output.stream(f"{row}.xml", xmlout.scml_text(given.with_events(np.array([row])), None, None))
+
+    with tempfile.TemporaryDirectory() as name:
+        reference, incoming, state = (Path(name, part) for part in ("reference", "incoming", "state"))
+        incoming.mkdir()
+        with Output(reference) as output:
+            triplet.write(output, relocated.with_events(np.arange(count)))
+        (player := threading.Thread(target=play, args=(incoming,))).start()
+        try:
+            yield reference, incoming, state
+        finally:
+            stop.set()
+            player.join()
 
 
 def _fingerprint(path: Path) -> str:

@@ -63,7 +63,7 @@ def invert(
             start, start_weight = current.state, current.rows.weight.copy() if diagnostics else None
         if not current.last:
             used |= current.normal.mean_weight > 0
-        history.append(statistics.measure(system, current, policy.pick_weight))
+        history.append(statistics.measure(system, current, policy.pick_weight, chosen.floats))
         review.log_iteration(history[-1], policy.iterations)
         progress("Relocating", policy.iterations if current.last else current.number, policy.iterations)
     sums = errors.tally(system, current.rows.weight, current.state.residual_s)
@@ -125,8 +125,7 @@ def _covariances(
 
 def _raised(system: System, state: State, policy: AdaptivePolicy, settings: Solver) -> Floats:
     """The places, with each cluster that floated back at its starting depth."""
-    floated = settings.hold_centroid and settings.float_depth
-    return state.place - np.outer(policy.sunk_km[system.graph.cluster], [0, 0, floated])
+    return state.place - np.outer(policy.sunk_km[system.graph.cluster], [0, 0, settings.floats])
 
 
 def _with_times_kept(system: System, forward: Forward, floated: State, raised: State) -> State:

@@ -1,7 +1,7 @@
 """Jobs from files to files. Each returns its closing summary."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -47,8 +47,8 @@ def correlator_for(job: Job, waveforms: Any, files: list[Path], progress: Progre
     return correlator and replace(correlator, stores=job.stores, partial=job.folder / correlating.PARTIAL)
 
 
-def relocate_catalog(job: Job, options: Options, also: Callable[[Relocation], None] | None = None) -> str:
-    """`also` gets the result once its files are written."""
+def relocate_catalog(job: Job, options: Options, also: Sequence[Callable[[Relocation], list[Path]]] = ()) -> str:
+    """Each of `also` gets the result once its files are written, and returns the files that it adds."""
     source, folder, settings = job.source, job.folder, job.settings
     with writing.recorded_log() as log_lines:
         files = sources.catalog_files(source)
@@ -60,7 +60,7 @@ def relocate_catalog(job: Job, options: Options, also: Callable[[Relocation], No
         relocation = multievent.relocate(catalog, model, settings, options)
     options.progress("Writing", 0, 1)
     with Output(folder, inputs) as output:
-        writing.write_results(output, relocation)
+        writing.write_results(output, relocation, log_lines)
         written = output.paths
         if options.diagnostics:
             written.append(folder / writing.write_diagnostics(output, relocation, log_lines, options.progress))
@@ -70,8 +70,7 @@ def relocate_catalog(job: Job, options: Options, also: Callable[[Relocation], No
     if not len(relocation.rows):
         stale = "; the reloc-*.csv there are from an earlier run" if (folder / "reloc-event.csv").exists() else ""
         raise RtddError(f"no event was relocated; {review.main_reason(relocation)}; see {written[0]}{stale}")
-    if also:
-        also(relocation)
+    written += [path for step in also for path in step(relocation)]
     return review.summary(relocation, written)
 
 

@@ -1,9 +1,10 @@
 """A relocation's events as new SCML origins."""
 
 import secrets
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,6 +15,9 @@ from rtdd.formats.xml.scml import NewOrigin
 from rtdd.profile.loader import Settings
 from rtdd.support.arrays import Floats, positions_in, rows_by_group
 from rtdd.workflows.relocation import Relocation
+
+if TYPE_CHECKING:
+    from rtdd.database.connection import Database
 
 SOURCE_COMMENT = "relocation::sourceOrigin"
 AUTHOR = "rtdd"
@@ -26,8 +30,8 @@ class NewOrigins(Sequence[NewOrigin]):
 
     def __init__(self, relocation: Relocation, provenance: Provenance) -> None:
         """`provenance` is that of the relocation's input."""
-        catalog, moved, settings = relocation.catalog, relocation.moved, relocation.settings
-        self.created, self._decimals, self._settings = now(), relocation.decimals, settings
+        catalog, moved = relocation.catalog, relocation.moved
+        self.created, self._decimals, self._settings_of = now(), relocation.decimals, relocation.settings_of
         self._prefix = f"Origin/rtdd/{datetime.now(UTC):%Y%m%d%H%M%S}.{secrets.token_hex(4)}"
         self.event_ids = provenance.event_id[relocation.rows].tolist()
         self._source_ids = provenance.origin_id[relocation.rows].tolist()
@@ -52,7 +56,11 @@ class NewOrigins(Sequence[NewOrigin]):
         return len(self._source_ids)
 
     def __getitem__(self, number: int) -> NewOrigin:  # type: ignore[override]
-        name, source, site = f"{self._prefix}.{number + 1}", self._source_ids[number], self._settings.site
+        name, source, site = (
+            f"{self._prefix}.{number + 1}",
+            self._source_ids[number],
+            (settings := self._settings_of(number)).site,
+        )
         cell = {key: column[number] for key, column in self._columns.items()}
         quantities = {
             "time": (cell["isotime"], cell.get("errorTime", "")),
@@ -68,8 +76,8 @@ class NewOrigins(Sequence[NewOrigin]):
                 for tag, (value, error) in quantities.items()
             ),
             leaf("depthType", "from location"),
-            leaf("methodID", escaped(self._settings.profile.method_id)),
-            leaf("earthModelID", escaped(model_id(self._settings))),
+            leaf("methodID", escaped(settings.profile.method_id)),
+            leaf("earthModelID", escaped(model_id(settings))),
             block("quality", 3, quality),
             self._uncertainty(number),
             leaf("type", "hypocenter"),
@@ -131,6 +139,17 @@ class NewOrigins(Sequence[NewOrigin]):
             tags = ("azimuthalGap", "secondaryAzimuthalGap", "maximumDistance", "minimumDistance", "medianDistance")
             quality += map(leaf, tags, _figures(gaps, 3) + _figures(reach, self._decimals + 1))
         return arrivals, quality
+
+
+def store(relocation: Relocation, database: "Database") -> Iterator[str]:
+    """Add each new origin to the database that its event came from, and yield its id."""
+    from rtdd.database.objects import store_origin
+
+    assert relocation.catalog.provenance is not None
+    origins = NewOrigins(relocation, relocation.catalog.provenance)
+    for number, event_id in enumerate(origins.event_ids):
+        store_origin(database, (origin := origins[number]).text, (), event_id or None)
+        yield origin.id
 
 
 def model_id(settings: Settings) -> str:

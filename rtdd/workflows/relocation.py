@@ -110,10 +110,20 @@ class Relocation:
         }
         for kind, errors in self.errors.items():
             columns |= {kind + name: Numbers(errors[:, axis], self.decimals + 1) for axis, name in enumerate(_AXES)}
-        if self.inversion is not None:
-            counts = self.of_events(self.inversion.final_equations)
-            columns |= {"pickEquations": Numbers(counts[:, 0]), "correlationEquations": Numbers(counts[:, 1])}
+        columns |= {
+            "pickEquations": Numbers(self.equations[:, 0]),
+            "correlationEquations": Numbers(self.equations[:, 1]),
+        }
         return columns | triplet.origin_column(self.moved)
+
+    @property
+    def equations(self) -> Array:
+        """For each relocated event: from picks, and from correlations."""
+        return np.zeros((0, 2)) if self.inversion is None else self.of_events(self.inversion.final_equations)
+
+    def settings_of(self, number: int) -> Settings:
+        """Of the relocated event with this number."""
+        return self.settings
 
     @cached_property
     def covariances(self) -> Floats | None:

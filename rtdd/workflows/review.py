@@ -82,6 +82,8 @@ def summary(relocation: Relocation, written: Sequence[Path] = (), clusters_shown
         lines += ["", f"{'Residuals (ms)':28}{'before':>10}{'after':>10}"]
         lines += [f"  {name:26}{_ms(a):>10}{_ms(b):>10}" for name, (a, b) in rows.items()]
         lines += ["", *_error_lines(relocation), "", *_cluster_lines(relocation, clusters_shown)]
+    elif done:
+        lines += ["", *_error_lines(relocation)]
     if written:
         lines += ["", "Wrote", *(f"  {path}" for path in written)]
     return "\n".join(lines)

@@ -11,7 +11,7 @@ import numpy as np
 from rtdd import geometry
 from rtdd.catalog.links import Measures
 from rtdd.catalog.tables import Catalog
-from rtdd.formats import triplet
+from rtdd.formats import results, triplet
 from rtdd.formats.output import Output
 from rtdd.formats.pairs import PairRows
 from rtdd.formats.render import Columns, Flags, Numbers
@@ -21,21 +21,28 @@ from rtdd.profile.printing import as_profile
 from rtdd.support.arrays import Array, Singles, as_index, positions_in, rows_by_group
 from rtdd.support.progress import Progress, silent
 from rtdd.workflows import review
+from rtdd.workflows.record import record_of
 from rtdd.workflows.relocation import Relocation
 
 NOT_RELOCATED = "not-relocated.csv"
-RESULT_FILES = (*triplet.file_names("reloc-"), NOT_RELOCATED)
+RESULT_FILES = (*triplet.file_names("reloc-"), NOT_RELOCATED, results.START)
 
 
-def write_results(output: Output, relocation: Relocation) -> None:
+def write_results(output: Output, relocation: Relocation, log_lines: list[str]) -> None:
+    write_locations(output, relocation, log_lines)
+    if relocation.correlated:
+        relocation.correlated.write(output)
+
+
+def write_locations(output: Output, relocation: Relocation, log_lines: list[str]) -> None:
     """If nothing was relocated only the reasons are written, so that an earlier result is not emptied."""
     if len(relocation.rows):
         output.csv("reloc-event.csv", relocation.event_columns())
         output.csv("reloc-phase.csv", relocation.pick_columns())
         output.csv("reloc-station.csv", triplet.station_columns(relocation.catalog.stations))
+        output.csv(results.START, triplet.event_columns(relocation.catalog.events))
+        output.text(results.RECORD, results.record_text(record_of(relocation, log_lines)))
     output.csv(NOT_RELOCATED, relocation.reason_columns())
-    if relocation.correlated:
-        relocation.correlated.write(output)
 
 
 def write_pairs(
@@ -58,7 +65,7 @@ class _Recorder(logging.Handler):
         alone = logging.getLogger("rtdd").handlers == [self] and not logging.getLogger().handlers
         if alone and logging.lastResort and record.levelno >= logging.lastResort.level:
             logging.lastResort.handle(record)
-        if record.name != review.iteration_log.name:
+        if record.name not in (review.iteration_log.name, "rtdd.progress"):
             self.lines.append(("warning: " if record.levelno == logging.WARNING else "") + record.getMessage())
 
 
@@ -93,6 +100,8 @@ def write_diagnostics(output: Output, relocation: Relocation, log_lines: list[st
     if (run := relocation.inversion) is None:
         return name
     assert run.equation_weights is not None
+    output.csv(f"{folder}{NOT_RELOCATED}", relocation.reason_columns())
+    output.text(f"{folder}{results.RECORD}", results.record_text(record_of(relocation, log_lines)))
     system, count = run.system, run.system.cluster_count
     write_pairs(output, catalog, system, folder, progress)
     pair_rows = PairRows(catalog, system.events, system.arrivals, system.links)

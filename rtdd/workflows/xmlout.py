@@ -16,7 +16,7 @@ from rtdd.workflows.origins import NewOrigins
 from rtdd.workflows.relocation import Relocation
 
 # Read by SeisComP 5 and ObsPy 1.4, and by all that came after.
-_USUAL_VERSION = 12
+USUAL_VERSION = 12
 _OLDEST_CHOICE = 10
 _PUBLIC_ID = re.compile(rb'<[^>]*publicID="([^"]*)"')
 
@@ -35,7 +35,7 @@ def scml_text(
     """With no version, the input's own."""
     provenance = provenance_of(catalog)
     known = [document.version for document in provenance.documents if document.version]
-    version = version or max(known, default=_USUAL_VERSION)
+    version = version or max(known, default=USUAL_VERSION)
     objects = _objects(provenance, relocation, version)
     return scml.text(_with_stations(objects, catalog) if with_stations else objects, version)
 

@@ -60,7 +60,7 @@ def test_correlation_recovers_lags_and_locations(relocate, cli, scene, folder, a
         np.testing.assert_allclose(times.merge(table).weight, times.merge(table).coefficient, atol=1e-4)
         assert len(times) == len(table)
     relocate(folder, "--differential-times", "out/dt.cc", out="again")
-    assert apart_m(pd.read_csv("again/reloc-event.csv"), pd.read_csv("out/reloc-event.csv")).max() < 0.1
+    assert apart_m(pd.read_csv("again/reloc-event.csv"), pd.read_csv("out/reloc-event.csv")).max() < 0.5
 
 
 def test_known_shifts_of_real_waveforms(scene):

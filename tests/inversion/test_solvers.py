@@ -127,6 +127,9 @@ def test_svd_errors_cover_the_truth(cutoff):
             settings={
                 "solver.solverType": "SVD",
                 "solver.weighting": "biweight",
+                PAIRS + "maxNumNeighbours": 40,
+                "solver.dampingFactor": (0.02, 0.1),
+                "solver.algoIterations": 10,
                 "solver.downWeightingByResidual": cutoff,
             },
         )

@@ -1,22 +1,17 @@
 """QuakeML 1.2. Each event holds its own picks, origins and magnitudes."""
 
 import logging
-import tempfile
-from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import IO
 
 from lxml import etree
 
 from rtdd.formats.fields import Fields
-from rtdd.formats.xml import scml
-from rtdd.formats.xml.markup import EVENT_SUFFIX
+from rtdd.formats.xml import scml, wholes
 from rtdd.formats.xml.model import TYPES
 from rtdd.formats.xml.scml import EVENTS, NewOrigin
 from rtdd.formats.xml.stream import Element, Rows, XmlFile, fragment, parse, serialized
 from rtdd.formats.xml.translation import as_uri, conform, to_quakeml, to_scml
-from rtdd.support.errors import counted
 from rtdd.support.progress import Progress
 
 log = logging.getLogger(__name__)
@@ -101,68 +96,19 @@ def _arrival_of(pick: Element) -> Element:
     return arrival
 
 
-class _Shelf:
-    """SCML objects by id, in a temporary file: an event may come gigabytes after its picks."""
-
-    def __init__(self, file: IO[bytes]) -> None:
-        self._file, self._end = file, 0
-        self.places: dict[str, tuple[int, int]] = {}
-        self.taken: set[str] = set()
-
-    def put(self, name: str, data: bytes) -> None:
-        self.places.setdefault(name, (self._end, len(data)))
-        self._end += self._file.write(data)
-
-    def take(self, names: Iterable[str]) -> list[Element]:
-        elements = []
-        for name in dict.fromkeys(name.strip() for name in names):
-            if name in self.places:
-                self._file.seek(self.places[name][0])
-                elements.append(parse(self._file.read(self.places[name][1])))
-                self.taken.add(name)
-        return elements
-
-
 def events_of(objects: Iterable[tuple[str, bytes]]) -> Iterator[Element]:
-    """SCML's objects, gathered into QuakeML's events. If there is no event, each origin becomes one."""
-    with tempfile.TemporaryFile() as file:
-        shelf, amplitudes = _Shelf(file), defaultdict(list)
-        names: dict[str, list[str]] = {"event": [], "origin": []}
-        for element, data in ((parse(data), data) for section, data in objects if section == EVENTS):
-            shelf.put(name := element.get("publicID", "").strip(), data)
-            names.get(element.tag, []).append(name)
-            if element.tag == "amplitude":
-                amplitudes[(element.findtext("pickID") or "").strip()].append(name)
-        for name in names["event"]:
-            yield _whole_event(shelf.take([name])[0], shelf, amplitudes)
-        for name in [] if names["event"] else names["origin"]:
-            event = etree.Element("event", publicID=name + EVENT_SUFFIX)
-            etree.SubElement(event, "preferredOriginID").text = name
-            yield _whole_event(event, shelf, amplitudes)
-        if loose := [name for name in shelf.places if name not in shelf.taken]:
-            what = counted(len(loose), "object")
-            log.warning("%s left out: QuakeML has no place for what is in no event; for example %s", what, loose[0])
-
-
-def _whole_event(source: Element, shelf: _Shelf, amplitudes_of_pick: Mapping[str, list[str]]) -> Element:
-    def named(elements: Iterable[Element], path: str) -> list[str]:
-        return [name.strip() for element in elements for name in element.xpath(f"({path})/text()")]
-
-    mechanisms = shelf.take(named([source], "focalMechanismReference|preferredFocalMechanismID"))
-    origins = shelf.take(named([source], "originReference|preferredOriginID") + named(mechanisms, "*/derivedOriginID"))
-    picked = named(origins, "arrival/pickID")
-    measured = [name for pick in picked for name in amplitudes_of_pick.get(pick, ())]
-    amplitudes = shelf.take(named(origins, "stationMagnitude/amplitudeID") + measured)
-    event = to_quakeml(source, "Event")
-    for part in (*shelf.take(picked + named(amplitudes, "pickID")), *amplitudes, *origins, *mechanisms):
-        if part.tag in TYPES[EVENTS] and (part.tag != "amplitude" or part.find("amplitude") is not None):
-            event.append(to_quakeml(part, TYPES[EVENTS][part.tag].kind))
-    for origin in origins:
-        for magnitude in origin.iterchildren(*_MAGNITUDES):
-            event.append(made := to_quakeml(magnitude, _MAGNITUDES[magnitude.tag]))
-            if made.find("originID") is None:
-                etree.SubElement(made, "originID").text = as_uri(origin.get("publicID"))
-    return event
+    """SCML's objects as QuakeML's events."""
+    for *parts, source in wholes.events(objects):
+        event = to_quakeml(source, "Event")
+        for part in parts:
+            if part.tag in TYPES[EVENTS] and (part.tag != "amplitude" or part.find("amplitude") is not None):
+                event.append(to_quakeml(part, TYPES[EVENTS][part.tag].kind))
+        for origin in (part for part in parts if part.tag == "origin"):
+            for magnitude in origin.iterchildren(*_MAGNITUDES):
+                event.append(made := to_quakeml(magnitude, _MAGNITUDES[magnitude.tag]))
+                if made.find("originID") is None:
+                    etree.SubElement(made, "originID").text = as_uri(origin.get("publicID"))
+        yield event
 
 
 def with_origins(

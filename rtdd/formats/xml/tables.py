@@ -24,7 +24,7 @@ def provenance_of(catalog: Catalog) -> Provenance:
     pick_id = Ids.of(names.of("pick", row + 1) for row in range(len(rows)))
     origin_id, event_id = (Ids.of(names.of(tag, name) for name in ids) for tag in ("origin", "event"))
     associations = Associations(catalog.picks.event.astype(np.int64), pick_id, catalog.picks.phase, rows)
-    return Provenance([_Tables(catalog)], origin_id, event_id, associations, None, {})
+    return Provenance([_Tables(catalog)], origin_id, event_id, np.zeros(len(ids), bool), associations, None, {})
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,74 @@
+"""`rtdd serve` and `rtdd update-reference`."""
+
+import argparse
+import importlib.util
+import logging
+import os
+import shlex
+import shutil
+
+from rtdd.cli.console import SUMMARY, Console
+from rtdd.cli.listorg import moment
+from rtdd.cli.single import routes_of
+from rtdd.support.errors import InputError, shown
+from rtdd.support.parallel import threads
+from rtdd.support.text import read_utf8
+from rtdd.workflows.bulletins import open_database
+
+log = logging.getLogger(__name__)
+
+
+def require_extra() -> None:
+    if missing := [
+        name for name in ("alembic", "fastapi", "prometheus_client", "uvicorn") if not importlib.util.find_spec(name)
+    ]:
+        raise InputError(f'the service needs {", ".join(missing)}; install rtdd with its extra: pip install ".[serve]"')
+
+
+def execute(options: argparse.Namespace, console: Console) -> None:
+    require_extra()
+    from rtdd.service import delivery, feeds, running
+    from rtdd.service.intake import Intake
+    from rtdd.service.store import Store
+    from rtdd.service.worker import Worker
+
+    token = read_utf8(options.token_file).decode().strip() if options.token_file else os.environ.get("RTDD_TOKEN")
+    listening, since = running.Listening(options.host, options.port, token), moment(options.since, "since")
+    routes, stores = routes_of(options, console)
+    if (options.poll_database or options.write_database) and not stores.database:
+        raise InputError("--poll-database and --write-database need -d URL, or the key database")
+    if options.watch and not options.watch.is_dir():
+        raise InputError(f"--watch: {options.watch}: no such folder")
+    targets = {"database": delivery.to_database(open_database(stores.database))} if options.write_database else {}
+    if options.command is not None:
+        targets["command"] = delivery.to_command(_words(options.command))
+    store = Store(options.state, options.store)
+    with threads(options.threads):
+        worker, intake = Worker(store, routes, list(targets)), Intake(store, routes)
+    chosen: list[running.Feed] = [feeds.FolderFeed(intake, options.watch)] if options.watch else []
+    chosen += [feeds.DatabaseFeed(intake, open_database(stores.database), since)] if options.poll_database else []
+    chosen += [feeds.FdsnFeed(intake, options.fdsn, since)] if options.fdsn else []
+    running.serve(worker, chosen, targets, listening, max(options.interval, 0.05))
+
+
+def _words(command: str) -> list[str]:
+    try:
+        if (words := shlex.split(command)) and shutil.which(words[0]):
+            return words
+    except ValueError:
+        pass
+    raise InputError(f"--command: found {shown(command)}, expected a program that is there, with its arguments")
+
+
+def update(options: argparse.Namespace, console: Console) -> None:
+    require_extra()
+    from rtdd.service import editions
+    from rtdd.service.store import Store
+    from rtdd.service.worker import Worker
+
+    if not options.state.is_dir():
+        raise InputError(f"--state: {options.state}: no such folder")
+    with threads(options.threads):
+        worker = Worker(Store(options.state, options.store), routes_of(options, console)[0], [])
+        for route in worker.routes:
+            log.log(SUMMARY, "\n%s", editions.update(worker, route, console.progress))

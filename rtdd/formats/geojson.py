@@ -1,0 +1,40 @@
+"""Events as GeoJSON points (RFC 7946).
+
+The third coordinate is the height in metres, so it is negative below sea level.
+"""
+
+import json
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from rtdd.catalog.tables import Events
+from rtdd.formats.results import plain
+from rtdd.formats.xml.markup import texts
+from rtdd.support.arrays import Floats
+
+
+def text(events: Events, figures: Mapping[str, Floats]) -> Iterator[bytes]:
+    columns = {
+        "id": events.id.tolist(),
+        "time": texts(events.time),
+        "depth": plain(events.place[:, 2]),
+        "magnitude": plain(events.magnitude),
+    }
+    columns |= {
+        name: plain(values.astype(int) if name == "cluster" and np.isfinite(values).all() else values)
+        for name, values in figures.items()
+    }
+    yield b'{"type": "FeatureCollection", "features": ['
+    for number, ((latitude, longitude, depth_km), *values) in enumerate(
+        zip(events.place.tolist(), *columns.values(), strict=True)
+    ):
+        point = {"type": "Point", "coordinates": [longitude, latitude, round(-1000 * depth_km, 6)]}
+        feature = {
+            "type": "Feature",
+            "id": values[0],
+            "geometry": point,
+            "properties": dict(zip(columns, values, strict=True)),
+        }
+        yield (",\n" if number else "\n").encode() + json.dumps(feature, ensure_ascii=False).encode()
+    yield b"\n]}\n"

@@ -1,0 +1,1 @@
+"""What a run looks like: one interactive page, and figures for papers."""

@@ -1,0 +1,204 @@
+"""Whatever a folder of results tells: rtdd's, scrtdd's or hypoDD's."""
+
+from collections import Counter
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rtdd import geometry
+from rtdd.catalog.tables import Events, StationCodes
+from rtdd.formats import results, triplet
+from rtdd.formats.hypodd import results as hypodd
+from rtdd.formats.hypodd.maps import Maps
+from rtdd.formats.sheet import Layout, Sheet
+from rtdd.inversion.noise import group_medians
+from rtdd.report.frame import Frame
+from rtdd.support.arrays import Floats, Ints
+from rtdd.support.errors import InputError
+from rtdd.support.text import read_utf8
+from rtdd.workflows.catalogs import read_stations
+from rtdd.workflows.record import residual_record
+from rtdd.workflows.writing import NOT_RELOCATED
+
+_REASONS = Layout("reasons", ("id", "reason"), (), {})
+_RESIDUALS = Layout("phase", ("networkCode", "stationCode", "type"), ("locationCode",), {})
+
+
+@dataclass(frozen=True)
+class Findings:
+    name: str
+    events: Events
+    """The relocated ones."""
+    figures: dict[str, Floats]
+    """Their further columns, under the names of `reloc-event.csv`."""
+    start: Floats | None = None
+    """Their starting places."""
+    station_names: list[str] = field(default_factory=list)
+    station_places: Floats = field(default_factory=lambda: np.zeros((0, 3)))
+    reasons: dict[str, int] = field(default_factory=dict)
+    record: dict[str, Any] = field(default_factory=dict)
+    """As `workflows.record` makes it, or a part of that."""
+    by_station: dict[str, Any] | None = None
+    """A `title`, the stations' `names`, and `series` of residuals in s."""
+
+    @cached_property
+    def frame(self) -> Frame:
+        return Frame.about(self.events.place)
+
+    @cached_property
+    def cluster(self) -> Ints:
+        return np.nan_to_num(self.figures.get("cluster", np.ones(len(self.events))), nan=1).astype(np.int64)
+
+    @cached_property
+    def errors_km(self) -> Floats | None:
+        return (
+            np.column_stack([self.figures[name] for name in results.ERRORS])
+            if set(results.ERRORS) <= self.figures.keys()
+            else None
+        )
+
+    @cached_property
+    def shifts_km(self) -> Floats | None:
+        return None if self.start is None else geometry.offsets_km(self.start, self.events.place)
+
+    @cached_property
+    def strike(self) -> float:
+        """The trend of the largest cluster."""
+        return self.frame.trend(self.events.place[self.cluster == np.bincount(self.cluster).argmax()])
+
+
+def read(folder: Path) -> Findings:
+    if not folder.is_dir():
+        raise InputError(f"{folder}: no such folder")
+    if (folder / "reloc-event.csv").is_file():
+        return _from_csv(folder)
+    if relocated := sorted(folder.glob("*.reloc"), key=lambda path: path.name != "hypoDD.reloc"):
+        return _from_hypodd(relocated[0])
+    raise InputError(f"{folder}: found no result, expected reloc-event.csv or hypoDD.reloc")
+
+
+def _first(folder: Path, *patterns: str) -> Path | None:
+    return next((path for pattern in patterns for path in sorted(folder.glob(pattern)) if path.stat().st_size), None)
+
+
+def _with_start(found: Findings, start: Events) -> Findings:
+    """Starts that do not cover the events are those of another run."""
+    row = found.events.id.rows_in(start.id)
+    if (row < 0).any():
+        return found
+    lost = len(start) - len(row) - sum(found.reasons.values())
+    return replace(
+        found, start=start.place[row], reasons=found.reasons | ({"the files do not say why": lost} if lost > 0 else {})
+    )
+
+
+def _from_csv(folder: Path) -> Findings:
+    found = Findings(
+        folder.resolve().name,
+        *results.read_events(folder / "reloc-event.csv"),
+        record=results.read_record(folder / results.RECORD),
+    )
+    if path := _first(folder, NOT_RELOCATED):
+        found = replace(
+            found, reasons=dict(Counter(Sheet.open(path, _REASONS).read().labels["reason"].tolist()).most_common())
+        )
+    if path := _first(folder, results.START, "input-event.csv", "event.csv"):
+        found = _with_start(found, triplet.read_events(path))
+    used: StationCodes | None = None
+    if path := _first(folder, "reloc-phase.csv"):
+        used, by_station = _station_residuals(path)
+        found = replace(found, by_station=by_station)
+    if path := _first(folder, "reloc-station.csv", "reloc-stations.csv", "input-station.csv", "station.csv"):
+        stations = read_stations(path)
+        stations = stations if used is None else stations[stations.codes.rows_in(used) >= 0]
+        found = replace(
+            found,
+            station_names=[stations.codes.name(row) for row in range(len(stations))],
+            station_places=stations.place,
+        )
+    return found
+
+
+def _station_residuals(path: Path) -> tuple[StationCodes, dict[str, Any] | None]:
+    """The stations that have picks, and the median of each one's final residuals for P and for S."""
+    cells, figures = results.read_figures(path, _RESIDUALS, ("finalResidual",))
+    codes = triplet.read_station_codes(cells)
+    _, first, station = np.unique(codes.keys(), return_index=True, return_inverse=True)
+    if "finalResidual" not in figures:
+        return codes[first], None
+    phase, used = cells.labels["type"], np.isfinite(figures["finalResidual"])
+    is_s = phase.isin(name for name in phase.names if name[:1] in "Ss")
+    medians = group_medians((2 * station + is_s)[used], figures["finalResidual"][used], 2 * len(first)).reshape(-1, 2)
+    shown = np.isfinite(medians).any(axis=1)
+    series = {"P": medians[shown, 0], "S": medians[shown, 1]}
+    return codes[first], {
+        "title": "Median travel-time residual",
+        "names": [codes.name(row) for row in first[shown]],
+        "series": series,
+    }
+
+
+def _from_hypodd(path: Path) -> Findings:
+    folder, maps = path.parent, Maps(path.parent)
+    found = Findings(
+        folder.resolve().name,
+        maps.events(hypodd.read_events(path, data := read_utf8(path))),
+        {},
+        record={"program": "hypoDD's files"},
+    )
+    table = _numbers(data, (7, 8, 9, -1))
+    errors = {name: table[:, axis] / 1000 for axis, name in enumerate(results.ERRORS)} if table[:, :3].any() else {}
+    found = replace(found, figures={"cluster": table[:, 3], **errors})
+    if start := _first(folder, f"{path.stem}.loc", "*.loc"):
+        found = _with_start(found, maps.events(hypodd.read_events(start, read_utf8(start))))
+    if listed := _first(folder, f"{path.stem}.sta"):
+        found = _with_hypodd_stations(found, read_utf8(listed))
+    if residuals := _first(folder, f"{path.stem}.res"):
+        lines = read_utf8(residuals).splitlines()
+        table = (
+            _numbers(b"\n".join(line for line in lines[:: len(lines) // 50_000 + 1] if b"RES" not in line), (6, 8))
+            / 1000
+        )
+        if np.isfinite(table).all(axis=1).any():
+            found.record.update(results.plain(residual_record([None, table[:, 1]], [None, table[:, 0]])))
+    return found
+
+
+def _with_hypodd_stations(found: Findings, data: bytes) -> Findings:
+    """A station has a line for each cluster; that with most data is taken."""
+    names, table = (
+        [line.split()[0].decode() for line in data.splitlines() if line.strip()],
+        _numbers(data, (1, 2, 5, 6, 7, 8, 9, 10)),
+    )
+    counts = np.column_stack([table[:, 2:4].sum(axis=1), table[:, 4:6].sum(axis=1)])
+    rows = sorted({names[row]: row for row in np.argsort(counts.sum(axis=1)).tolist() if counts[row].any()}.values())
+    rms_s = np.where(counts > 0, table[:, 6:], np.nan)[rows]
+    shown = [names[row] for row in rows]
+    by_station = {
+        "title": "RMS of double differences",
+        "names": shown,
+        "series": {"picks": rms_s[:, 1], "correlations": rms_s[:, 0]},
+    }
+    return replace(
+        found,
+        station_names=shown,
+        station_places=np.column_stack([table[rows, :2], np.zeros(len(rows))]),
+        by_station=by_station,
+    )
+
+
+def _numbers(data: bytes, columns: tuple[int, ...]) -> Floats:
+    """NaN where Fortran has written asterisks, or run two numbers together."""
+
+    def number(words: list[bytes], at: int) -> float:
+        try:
+            return float(words[at])
+        except (ValueError, IndexError):
+            return np.nan
+
+    return np.array(
+        [[number(words, at) for at in columns] for words in map(bytes.split, data.splitlines()) if words]
+    ).reshape(-1, len(columns))
