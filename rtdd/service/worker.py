@@ -1,0 +1,123 @@
+"""Relocating the events that are due."""
+
+import logging
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from rtdd.catalog.inventory import Inventory
+from rtdd.catalog.tables import Catalog
+from rtdd.formats.results import plain
+from rtdd.formats.xml.stream import XmlFile
+from rtdd.service.store import PICKS, WAVEFORMS, Row, Store
+from rtdd.support.errors import InputError, RtddError
+from rtdd.workflows import bulletins, single, sources
+from rtdd.workflows.catalogs import Stores
+from rtdd.workflows.origins import NewOrigins
+from rtdd.workflows.single import Route, SingleRelocation
+
+log = logging.getLogger(__name__)
+
+LONGEST_WAIT_S = 300
+_TRIES_FOR_LATE_WAVEFORMS = 6
+_ENOUGH_WAVEFORMS = 0.8
+
+
+class Worker:
+    def __init__(self, store: Store, routes: Sequence[Route], targets: Sequence[str]) -> None:
+        self.store, self.routes, self._targets = store, routes, targets
+        self.editions: dict[str, int] = {}
+        self.follow_editions()
+
+    def follow_editions(self) -> bool:
+        """A new reference is made ready beside the old one, and then takes its place."""
+        for route in self.routes:
+            edition = self.store.latest_edition(route.settings.name)
+            if edition is not None and edition["key"] != self.editions.get(route.settings.name):
+                route.reference = route.with_catalog(
+                    sources.read_catalog(sources.catalog_files(self.folder_of(edition)))
+                )
+                self.editions[route.settings.name] = edition["key"]
+                log.info("Profile %s uses edition %d of its reference", route.settings.name, edition["key"])
+        self._stations = Inventory.of_stations(single.known_stations(self.routes))
+        return False
+
+    def folder_of(self, edition: Row) -> Path:
+        return self.store.folder / edition["folder"]
+
+    def catalog_of(self, event: Row) -> Catalog:
+        stores = Stores([XmlFile(f"event {event['id']}", event["scml"])], usual_stations=lambda: self._stations)
+        catalog = bulletins.read([], stores, listed={event["origin_id"]: "the service"})
+        return replace(catalog, events=replace(catalog.events, id=catalog.events.id.renamed([event["id"]])))
+
+    def step(self, stage: str) -> bool:
+        """Returns whether an event was due. No fault in one event stops the others."""
+        if (event := self.store.next_due(stage)) is None:
+            return False
+        delay_s = self.routes[0].settings.site.performance.delay_s
+        again = {
+            "due": time.time() + min(max(delay_s, 1) * 2 ** min(event["attempts"], 10), LONGEST_WAIT_S),
+            "attempts": event["attempts"] + 1,
+        }
+        done = {"stage": None, "due": None}
+        try:
+            outcome: SingleRelocation | str = single.relocate(self.catalog_of(event), self.routes, stage == WAVEFORMS)
+        except Exception as error:
+            if stage == WAVEFORMS and isinstance(error, RtddError) and not isinstance(error, InputError):
+                log.warning("Event %s waits for its waveforms: %s", event["id"], error)
+                self.store.finish(event, again)
+                return True
+            outcome = str(error) if isinstance(error, RtddError) else f"unexpected {type(error).__name__}: {error}"
+        if not isinstance(outcome, str) and not len(outcome.rows):
+            outcome = outcome.reason_counts()[0][0]
+        if isinstance(outcome, str):
+            log.warning("Event %s is %s: %s", event["id"], "set aside" if stage == PICKS else "not correlated", outcome)
+            self.store.finish(event, done | ({"reason": outcome, "solution": None} if stage == PICKS else {}))
+            return True
+        solution, route = outcome.solutions[0], single.route_for(self.routes, outcome.catalog.events.place[0])
+        if stage == PICKS:
+            waits = route is not None and route.correlator is not None
+            self.store.finish(
+                event,
+                {"stage": WAVEFORMS, "due": time.time() + delay_s} if waits else done,
+                self._row(outcome, stage),
+                self._targets,
+            )
+            return True
+        complete = solution.measured >= _ENOUGH_WAVEFORMS or event["attempts"] >= _TRIES_FOR_LATE_WAVEFORMS
+        earlier = self.store.rows(self.store.solution.select().where(self.store.solution.c.key == event["solution"]))
+        better = solution.equations[1] > (earlier[0]["correlation_equations"] if earlier else 0)
+        self.store.finish(
+            event, done if complete else again, self._row(outcome, stage) if better else None, self._targets
+        )
+        return True
+
+    def _row(self, relocation: SingleRelocation, stage: str) -> Row:
+        assert relocation.catalog.provenance is not None
+        solution, moved, origin = (
+            relocation.solutions[0],
+            relocation.moved.events,
+            NewOrigins(relocation, relocation.catalog.provenance)[0],
+        )
+        figures = [*relocation.errors["error"][0, :3], relocation.rms_s[1][0]]
+        return {
+            **{
+                "stage": stage,
+                "profile": solution.settings.name,
+                "edition": self.editions.get(solution.settings.name, 0),
+            },
+            **{"origin_id": origin.id, "source_id": origin.source_id, "origin": origin.text, "made": time.time()},
+            **dict(
+                zip(
+                    ("time", "latitude", "longitude", "depth"),
+                    np.append(moved.time.epoch_s(), moved.place).tolist(),
+                    strict=True,
+                )
+            ),
+            **dict(zip(("error_east", "error_north", "error_depth", "rms"), plain(figures), strict=True)),
+            **dict(zip(("pick_equations", "correlation_equations"), solution.equations, strict=True)),
+            "neighbours": solution.neighbours.tolist(),
+        }
