@@ -6,6 +6,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from rtdd.cli.main import main
+from tests.databases import empty_file, publish, sample_file, server  # noqa: F401
 from tests.scenes import MODEL, make_scene
 
 settings.register_profile(

@@ -1,3 +1,5 @@
+"""Fixtures with SeisComP databases, on each kind of server."""
+
 import itertools
 import shutil
 
