@@ -33,7 +33,7 @@ def one_by_one(reference: Path, bodies: list[bytes]) -> None:
     relocator, seconds = rtdd.Relocator(reference, MODEL), []
     for body in bodies:
         (file := reference.parent / "event.xml").write_bytes(body)
-        event, began = rtdd.read_catalog(file), time.perf_counter()
+        event, began = rtdd.read_catalog(file, reference / "station.csv"), time.perf_counter()
         assert len(relocator.relocate(event).events) == 1
         seconds.append(time.perf_counter() - began)
     print(

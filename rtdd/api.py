@@ -17,7 +17,7 @@ from rtdd.formats.output import Output
 from rtdd.profile import loader
 from rtdd.profile.cfg import Assignment
 from rtdd.profile.printing import as_profile
-from rtdd.support import parallel
+from rtdd.support import cluster, parallel
 from rtdd.support.arrays import Floats
 from rtdd.support.errors import InputError, RtddError, counted
 from rtdd.support.progress import silent
@@ -252,6 +252,7 @@ def relocate(
     seed: int = 1,
     diagnostics: bool = False,
     threads: int | None = None,
+    scheduler: str | None = None,
     progress: Callable[[str, int, int], None] | None = None,
 ) -> Result:
     """Relocate a catalog by the double-difference method.
@@ -271,6 +272,7 @@ def relocate(
         jackknife: add errors from leaving out each station in turn.
         diagnostics: make `Result.write` add the diagnostics folder.
         threads: default: all cores. The result does not depend on it.
+        scheduler: the address of a Dask cluster, for the work that divides.
         progress: called with the name of a stage, the steps done and the steps in all.
 
     Returns:
@@ -283,7 +285,7 @@ def relocate(
     times_file = None if differential_times is None else Path(differential_times)
     options = multievent.Options(sources.split_paths(clusters or []), times_file, diagnostics, progress or silent)
     options = replace(options, resampling=Resampling(bootstrap, jackknife, seed))
-    with parallel.threads(threads), writing.recorded_log() as log_lines:
+    with parallel.threads(threads), cluster.connected(scheduler), writing.recorded_log() as log_lines:
         model: Model
         if isinstance(velocity_model, pd.DataFrame):
             model = layers.from_sheet(frames.to_sheet(velocity_model, "velocity_model", layers.LAYOUT))

@@ -79,6 +79,11 @@ class Parser(argparse.ArgumentParser):
             add("--agencyID", dest="agency_id", metavar="NAME", help="the agency of new origins")
             add("--author", metavar="NAME", help="the author of new origins")
 
+    def add_long_run_flags(self) -> None:
+        add = self.add_argument_group("long runs").add_argument
+        add("--resume", action="store_true", help="go on from where the same command was interrupted")
+        add("--scheduler", metavar="ADDRESS", help="send the work that divides to this Dask cluster")
+
     def add_run_flags(self) -> None:
         group = self.add_argument_group("running")
         group.add_argument("--threads", type=positive, metavar="N", help="default: all cores")
@@ -153,6 +158,7 @@ def main_parser() -> Parser:
     results = parser.add_argument_group("results")
     results.add_argument("--output-dir", type=Path, default=Path(), metavar="DIR", help="default: the current folder")
     results.add_argument("--dump-diagnostics", action="store_true", help="also write every equation, pair and residual")
+    results.add_argument("--parquet", action="store_true", help="write pairs, correlations and equations as Parquet")
     results.add_argument("--report", action="store_true", help="also write report.html")
     results.add_argument("--figures", type=Path, metavar="DIR", help=_FIGURES_HELP)
     results.add_argument("--bootstrap", type=positive, default=0, metavar="N", help="add errors from N resampled runs")
@@ -167,6 +173,7 @@ def main_parser() -> Parser:
         help="also print the whole events with their new origins; default: as SCML",
     )
     parser.add_store_flags()
+    parser.add_long_run_flags()
     parser.add_run_flags()
     return parser
 
@@ -196,7 +203,10 @@ def convert_parser() -> Parser:
     )
     parser.add_argument("input", nargs="+", metavar="INPUT", help="files, joined by commas or not")
     parser.add_argument(
-        "--to", required=True, type=str.lower, choices=("csv", "hypodd", "growclust", "scml", "quakeml", "geojson")
+        "--to",
+        required=True,
+        type=str.lower,
+        choices=("csv", "parquet", "hypodd", "growclust", "scml", "quakeml", "geojson"),
     )
     parser.add_argument(
         "--output", required=True, type=Path, metavar="PATH", help="the folder to write; for XML and GeoJSON, the file"

@@ -49,8 +49,11 @@ def execute(options: argparse.Namespace, console: Console) -> None:
     source = next(source for source in sources_given if source is not None)
     settings = chosen_settings(options)
     source = reference_files(settings) if options.load_profile_wf == "" else source
-    job = chosen_job(options, source, options.output_dir, settings)
+    job = replace(
+        chosen_job(options, source, options.output_dir, settings), parquet=options.parquet, resume=options.resume
+    )
 
+    from rtdd.support.cluster import connected
     from rtdd.support.parallel import threads
     from rtdd.workflows import jobs, sources
     from rtdd.workflows.inverting import Resampling
@@ -59,7 +62,7 @@ def execute(options: argparse.Namespace, console: Console) -> None:
     pair_files = sources.split_paths(options.clusters or [])
     run = Options(pair_files, options.differential_times, options.dump_diagnostics, console.progress)
     run = replace(run, resampling=Resampling(options.bootstrap, options.jackknife, options.seed))
-    with threads(options.threads):
+    with threads(options.threads), connected(options.scheduler):
         if merged:
             text = jobs.merge_catalogs(merged, job.folder, bool(options.merge_catalogs_keepid), job.stores)
         elif options.dump_catalog is not None:

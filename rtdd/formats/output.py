@@ -36,7 +36,8 @@ def check_output(folder: Path, names: Iterable[str], inputs: Iterable[Path]) -> 
 class Output:
     """Files are written under temporary names, and all are renamed once all are complete."""
 
-    def __init__(self, folder: Path, inputs: Iterable[Path] = ()) -> None:
+    def __init__(self, folder: Path, inputs: Iterable[Path] = (), parquet: bool = False) -> None:
+        self.parquet = parquet
         self.folder, self._inputs, self._csv = folder, list(inputs), CsvWriter()
         self._drafts: dict[Path, Path] = {}
 
@@ -85,12 +86,20 @@ class Output:
         except OSError as error:
             raise RtddError(f"{path}: cannot be written ({error.strerror}); earlier results are unchanged") from error
 
+    def large(self, name: str) -> str:
+        """The name of a CSV table that may be Parquet instead."""
+        return name.removesuffix("csv") + "parquet" if self.parquet else name
+
     def csv(self, name: str, columns: Columns) -> None:
         self.csv_in_parts(name, [columns])
 
     def csv_in_parts(self, name: str, parts: Iterable[Columns]) -> None:
-        """For tables too long to hold at once. There is at least one part."""
+        """For tables too long to hold at once. There is at least one part. The name may say Parquet."""
         with self.open(name) as file:
+            if name.endswith(".parquet"):
+                from rtdd.formats import parquet
+
+                return parquet.write(file, parts)
             for number, columns in enumerate(parts):
                 self._csv.write(file, columns, header=number == 0)
 

@@ -18,7 +18,7 @@ from rtdd.catalog.columns import Labels
 from rtdd.support import parallel
 from rtdd.support.arrays import Array, Ints, as_index
 from rtdd.support.errors import InputError, counted, shown
-from rtdd.support.text import LONGEST_LINE_BYTES, read_utf8
+from rtdd.support.text import LONGEST_LINE_BYTES, is_parquet, read_utf8
 
 log = logging.getLogger(__name__)
 
@@ -116,6 +116,10 @@ class Sheet:
 
     @classmethod
     def open(cls, path: Path, *layouts: Layout) -> "Sheet":
+        if is_parquet(path):
+            from rtdd.formats.parquet import ParquetSheet
+
+            return ParquetSheet(path, layouts)
         return cls(read_utf8(path), str(path), layouts)
 
     def _check_header(self, layouts: Sequence[Layout], present: int) -> None:
@@ -169,7 +173,7 @@ class Sheet:
         if table.num_rows != data.count(b"\n", self._body, end) + 1 or data.count(b'"', self._body) % 2:
             return None
         columns = {name: table[str(at)] for name, (at,) in self._columns.items()}
-        labels = {name: _labels(column) for name, column in columns.items() if name not in packed}
+        labels = {name: labels_of(column) for name, column in columns.items() if name not in packed}
         # Rows of bare delimiters, and a header that comes again, show in any required column.
         name = next(name for name in self.layout.required if name in labels)
         if {"", self._header[self._columns[name][0]].strip()} & {text.strip() for text in labels[name].names}:
@@ -242,7 +246,7 @@ def _read_only(buffer: Any, dtype: type) -> Array:
     return array
 
 
-def _labels(column: pa.ChunkedArray) -> Labels:
+def labels_of(column: pa.ChunkedArray) -> Labels:
     chunks = column.unify_dictionaries().chunks
     codes = [np.frombuffer(chunk.indices.buffers()[1], np.int32, len(chunk)) for chunk in chunks if len(chunk)]
     return Labels(as_index(np.concatenate(codes)), chunks[0].dictionary.to_pylist())

@@ -71,7 +71,9 @@ def find_in(folder: Path) -> list[Path]:
     for prefix in (*_PREFIXES, *others):
         paths = []
         for layout in LAYOUTS:
-            names = (f"{prefix}{layout.kind}{plural}.csv{zipped}" for zipped in ("", ".gz") for plural in ("", "s"))
+            names = (
+                f"{prefix}{layout.kind}{plural}.{end}" for end in ("csv", "csv.gz", "parquet") for plural in ("", "s")
+            )
             paths += [files[name] for name in names if name in files][:1]
         if len(paths) == len(LAYOUTS):
             found[prefix] = paths
@@ -168,7 +170,7 @@ def write(output: Output, catalog: Catalog, prefix: str = "") -> None:
         pick_columns(catalog),
     )
     for name, columns in zip(file_names(prefix), tables, strict=True):
-        output.csv(name, columns)
+        output.csv(output.large(name), columns)
 
 
 def code_columns(codes: StationCodes) -> dict[str, Column]:

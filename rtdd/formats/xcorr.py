@@ -100,6 +100,8 @@ def rounded(lags: Lags, decimals: int) -> Lags:
 
 
 def note_path(path: Path) -> Path:
+    if path.suffix == ".parquet":  # an xcorr.csv beside it has a note of its own
+        return path.with_name(f"{path.name}.json")
     return path / "xcorr.json" if path.is_dir() else path.with_name(f"{Path(path.name.removesuffix('.gz')).stem}.json")
 
 

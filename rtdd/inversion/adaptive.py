@@ -1,5 +1,7 @@
 """Weights that follow from the data. docs/method.md gives the statistical model behind them."""
 
+from typing import Any
+
 import numpy as np
 
 from rtdd import geometry
@@ -15,6 +17,7 @@ from rtdd.inversion.system import System
 from rtdd.profile.settings import AUTO, Solver, ramp_value
 from rtdd.support import parallel
 from rtdd.support.arrays import Floats, Mask, Singles
+from rtdd.support.parallel import rowwise
 
 _COARSE_ITERATIONS = 2
 """While residuals are mostly the events' own errors, they say nothing of stations or of separation."""
@@ -59,6 +62,13 @@ class AdaptivePolicy:
         self.pick_weight = np.ones(len(system.arrivals))
         self.settled = False
 
+    def __getstate__(self) -> dict[str, Any]:
+        """The equations' weights are large, and each round makes them anew."""
+        return vars(self) | {"_weight": len(self._weight)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _weight=np.empty(state["_weight"], np.float32))
+
     def weigh(self, iteration: int, state: State) -> Weights:
         system, settings, fine = self._system, self._settings, self._count >= _COARSE_ITERATIONS
         separation_km = np.empty(len(system.links.event1))
@@ -70,11 +80,9 @@ class AdaptivePolicy:
         if self._count == 0:
             self._guess_noise(state, taper, usable)
         total = self._judge_picks(state, taper, usable, fine)
-        # An arrival with no pick is in correlation times alone, and stands there for a usual pick.
-        precision = np.where(system.graph.picked, self._precision, 1 / self._noise.variance)
-        root = np.sqrt(
-            precision * np.sqrt(self._uniqueness / (total + ~system.graph.picked * 10 * precision + 1e-300))
-        ).astype(np.float32)
+        root = rowwise(
+            _root_weight, system.graph.picked, self._precision, self._noise.variance, self._uniqueness, total
+        )
         parallel.divide(neighbourhood.weigh_picks, system.links.start, system.links, taper, root, self._weight)
         if self._correlations:
             self._correlations.apply((state.residual_s, separation_km), fine, self._noise.variance, self._weight)
@@ -115,15 +123,14 @@ class AdaptivePolicy:
         """For each pick: its error against its neighbours, the precision of their mean with it, and their share of
         that.
         """
-        system, own = self._system, self._precision * usable
-        company, values = (
-            Company(*np.empty((2, len(own)))),
-            np.column_stack([own, np.where(usable, own * state.residual_s, 0)]),
-        )
+        system, company = self._system, Company(np.empty(len(usable)), np.empty(len(usable)))
+        values = rowwise(_weighed_residuals, self._precision, usable, state.residual_s)
         parallel.divide(neighbourhood.compare, system.work, system.graph, system.links, taper, values, company, cost=20)
-        total = company.precision + own
-        per_total = usable / (total + 1e-300)
-        return company.pull * per_total, total, company.precision * per_total
+        total = rowwise(np.add, company.precision, values[:, 0])
+        share, error_s = (
+            rowwise(lambda x, use, total: x * (use / (total + 1e-300)), x, usable, total) for x in company
+        )
+        return error_s, total, share
 
     def _guess_noise(self, state: State, taper: Singles, usable: Mask) -> None:
         error_s, _, share = self._company(state, taper, usable)
@@ -135,27 +142,37 @@ class AdaptivePolicy:
     def _judge_picks(self, state: State, taper: Singles, usable: Mask, fine: bool) -> Floats:
         """Returns the precision of each pick and its neighbours together."""
         error_s, total, share = self._company(state, taper, usable)
-        information, self._used = self._precision * share, share > 0
-        self._covariance, spread = self._own_covariances(state, information + self._from_correlations)
+        information = rowwise(
+            lambda own, share, more: own * share + more, self._precision, share, self._from_correlations
+        )
+        self._used, (self._covariance, spread) = share > 0, self._own_covariances(state, information)
+        del information
         # A fit hides part of each error: what the event's own move and the neighbours' mean have taken up.
-        squared = error_s**2 + spread * share**2 + self._used / (total + 1e-300) + self._finest_s**2
+        doubt = rowwise(lambda spread, share: spread * share**2, spread, share)
+        squared = rowwise(
+            lambda error_s, doubt, used, total: error_s**2 + doubt + used / (total + 1e-300) + self._finest_s**2,
+            *(error_s, doubt, self._used, total),
+        )
+        del spread
         given_s = _given(self._settings.pick_noise_s)
         if given_s:
             self._noise.set_level(np.array([given_s[0], given_s[-1]]))
         names = ["wave", "cluster"][: 1 + (self._system.cluster_count > 1)] * 3 * (not given_s)
         names += ["class", "station", "event"] * fine
         self._noise.update(squared, self._used, names)
-        previous, self._precision = self._precision * usable, self._noise.precision(error_s, spread * share**2) * usable
-        self._error_s, self._information = error_s, self._precision * share
-        self.pick_weight = np.sqrt(self._precision / max(np.percentile(self._precision[::7], 90), 1e-300)).clip(0, 1)
-        return total + self._precision - previous
+        del squared
+        previous, self._precision = self._precision, rowwise(np.multiply, self._noise.precision(error_s, doubt), usable)
+        self._error_s, self._information = error_s, rowwise(np.multiply, self._precision, share)
+        usual = max(np.percentile(self._precision[::7], 90), 1e-300)
+        self.pick_weight = rowwise(lambda own: np.sqrt(own / usual).clip(0, 1), self._precision)
+        return rowwise(lambda total, new, old, use: total + new - old * use, total, self._precision, previous, usable)
 
     def _own_covariances(self, state: State, information: Floats) -> tuple[Floats, Floats]:
         start, count = self._system.arrivals.start, len(state.place)
         out = np.empty((count, 4, 4)), np.empty(len(information))
         prior = 0.1 / self._anchors.scatter**2
         parallel.divide(neighbourhood.own_covariances, start, start, state.gradient, information, prior, out, cost=4)
-        return out[0], np.where(information > 0, out[1], 0)
+        return out[0], rowwise(lambda known, spread: np.where(known > 0, spread, 0), information, out[1])
 
     @property
     def sunk_km(self) -> Floats:
@@ -199,6 +216,16 @@ class AdaptivePolicy:
         if self._correlations:
             chosen["correlationNoise"] = tuple(growth.level for growth in self._correlations.growth)
         return chosen
+
+
+def _weighed_residuals(precision: Floats, usable: Mask, residual_s: Floats) -> Floats:
+    return np.column_stack([precision * usable, np.where(usable, precision * residual_s, 0)])
+
+
+def _root_weight(picked: Mask, precision: Floats, variance: Floats, uniqueness: Floats, total: Floats) -> Singles:
+    """An arrival with no pick is in correlation times alone, and stands there for a usual pick."""
+    precision = np.where(picked, precision, 1 / variance)
+    return np.sqrt(precision * np.sqrt(uniqueness / (total + ~picked * 10 * precision + 1e-300))).astype(np.float32)
 
 
 def _given(values: tuple[float | str, ...]) -> tuple[float, ...] | None:

@@ -1,6 +1,6 @@
 """The iteration: linearise, weigh, solve, move."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,8 +10,10 @@ from rtdd.inversion.normal import Normal, Rows, assemble, remove_unknowns
 from rtdd.inversion.policy import Policy, Weights
 from rtdd.inversion.state import Forward, State
 from rtdd.inversion.system import System
+from rtdd.support import memory
 from rtdd.support.arrays import Floats
 
+_MANY_EQUATIONS = 25_000_000
 _STILL_KM = 1e-9
 """A shorter step is none: the event's equations have all become outliers."""
 
@@ -77,14 +79,27 @@ class Engine:
             self.state = self._forward.at(place, np.where(left, before.time_shift_s, after.time_shift_s), blur_km)
 
 
-def iterate(engine: Engine, policy: Policy) -> Iterator[Round]:
-    """Yield the start, and the state after each of the policy's iterations."""
-    solution = None
-    for number in range(policy.iterations + 1):
+def iterate(
+    engine: Engine,
+    policy: Policy,
+    first: int = 0,
+    solution: Solution | None = None,
+    moved: Callable[[Solution], None] = lambda _: None,
+) -> Iterator[Round]:
+    """Yield the start, and the state after each of the policy's iterations.
+
+    `moved` is called between two rounds, where a run can be taken up again with `first` and `solution`.
+    """
+    for number in range(first, policy.iterations + 1):
         weights = policy.weigh(number, engine.state)
         rows, last = engine.linearise(weights), number == policy.iterations or policy.settled
         yield Round(number, engine.state, rows, engine.normal, solution, last)
         if last:
             return
         solution = engine.solve(rows)
+        del rows
+        if len(weights.equation) > _MANY_EQUATIONS:  # memory that is not yet written costs nothing
+            engine.normal = Normal.empty(engine.system)
+            memory.release()
         engine.move(solution.step, weights.blur_km)
+        moved(solution)

@@ -9,6 +9,7 @@ import numpy as np
 
 from rtdd.catalog.arrivals import Arrivals
 from rtdd.inversion.medians import MAD_PER_SIGMA
+from rtdd.support import parallel
 from rtdd.support.arrays import Array, Floats, Index, Mask, as_index, starts_of
 from rtdd.support.jit import kernel
 
@@ -54,7 +55,11 @@ class PickNoise:
 
     def precision(self, error_s: Floats, doubt: Floats) -> Floats:
         """In s⁻²: what each pick is worth, now that its error is seen. `doubt` is the variance of that error's fit."""
-        return robust_weight(error_s**2 / self.variance, doubt / self.variance, self._outlier_scale) / self.variance
+
+        def formula(error_s: Floats, doubt: Floats, variance: Floats) -> Floats:
+            return robust_weight(error_s**2 / variance, doubt / variance, self._outlier_scale) / variance
+
+        return parallel.rowwise(formula, error_s, doubt, self.variance)
 
     def stiffness(self, error_s: Floats, doubt: Floats, weight: Floats) -> float:
         """Weights that fall with the error make a fit less stiff than they say, by this: the mean slope of weight ×

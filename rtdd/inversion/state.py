@@ -46,16 +46,22 @@ class Forward:
         `least_times` of the times in its equations, or all of them.
         """
         self._turn, self._least_times = turn, least_times
-        self._system, self._model, self._stations = system, model, stations
+        self.system, self._model, self._stations = system, model, stations
         self._rays = Rays(
             system.arrivals.event, system.arrivals.station, system.arrivals.wave if phase is None else phase
         )
 
+    def part(self, low: int, high: int) -> "Forward":
+        """For these clusters alone."""
+        first, end = self.system.arrivals.start[self.system.cluster_start[[low, high]]]
+        system, phase = self.system.part(low, high), self._rays[2][first:end]
+        return Forward(system, self._model, self._stations, self._turn, phase=phase, least_times=self._least_times)
+
     def at(self, place: Floats, time_shift_s: Floats, blur_km: Floats | None = None) -> State:
         """In layers, times are averaged over `blur_km` above and below, so that no event sticks at an interface."""
         computed, in_model = self._times(place, blur_km), np.empty(len(place), bool)
-        arrivals = self._system.arrivals
-        graph, linked = self._system.graph, self._system.linked
+        arrivals = self.system.arrivals
+        graph, linked = self.system.graph, self.system.linked
         parallel.divide(_find_in_model, arrivals.start, graph, linked, computed.valid, self._least_times, in_model)
         parallel.divide(_subtract, arrivals.start, graph, arrivals.travel_time_s, time_shift_s, computed, in_model)
         gradient = computed.gradient if self._turn is None else computed.gradient @ self._turn

@@ -65,6 +65,36 @@ class System:
         difference_s = per_arrival_s[self.links.arrival1[equations]] - per_arrival_s[self.links.arrival2[equations]]
         return difference_s - self.measures.lag_s[equations] if len(self.measures) else difference_s
 
+    def part(self, low: int, high: int) -> "System":
+        """These clusters alone, in the same order."""
+        graph, links = self.graph, self.links
+        starts = (self.cluster_start, self.cluster_pair_start, self.cluster_equation_start)
+        events, pairs, equations = (slice(int(start[low]), int(start[high])) for start in starts)
+        arrivals = slice(int(graph.arrival_start[events.start]), int(graph.arrival_start[events.stop]))
+
+        def offsets(start: Index, rows: slice) -> Index:
+            return start[rows.start : rows.stop + 1] - start[rows.start]
+
+        own = Links(
+            links.event1[pairs] - events.start,
+            links.event2[pairs] - events.start,
+            offsets(links.start, pairs),
+            links.arrival1[equations] - arrivals.start,
+            links.arrival2[equations] - arrivals.start,
+        )
+        kept = self.arrivals.of_events(np.arange(events.start, events.stop))
+        graph = Graph(
+            graph.cluster[events] - low,
+            kept.start,
+            offsets(graph.lead_start, events),
+            offsets(graph.follow_start, events),
+            graph.follow_pair[pairs] - pairs.start,
+            graph.follow_event[pairs] - events.start,
+            graph.picked[arrivals],
+        )
+        cluster_start, measures = offsets(self.cluster_start, slice(low, high)), self.measures[equations]
+        return System(self.events[events], cluster_start, kept, own, measures, graph, self.linked[arrivals])
+
     @property
     def cluster_count(self) -> int:
         return len(self.cluster_start) - 1

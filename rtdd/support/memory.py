@@ -1,5 +1,6 @@
 """Refusing work that cannot fit, before it starts."""
 
+import ctypes
 from contextlib import suppress
 from pathlib import Path
 
@@ -18,6 +19,12 @@ def available_bytes() -> int:
         with suppress(OSError, ValueError):
             limits.append(int(Path(name).read_text()))
     return min(limits)
+
+
+def release() -> None:
+    """Hand freed memory back. glibc keeps it in case it is wanted again, which adds a fifth to a large run's peak."""
+    with suppress(OSError, AttributeError, TypeError):
+        ctypes.CDLL(None).malloc_trim(0)
 
 
 def require(needed_bytes: float, what: str, advice: str) -> None:

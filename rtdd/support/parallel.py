@@ -15,7 +15,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from rtdd.support.arrays import Index
+from rtdd.support.arrays import Array, Index
 from rtdd.support.errors import InputError
 
 Item = TypeVar("Item")
@@ -23,6 +23,8 @@ Result = TypeVar("Result")
 
 # Handing a share to a thread takes about as long as this many simple steps.
 _SMALLEST_SHARE = 8_000
+
+_BLOCK_ROWS = 1 << 16
 
 _pool: ContextVar[tuple[ThreadPoolExecutor, int] | None] = ContextVar("pool", default=None)
 
@@ -70,6 +72,21 @@ def divide(
     own, *others = pairwise([0, *cuts, count])
     futures = [pool[0].submit(kernel, *bounds, *arguments) for bounds in others]
     return [kernel(*own, *arguments), *(future.result() for future in futures)]
+
+
+def rowwise(formula: Callable[..., Array], *columns: Array) -> Array:
+    """`formula(*columns)`, on the threads and in blocks whose intermediate values stay in the processor's cache."""
+    if len(columns[0]) <= _BLOCK_ROWS:
+        return formula(*columns)
+    first = formula(*(column[:1] for column in columns))
+    out = np.empty((len(columns[0]), *first.shape[1:]), first.dtype)
+
+    def fill(low: int, high: int) -> None:
+        for rows in (slice(at, min(at + _BLOCK_ROWS, high)) for at in range(low, high, _BLOCK_ROWS)):
+            out[rows] = formula(*(column[rows] for column in columns))
+
+    divide(fill, len(out))
+    return out
 
 
 def stream(function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:

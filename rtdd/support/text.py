@@ -5,6 +5,7 @@ import gzip
 import io
 import logging
 import zlib
+from contextlib import suppress
 from pathlib import Path
 
 from rtdd.support import memory
@@ -118,6 +119,14 @@ def is_xml(path: Path) -> bool:
     except (OSError, zlib.error):
         return False
     return start.decode(wide_encoding(start) or "utf-8", "ignore").lstrip("\ufeff \t\r\n").startswith("<")
+
+
+def is_parquet(path: Path) -> bool:
+    with suppress(OSError):
+        if path.is_file():
+            with path.open("rb") as file:
+                return file.read(5) == b"PAR1\x15"
+    return False
 
 
 def wide_encoding(data: bytes) -> str | None:

@@ -23,7 +23,7 @@ from rtdd.formats.records import as_number
 from rtdd.formats.sheet import Sheet
 from rtdd.support.arrays import Ints, as_index
 from rtdd.support.errors import InputError, counted
-from rtdd.support.text import is_xml, read_utf8
+from rtdd.support.text import is_parquet, is_xml, read_utf8
 
 if TYPE_CHECKING:
     from rtdd.catalog.inventory import Inventory
@@ -94,6 +94,8 @@ class _File:
 
 def read(paths: Sequence[Path]) -> Catalog:
     """A list of hypoDD's locations among the files chooses the events, and replaces their places and times."""
+    if any(map(is_parquet, paths)):
+        return triplet.from_sheets([Sheet.open(path, *triplet.LAYOUTS) for path in paths])
     files = [_File(path, read_utf8(path)) for path in paths]
     kinds = [file.kind for file in files]
 
@@ -113,6 +115,8 @@ def read(paths: Sequence[Path]) -> Catalog:
 
 def is_origin_list(path: Path) -> bool:
     """A file that is alone, and is no part of another kind of catalog."""
+    if is_parquet(path):
+        return False
     file = _File(path, read_utf8(path))
     if file.kind != _CSV:
         return False

@@ -79,7 +79,7 @@ def convert(
     if xcorr_files:
         times = Differences.concatenate([times or Differences.none(), _from_xcorr(xcorr_files, catalog, job.settings)])
     progress("Writing", 0, 1)
-    with Output(folder, inputs) as output:
+    with Output(folder, inputs, target == "parquet") as output:
         _WRITERS[target](output, _Source(catalog, times, job.settings, files, name, scml_version))
     progress("Writing", 1, 1)
     return "\n".join(
@@ -182,6 +182,7 @@ def _to_growclust(output: Output, source: _Source) -> None:
 
 _WRITERS: dict[str, Callable[[Output, _Source], None]] = {
     "csv": _to_csv,
+    "parquet": _to_csv,
     "hypodd": _to_hypodd,
     "growclust": _to_growclust,
     "scml": _to_scml,

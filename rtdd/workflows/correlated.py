@@ -78,15 +78,14 @@ class Correlated:
 
     def write(self, output: Output, folder: str = "") -> None:
         """A dt.cc of the user's own is never replaced."""
-        path, earlier = output.folder / folder / DT_CC, xcorr.read_note(output.folder / folder / xcorr.NAME)
-        output.allow(f"{folder}{xcorr.NAME}")
-        output.csv_in_parts(f"{folder}{xcorr.NAME}", chain(self.parts(), [] if folder else self.others))
+        name = output.large(xcorr.NAME)
+        path, earlier = output.folder / folder / DT_CC, xcorr.read_note(output.folder / folder / name)
+        output.allow(f"{folder}{name}")
+        output.csv_in_parts(f"{folder}{name}", chain(self.parts(), [] if folder else self.others))
         output.csv(f"{folder}{SUMMARY}", self.by_sensor)
         size = earlier.dt_cc_bytes if earlier else None
         if path.exists() and (path.stat().st_size != size or output.reads(path)):
-            log.warning(
-                "%s is left as it is; `rtdd convert --xcorr %s --to hypodd` exports the new times", path, xcorr.NAME
-            )
+            log.warning("%s is left as it is; `rtdd convert --xcorr %s --to hypodd` exports the new times", path, name)
         else:
             names, codes = (
                 Names.of(self.catalog, maps.HYPODD_ID_DIGITS, stations.LABEL_WIDTH),
@@ -102,7 +101,7 @@ class Correlated:
             ):
                 maps.write_names(output, self.catalog, names, folder)
         output.text(
-            f"{folder}{xcorr.note_path(path.with_name(xcorr.NAME)).name}", replace(self.note, dt_cc_bytes=size).text()
+            f"{folder}{xcorr.note_path(path.with_name(name)).name}", replace(self.note, dt_cc_bytes=size).text()
         )
 
     def summary_lines(self) -> list[str]:

@@ -23,7 +23,7 @@ from rtdd.profile.cfg import format_value
 from rtdd.profile.keys import keys_of
 from rtdd.profile.loader import Settings
 from rtdd.profile.settings import AUTO, Correlation
-from rtdd.support import parallel
+from rtdd.support import cluster
 from rtdd.support.arrays import Ints, Mask, find_sorted, join_keys
 from rtdd.support.errors import InputError, RtddError, counted
 from rtdd.support.progress import DETAIL, Progress, silent
@@ -146,7 +146,7 @@ class Correlator:
             if len(entry[1])
         ]
         tasks = (sensors.task(group, links.arrival1[rows], links.arrival2[rows]) for group, rows in work)
-        results = (parallel.stream if len(work) > 1 else map)(lambda task: sensor.measure(task, source), tasks)
+        results = cluster.spread(_measured, source, tasks) if len(work) > 1 else map(_measured, [source], tasks)
         unsaved: list[Ints] = []
         saved_at, count, total = time.monotonic() - _SAVE_EVERY_S, 0, sum(len(rows) for _, rows in work)
         progress("Correlating", 0, total)
@@ -199,6 +199,10 @@ class Correlator:
         )
         lags.outcome[valid] = np.where(weak[valid], Outcome.WEAK, Outcome.ACCEPTED)
         lags.outcome[valid & (lags.coefficient < 0) & (not settings.allow_reversed)] = Outcome.REVERSED
+
+
+def _measured(source: Source, task: sensor.Task) -> sensor.Measured:
+    return sensor.measure(task, source)
 
 
 def prepare(

@@ -1,6 +1,7 @@
 """From a system of equations to its solution and errors, under a profile's policy."""
 
 import logging
+import operator
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -11,16 +12,19 @@ from rtdd.catalog.tables import Catalog
 from rtdd.inversion import errors, statistics
 from rtdd.inversion.adaptive import AdaptivePolicy
 from rtdd.inversion.biweight import BiweightPolicy
+from rtdd.inversion.krylov import Solution
 from rtdd.inversion.loop import Engine, Round, iterate, make_solver
+from rtdd.inversion.normal import Normal
 from rtdd.inversion.resampling import Resampler, scatter
 from rtdd.inversion.state import Forward, State
 from rtdd.inversion.system import System
 from rtdd.profile.settings import Profile, Solver
-from rtdd.support import parallel
+from rtdd.support import cluster, memory
 from rtdd.support.arrays import Floats
 from rtdd.support.errors import InputError, counted
 from rtdd.support.progress import Progress, counting
 from rtdd.workflows import review
+from rtdd.workflows.checkpoint import Checkpoint, checksum
 from rtdd.workflows.relocation import Inversion
 
 log = logging.getLogger(__name__)
@@ -50,22 +54,52 @@ class Solved:
     policy: AdaptivePolicy | BiweightPolicy
 
 
-def invert(
-    catalog: Catalog, system: System, forward: Forward, profile: Profile, diagnostics: bool, progress: Progress
-) -> Solved:
-    chosen = profile.solver
+@dataclass(frozen=True)
+class Run:
+    diagnostics: bool
+    progress: Progress
+    checkpoint: Checkpoint | None
+
+
+def invert(catalog: Catalog, system: System, forward: Forward, profile: Profile, run: Run) -> Solved:
+    memory.release()
+    chosen, saves = profile.solver, run.checkpoint
     solver = make_solver(chosen.method, system, chosen.tolerance)
     engine = Engine(system, catalog.events.place[system.events], forward, solver)
-    policy = make_policy(catalog, system, profile, engine.state)
-    history, used = [], np.zeros(len(system.arrivals), bool)
-    for current in iterate(engine, policy):
-        if current.number == 0:
-            start, start_weight = current.state, current.rows.weight.copy() if diagnostics else None
-        if not current.last:
-            used |= current.normal.mean_weight > 0
+    policy, known = make_policy(catalog, system, profile, engine.state), (system, system.links, system.measures, chosen)
+    start, start_weight = replace(engine.state, gradient=np.zeros((0, 3))), None
+    history: list[statistics.Statistics] = []
+    used, solution = np.zeros(len(system.arrivals), bool), None
+    if saves and (saved := saves.load("iterations", known)):
+        lags, (engine.state, engine.held, solution), adapted, history, used, start_weight = saved
+        if lags != checksum(system.measures):
+            raise InputError("cannot resume: the waveforms now give other correlations; leave out --resume")
+        policy = adapted or policy
+        log.info("Going on after %s", counted(len(history), "iteration"))
+        del saved
+
+    def save(step: Solution) -> None:
+        if saves and saves.due:
+            adapted, state = policy if isinstance(policy, AdaptivePolicy) else None, (engine.state, engine.held, step)
+            saves.save("iterations", (checksum(system.measures), state, adapted, history, used, start_weight), known)
+
+    rounds = iterate(engine, policy, len(history), solution, save)
+    if isinstance(policy, BiweightPolicy) and system.cluster_count > 1 and not history and cluster.slots():
+        from rtdd.inversion.apart import iterate_apart
+
+        rounds = iterate_apart(engine, forward, policy, profile, _uncertainties_s(catalog, system))
+    for current in rounds:
+        if current.number == 0 and run.diagnostics:
+            start_weight = current.rows.weight.copy()
         history.append(statistics.measure(system, current, policy.pick_weight, chosen.floats))
         review.log_iteration(history[-1], policy.iterations)
-        progress("Relocating", policy.iterations if current.last else current.number, policy.iterations)
+        run.progress("Relocating", policy.iterations if current.last else current.number, policy.iterations)
+        if not current.last:
+            used |= current.normal.mean_weight > 0
+            del current
+    engine.normal = Normal.empty(system)
+    if isinstance(policy, AdaptivePolicy):
+        current = replace(current, normal=engine.normal)
     sums = errors.tally(system, current.rows.weight, current.state.residual_s)
     inversion = Inversion(
         system=system,
@@ -97,14 +131,19 @@ def resample(solved: Solved, forward: Forward, wanted: Resampling, progress: Pro
     if wanted.jackknife:
         jobs["jackknife"] = resampler.without, resampler.stations().tolist()
     for kind, (solve, numbers) in jobs.items():
-        samples = counting(parallel.stream(solve, numbers), kind.title(), len(numbers), progress)
+        samples = counting(cluster.spread(operator.call, solve, numbers), kind.title(), len(numbers), progress)
         errors_by_kind[kind] = scatter(samples, kind == "jackknife")
     return errors_by_kind
 
 
-def make_policy(catalog: Catalog, system: System, profile: Profile, start: State) -> AdaptivePolicy | BiweightPolicy:
+def _uncertainties_s(catalog: Catalog, system: System) -> Floats:
     uncertainty_s = np.zeros(len(system.arrivals))
     uncertainty_s[system.graph.picked] = catalog.picks.uncertainty_s[system.arrivals.pick[system.graph.picked]]
+    return uncertainty_s
+
+
+def make_policy(catalog: Catalog, system: System, profile: Profile, start: State) -> AdaptivePolicy | BiweightPolicy:
+    uncertainty_s = _uncertainties_s(catalog, system)
     if profile.solver.weighting == "biweight":
         return BiweightPolicy(system, profile, uncertainty_s)
     for name in _BIWEIGHT_KEYS:
@@ -133,11 +172,11 @@ def _with_times_kept(system: System, forward: Forward, floated: State, raised: S
 
     An event that it takes out of the model stays.
     """
-    cluster = system.graph.cluster[system.arrivals.event]
+    own = system.graph.cluster[system.arrivals.event]
     change_s = raised.residual_s - floated.residual_s
     known = np.isfinite(change_s)
-    mean_s = np.bincount(cluster[known], change_s[known], system.cluster_count) / np.maximum(
-        np.bincount(cluster[known], minlength=system.cluster_count), 1
+    mean_s = np.bincount(own[known], change_s[known], system.cluster_count) / np.maximum(
+        np.bincount(own[known], minlength=system.cluster_count), 1
     )
     place = np.where((floated.in_model & ~raised.in_model)[:, None], floated.place, raised.place)
     return forward.at(place, raised.time_shift_s + mean_s[system.graph.cluster])

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -10,11 +11,13 @@ from rtdd.catalog import assembly
 from rtdd.formats import triplet
 from rtdd.formats.output import Output, check_output
 from rtdd.profile.loader import Settings
+from rtdd.profile.printing import as_profile
 from rtdd.support.errors import InputError, RtddError, counted
 from rtdd.support.progress import Progress
 from rtdd.support.text import is_xml
 from rtdd.workflows import models, multievent, review, sources, writing
 from rtdd.workflows.catalogs import Stores
+from rtdd.workflows.checkpoint import FOLDER, Checkpoint
 from rtdd.workflows.multievent import Options
 from rtdd.workflows.relocation import Relocation
 from rtdd.workflows.sources import Paths
@@ -31,6 +34,8 @@ class Job:
     stores: Stores
     folder: Path
     settings: Settings
+    parquet: bool = False
+    resume: bool = False
 
 
 def correlator_for(job: Job, waveforms: Any, files: list[Path], progress: Progress) -> "Correlator | None":
@@ -41,7 +46,7 @@ def correlator_for(job: Job, waveforms: Any, files: list[Path], progress: Progre
     from rtdd.workflows import correlating
 
     # The run's own output may be named before there is one, so that one command serves for every run.
-    own = (job.folder / xcorr.NAME).absolute()
+    own = (job.folder / xcorr.NAME).with_suffix(".parquet" if job.parquet else ".csv").absolute()
     files = [path for path in files if path.exists() or path.absolute() != own or waveforms is None]
     correlator = correlating.prepare(job.settings, waveforms, files, progress)
     return correlator and replace(correlator, stores=job.stores, partial=job.folder / correlating.PARTIAL)
@@ -50,20 +55,28 @@ def correlator_for(job: Job, waveforms: Any, files: list[Path], progress: Progre
 def relocate_catalog(job: Job, options: Options, also: Sequence[Callable[[Relocation], list[Path]]] = ()) -> str:
     """Each of `also` gets the result once its files are written, and returns the files that it adds."""
     source, folder, settings = job.source, job.folder, job.settings
-    with writing.recorded_log() as log_lines:
+    with writing.recorded_log() as log_lines, ExitStack() as stack:
         files = sources.catalog_files(source)
         inputs = [*files, *job.stores.files, *options.files, *models.model_files(settings)]
         check_output(folder, writing.RESULT_FILES, inputs)
         model = models.load_model(settings)
         options.progress("Reading", 0, 1)
         catalog = sources.read_catalog(files, job.stores, options.progress)
-        relocation = multievent.relocate(catalog, model, settings, options)
-    options.progress("Writing", 0, 1)
-    with Output(folder, inputs) as output:
-        writing.write_results(output, relocation, log_lines)
-        written = output.paths
-        if options.diagnostics:
-            written.append(folder / writing.write_diagnostics(output, relocation, log_lines, options.progress))
+        run = {
+            "catalog": (catalog.stations, catalog.events, catalog.picks),
+            "settings": as_profile(settings),
+            "velocity model": tuple(models.model_files(settings)),
+            "pair or correlation files": tuple(options.files),
+            "flags": (options.diagnostics, options.correlator and getattr(options.correlator.source, "name", "")),
+        }
+        checkpoint = stack.enter_context(Checkpoint.kept(folder / FOLDER, job.resume, run))
+        relocation = multievent.relocate(catalog, model, settings, replace(options, checkpoint=checkpoint))
+        options.progress("Writing", 0, 1)
+        with Output(folder, inputs, job.parquet) as output:
+            writing.write_results(output, relocation, log_lines)
+            written = output.paths
+            if options.diagnostics:
+                written.append(folder / writing.write_diagnostics(output, relocation, log_lines, options.progress))
     options.progress("Writing", 1, 1)
     if options.correlator and relocation.correlated:
         options.correlator.forget_partial()
@@ -94,9 +107,9 @@ def dump_clusters(job: Job, options: Options) -> str:
     unsolved = Relocation(catalog, settings, reasons, None)
     if system is None:
         raise RtddError(f"no two events could be paired; {review.main_reason(unsolved)}")
-    with Output(folder, [*files, *options.files]) as output:
+    with Output(folder, [*files, *options.files], job.parquet) as output:
         writing.write_pairs(output, catalog, system, progress=options.progress)
-    if stale := sorted(set(folder.glob("cluster-*-pair.csv")) - set(output.paths)):
+    if stale := sorted(set(folder.glob("cluster-*-pair.*")) - set(output.paths)):
         log.warning("%s in %s from an earlier run, such as %s", counted(len(stale), "pair file"), folder, stale[0].name)
     lines = [f"Paired {len(system.events):,} of {counted(len(catalog.events), 'event')}."]
     lines += [f"  {count:,} not paired: {reason}" for reason, count in unsolved.reason_counts()]

@@ -11,21 +11,23 @@ import numpy as np
 from rtdd import geometry
 from rtdd.catalog.arrivals import Arrivals, usable_arrivals
 from rtdd.catalog.differences import add_correlations
-from rtdd.catalog.links import Measures
+from rtdd.catalog.links import Links, Measures
 from rtdd.catalog.tables import Catalog
 from rtdd.formats import pairs
 from rtdd.inversion.state import Forward
 from rtdd.inversion.system import System, arrange
+from rtdd.pairing import neighbours
 from rtdd.pairing.clusters import cluster_numbers
-from rtdd.pairing.neighbours import pair_events
 from rtdd.profile.loader import Settings
+from rtdd.support import memory
 from rtdd.support.arrays import Mask
 from rtdd.support.errors import counted
 from rtdd.support.progress import Progress, silent
 from rtdd.traveltime.interface import Model
 from rtdd.workflows import doubts, models
+from rtdd.workflows.checkpoint import Checkpoint
 from rtdd.workflows.correlations import read_correlations
-from rtdd.workflows.inverting import Resampling, invert, resample
+from rtdd.workflows.inverting import Resampling, Run, invert, resample
 from rtdd.workflows.relocation import Inversion, Relocation
 
 if TYPE_CHECKING:
@@ -48,6 +50,7 @@ class Options:
     progress: Progress = silent
     correlator: "Correlator | None" = None
     resampling: Resampling = field(default_factory=Resampling)
+    checkpoint: Checkpoint | None = None
 
     @property
     def files(self) -> list[Path]:
@@ -70,7 +73,8 @@ def form_clusters(
         links = pairs.read(options.pair_files, catalog, arrivals)
         reasons = {"in no usable row of the pair files (--clusters)": np.ones(len(catalog.events), bool)}
     else:
-        links, reasons = pair_events(catalog, arrivals, profile.pairing, options.progress)
+        links, reasons = _paired(catalog, arrivals, settings, options)
+    memory.release()
     correlated = options.correlator.run(catalog, arrivals, links, options.progress) if options.correlator else None
     measures = correlated.lags.as_measures() if correlated else Measures.neutral(0)
     if times is not None:
@@ -87,6 +91,31 @@ def form_clusters(
     return system, reasons, correlated
 
 
+def _paired(
+    catalog: Catalog, arrivals: Arrivals, settings: Settings, options: Options
+) -> tuple[Links, dict[str, Mask]]:
+    """What pairing logs is saved with the pairs, because a run's record holds it."""
+    if (saves := options.checkpoint) and (saved := saves.load("pairs")):
+        log.info("Going on from the saved pairs")
+        for level, message in saved[1]:
+            log.log(level, message)
+        return saved[0]
+    said: list[tuple[int, str]] = []
+
+    def listen(record: logging.LogRecord) -> bool:
+        said.append((record.levelno, record.getMessage()))
+        return True
+
+    neighbours.log.addFilter(listen)
+    try:
+        paired = neighbours.pair_events(catalog, arrivals, settings.profile.pairing, options.progress)
+    finally:
+        neighbours.log.removeFilter(listen)
+    if saves and (saves.due or options.correlator):
+        saves.save("pairs", (paired, said))
+    return paired
+
+
 def relocate(catalog: Catalog, model: Model, settings: Settings, options: Options) -> Relocation:
     arrivals = usable_arrivals(catalog, settings.profile.p_labels, settings.profile.s_labels)
     chosen = models.for_catalog(model, catalog, arrivals, settings.profile)
@@ -100,10 +129,13 @@ def relocate(catalog: Catalog, model: Model, settings: Settings, options: Option
         phase=chosen.phase_of(system.arrivals),
         least_times=settings.profile.pairing.events.min_phases,
     )
-    solved = invert(catalog, system, forward, settings.profile, options.diagnostics, options.progress)
+    del arrivals, chosen
+    run = Run(options.diagnostics, options.progress, options.checkpoint)
+    solved = invert(catalog, system, forward, settings.profile, run)
     inversion, held = solved.inversion, solved.engine.held
     stuck = held & (geometry.distance_km(inversion.start.place, inversion.final.place) < _UNMOVED_KM)
     resampled = resample(solved, forward, options.resampling, options.progress)
+    del solved
     inversion = replace(inversion, used=inversion.used & ~stuck[system.arrivals.event], resampled=resampled)
     reasons |= _reasons_for_unsolved(catalog, inversion, stuck, settings)
     relocation = Relocation(catalog, settings, reasons, inversion, correlated)

@@ -51,7 +51,7 @@ def write_pairs(
     rows = PairRows(catalog, system.events, system.arrivals, system.links)
     for cluster in range(system.cluster_count):
         parts = rows.parts(*system.cluster_equation_start[cluster : cluster + 2].tolist())
-        output.csv_in_parts(f"{folder}cluster-{cluster + 1}-pair.csv", map(rows.columns, parts))
+        output.csv_in_parts(output.large(f"{folder}cluster-{cluster + 1}-pair.csv"), map(rows.columns, parts))
         progress("Writing pairs", cluster + 1, system.cluster_count)
 
 
@@ -123,7 +123,7 @@ def write_diagnostics(output: Output, relocation: Relocation, log_lines: list[st
             ("initial", "final"), (run.start, run.final), run.equation_weights, strict=True
         ):
             parts = _double_differences(relocation, system, pair_rows, cluster, (state, weight))
-            output.csv_in_parts(f"{prefix}{stage}-double-difference.csv", parts)
+            output.csv_in_parts(output.large(f"{prefix}{stage}-double-difference.csv"), parts)
         progress("Writing diagnostics", cluster + 1, count)
     return name
 

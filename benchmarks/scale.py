@@ -1,0 +1,90 @@
+"""Time and memory against size, threads, the model and the catalog's shape; and the equation pass against memory."""
+
+import argparse
+import re
+import tempfile
+import time
+import timeit
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+from compare import precision
+from harness import Cost, rtdd, timed
+
+from rtdd.formats import layers, triplet
+from rtdd.formats.output import Output
+from rtdd.inversion.loop import Engine, make_solver
+from rtdd.inversion.state import Forward
+from rtdd.profile import loader
+from rtdd.support import parallel
+from rtdd.support.resources import shipped
+from rtdd.traveltime.interface import Model
+from rtdd.workflows import inverting, multievent, sources
+from rtdd.workflows.synthetic import make_sequence
+
+MODEL = "5.8,3.36"
+
+
+def run(title: str, catalog: Path, folder: Path, *flags: str, model: str = MODEL, repeats: int = 1) -> Cost:
+    command = rtdd("--reloc-catalog", catalog.absolute(), "--velocity-model", model, *flags)
+    cost = timed(command, folder := folder / str(time.time_ns()), repeats)
+    screen = (folder / "screen.txt").read_text()
+    equations = int(re.findall(r"pairs, ([\d,]+) equations", screen)[0].replace(",", ""))
+    figures = f"{cost.seconds:>9.2f}{cost.megabytes:>7.0f}{1e9 * cost.seconds / equations:>8.0f}"
+    print(f"{title:28}{figures}{precision(folder / 'reloc-event.csv', catalog)}", flush=True)
+    return cost
+
+
+def made(folder: Path, count: int, model: Model, swarm_size: int | None = None) -> Path:
+    sequence = make_sequence(count, model, 1, swarm_size)
+    with Output(folder) as output:
+        triplet.write(output, sequence.catalog)
+        output.csv("truth.csv", triplet.event_columns(sequence.truth))
+    return folder
+
+
+def equation_pass(folder: Path, model: Model) -> None:
+    """The bytes that assembling must read and write, against copying as many."""
+
+    def best_s(step: Callable[[], object]) -> float:
+        return min(timeit.repeat(step, number=1, repeat=4))
+
+    catalog, settings = sources.read_catalog(sources.catalog_files(folder)), loader.load("default", None, [])
+    system = multievent.form_clusters(catalog, settings, multievent.Options())[0]
+    assert system is not None
+    forward = Forward(system, model, catalog.stations.place)
+    engine = Engine(system, catalog.events.place[system.events], forward, make_solver("CG", system, 1e-4))
+    weights = inverting.make_policy(catalog, system, settings.profile, engine.state).weigh(0, engine.state)
+    moved = 2 * 12 * len(weights.equation) + 48 * len(system.arrivals) + engine.normal.coupling.nbytes
+    source, target = np.ones((2, moved // 16))
+    pass_s = best_s(lambda: engine.linearise(weights))
+    copy_s = best_s(lambda: parallel.divide(lambda a, b: np.copyto(target[a:b], source[a:b]), len(source)))
+    print(f"The equation pass moves {moved / pass_s / 1e9:.1f} GB/s, and a copy {moved / copy_s / 1e9:.1f} GB/s")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--events", type=int, nargs="+", default=[10_000, 100_000, 500_000])
+    parser.add_argument("--catalog", type=Path, nargs="+", help="folders with a triplet and truth.csv, by rising size")
+    options, plain = parser.parse_args(), layers.parse_homogeneous(MODEL, "model")
+    with tempfile.TemporaryDirectory() as name, parallel.threads(None):
+        work, layered = Path(name), shipped("share") / "models/demo.csv"
+        small, *larger = options.catalog or [made(work / f"{count} events", count, plain) for count in options.events]
+        print(f"{'':28}{'seconds':>9}{'MB':>7}{'ns/eq':>8}{'relocated':>11}{'relative m':>12}{'absolute m':>12}")
+        run(small.name, small, work, repeats=3)
+        for catalog in larger:
+            run(catalog.name, catalog, work)
+        middle = next(iter(larger), small)
+        run(f"{middle.name}, one thread", middle, work, "--threads=1")
+        run("10,000, homogeneous", made(work / "plain", 10_000, plain), work, repeats=3)
+        run(
+            "10,000, layered", made(work / "layered", 10_000, layers.read(layered)), work, model=str(layered), repeats=3
+        )
+        run("a swarm of 20,000", made(work / "swarm", 20_000, plain, 20_000), work)
+        run("5,000 clusters of 12", made(work / "clusters", 60_000, plain, 12), work)
+        equation_pass(middle, plain)
+
+
+if __name__ == "__main__":
+    main()

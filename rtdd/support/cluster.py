@@ -1,0 +1,117 @@
+"""Sending work that divides to an existing Dask cluster. Dask is imported only when one is named."""
+
+import logging
+import pickle
+import threading
+import warnings
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import partial
+from typing import Any, TypeVar
+
+from rtdd.support import parallel
+from rtdd.support.errors import InputError, RtddError, shown
+from rtdd.version import __version__
+
+log = logging.getLogger(__name__)
+
+Shared = TypeVar("Shared")
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_CONNECT_S = 20
+# Later protocols may give arrays back read-only, for which every kernel would be compiled again.
+_PROTOCOL = 4
+
+_client: ContextVar[Any] = ContextVar("client", default=None)
+
+
+@contextmanager
+def connected(address: str | None) -> Iterator[None]:
+    """`address` is the scheduler's, or its scheduler file. With None the work stays here."""
+    if address is None:
+        yield
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError('--scheduler needs Dask; install rtdd with its extra: pip install ".[cluster]"') from None
+    where: dict[str, Any] = {"scheduler_file" if address.endswith(".json") else "address": address}
+    try:
+        client = Client(**where, timeout=_CONNECT_S, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"--scheduler: no Dask scheduler answers at {shown(address)}: {error}") from None
+    with client, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Sending large graph")
+        token = _client.set(client)
+        try:
+            if not client.nthreads():
+                log.warning("The Dask cluster has no worker yet, so the work will wait for one")
+            yield
+        finally:
+            _client.reset(token)
+
+
+def slots() -> int:
+    """The tasks that the cluster can run at once, and 0 without one."""
+    return 0 if (client := _client.get()) is None else max(sum(client.nthreads().values()), 1)
+
+
+def spread(function: Callable[[Shared, Item], Result], shared: Shared, items: Iterable[Item]) -> Iterator[Result]:
+    """`function(shared, item)` for each item, in order: on the cluster if there is one, and else on the threads."""
+    if (client := _client.get()) is None:
+        yield from parallel.stream(partial(function, shared), items)
+        return
+    # A task, unlike scattered data, is made again when the worker that held it dies.
+    common = client.submit(bytes, pickle.dumps(shared, _PROTOCOL), pure=False)
+    waiting: deque[Any] = deque()
+    said: set[str] = set()
+    for item in items:
+        waiting.append(client.submit(_run, __version__, common, pickle.dumps((function, item), _PROTOCOL), pure=False))
+        while len(waiting) > 2 * slots():
+            yield _outcome(waiting.popleft(), said)
+    while waiting:
+        yield _outcome(waiting.popleft(), said)
+
+
+def _outcome(future: Any, said: set[str]) -> Any:
+    from concurrent.futures import CancelledError
+
+    from distributed import KilledWorker
+
+    try:
+        result, messages = pickle.loads(future.result())
+    except KilledWorker:
+        raise RtddError("every Dask worker that tried one task died; they may need more memory") from None
+    except CancelledError:
+        raise RtddError("the Dask scheduler went away; --resume goes on from what is done") from None
+    for message in messages:
+        if message not in said:
+            said.add(message)
+            log.warning(message)
+    return result
+
+
+class _Warnings(logging.Handler):
+    """Of this thread, because a worker's own log is seldom read."""
+
+    def __init__(self) -> None:
+        super().__init__(logging.WARNING)
+        self._thread, self.messages = threading.get_ident(), list[str]()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if record.thread == self._thread:
+            self.messages.append(record.getMessage())
+
+
+def _run(version: str, shared: bytes, task: bytes) -> bytes:
+    if version != __version__:
+        raise RtddError(f"a Dask worker has rtdd {__version__}, expected {version} as here")
+    (function, item), logger = pickle.loads(task), logging.getLogger("rtdd")
+    logger.addHandler(heard := _Warnings())
+    try:
+        return pickle.dumps((function(pickle.loads(shared), item), heard.messages), _PROTOCOL)
+    finally:
+        logger.removeHandler(heard)
