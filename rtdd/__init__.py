@@ -15,9 +15,20 @@ from rtdd.support.errors import InputError, RtddError
 from rtdd.version import __version__
 
 if TYPE_CHECKING:
-    from rtdd.api import Catalog, Relocator, Result, read_catalog, relocate
+    from rtdd.api import Catalog, Detections, Relocator, Result, detect, read_catalog, relocate
 
-__all__ = ["Catalog", "InputError", "Relocator", "Result", "RtddError", "__version__", "read_catalog", "relocate"]
+__all__ = [
+    "Catalog",
+    "Detections",
+    "InputError",
+    "Relocator",
+    "Result",
+    "RtddError",
+    "__version__",
+    "detect",
+    "read_catalog",
+    "relocate",
+]
 
 
 def __getattr__(name: str) -> Any:

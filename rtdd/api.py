@@ -5,8 +5,9 @@ import os
 import tempfile
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from datetime import datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from rtdd.report.findings import Findings
+    from rtdd.workflows.detection.run import Detected
 
 FilePath = str | os.PathLike[str]
 CatalogSource: TypeAlias = "FilePath | Sequence[FilePath] | Sequence[pd.DataFrame] | obspy.Catalog"
@@ -345,6 +347,77 @@ class Relocator:
 
     def __repr__(self) -> str:
         return f"<rtdd.Relocator: a reference of {counted(self._size, 'event')}>"
+
+
+class Detections:
+    """What `detect` returns. Printing it gives the summary; each access to a table gives a new DataFrame."""
+
+    def __init__(self, _detected: "Detected", _files: Sequence[Path]) -> None:
+        self._detected, self._files = _detected, _files
+
+    @property
+    def events(self) -> pd.DataFrame:
+        """As in `detections.csv`."""
+        return frames.to_frame(self._detected.found.columns)
+
+    @property
+    def unused_templates(self) -> pd.DataFrame:
+        """The `id` and `reason` of each event that made no template."""
+        return frames.to_frame(self._detected.unused)
+
+    @property
+    def catalog(self) -> Catalog:
+        """The templates' catalog with the new events and their picks."""
+        return Catalog(self._detected.found.catalog, self._files)
+
+    def write(self, folder: FilePath) -> list[Path]:
+        """Write the files of `rtdd detect`, and return their paths."""
+        with Output(Path(folder), self._files) as output:
+            self._detected.write(output)
+        return output.paths
+
+    def relocate(
+        self, velocity_model: FilePath | tuple[float, float] | pd.DataFrame | None = None, **options: Any
+    ) -> Result:
+        """`rtdd.relocate` for `catalog`, with the lags that were measured."""
+        with tempfile.TemporaryDirectory() as name:
+            self.write(name)
+            times = Path(name, "dt.cc") if len(self._detected.found.times) else None
+            return relocate(self.catalog, velocity_model, differential_times=times, **options)
+
+    def __repr__(self) -> str:
+        return self._detected.summary()
+
+
+def detect(
+    templates: "Catalog | CatalogSource",
+    waveforms: "FilePath | obspy.Stream",
+    begin: "str | datetime | obspy.UTCDateTime",
+    end: "str | datetime | obspy.UTCDateTime",
+    *,
+    template_waveforms: "FilePath | obspy.Stream | None" = None,
+    profile: FilePath | None = None,
+    config_file: FilePath | None = None,
+    settings: Mapping[str, object] | None = None,
+    threads: int | None = None,
+    scheduler: str | None = None,
+    progress: Callable[[str, int, int], None] | None = None,
+) -> Detections:
+    """Find events like the templates whose origin times lie from `begin` to `end`, by matched filtering.
+
+    Templates are cut from `template_waveforms`, or else from `waveforms`. The other arguments are those of `relocate`.
+    """
+    from rtdd.workflows.detection import run
+
+    chosen, search = (
+        _settings(None, profile, config_file, settings),
+        run.Search.of(waveforms, template_waveforms, begin, end),
+    )
+    with parallel.threads(threads), cluster.connected(scheduler):
+        catalog = (
+            templates if isinstance(templates, Catalog) else read_catalog(templates, database=chosen.site.database)
+        )
+        return Detections(run.detect(catalog._tables, search, chosen, progress or silent), catalog._files)
 
 
 def _settings(

@@ -12,6 +12,7 @@ _EPILOG = """\
 commands (each has its own --help):
   rtdd demo             relocate a synthetic sequence, and keep its files as a template
   rtdd report           make an interactive page, and figures, from a folder of results
+  rtdd detect           find missed events by matched filtering, and relocate them
   rtdd serve            relocate events as they come, with a web site
   rtdd update-reference   relocate the service's reference together with its new events
   rtdd convert          write a catalog as CSV, SCML or QuakeML, or as hypoDD's or GrowClust's inputs
@@ -253,6 +254,23 @@ def serve_parser() -> Parser:
     add("--host", default="127.0.0.1", help="default: 127.0.0.1; any other machine's access needs a token")
     add("--port", type=int, default=8080, help="default: 8080")
     add("--token-file", type=Path, metavar="FILE", help="the token for writing; default: RTDD_TOKEN, else STATE/token")
+    return parser
+
+
+def detect_parser() -> Parser:
+    parser = Parser("rtdd detect", "Find events in continuous data that are like those of a catalog.")
+    add = parser.add_argument
+    add("--templates", required=True, metavar="CATALOG", help="the known events, with their picks")
+    add("-I", "--record-url", dest="waveforms", metavar="SOURCE", help=WAVEFORMS_HELP)
+    add("--template-waveforms", metavar="SOURCE", help="the templates' waveforms; default: -I")
+    add("--begin", required=True, metavar="TIME", help="the earliest origin time, such as 2024-03-01T00:00:00 (UTC)")
+    add("--end", required=True, metavar="TIME", help="origin times are before this")
+    add("--output-dir", type=Path, default=Path(), metavar="DIR", help="default: the current folder")
+    add("--relocate", action="store_true", help="then relocate the templates and the new events together")
+    parser.add_settings_flags()
+    parser.add_store_flags()
+    parser.add_long_run_flags()
+    parser.add_run_flags()
     return parser
 
 

@@ -21,6 +21,7 @@ _COMMANDS = {
     "convert": (arguments.convert_parser, "convert:execute"),
     "serve": (arguments.serve_parser, "serve:execute"),
     "update-reference": (arguments.update_parser, "serve:update"),
+    "detect": (arguments.detect_parser, "detect:execute"),
     "report": (arguments.report_parser, "report:execute"),
     "listorg": (arguments.listorg_parser, "listorg:execute"),
     "ph2dt": (arguments.ph2dt_parser, "hypodd:pair"),

@@ -16,7 +16,7 @@ from rtdd.inversion.state import State
 from rtdd.inversion.system import System
 from rtdd.profile.settings import AUTO, Solver, ramp_value
 from rtdd.support import parallel
-from rtdd.support.arrays import Floats, Mask, Singles
+from rtdd.support.arrays import Array, Floats, Mask, Singles
 from rtdd.support.parallel import rowwise
 
 _COARSE_ITERATIONS = 2
@@ -38,7 +38,7 @@ class AdaptivePolicy:
         self._noise = noise.PickNoise(system.arrivals, system.graph.cluster, uncertainty_s, settings.outlier_scale)
         self._anchors = Anchors(system, start, stations, _given(settings.start_scatter_km))
         self._sample = Sample.of(system)
-        self._uniqueness = np.ones(len(system.arrivals))
+        self._uniqueness: Array = np.ones(len(system.arrivals))
         rays = start.gradient, system.arrivals.wave, start.timed
         parallel.divide(
             neighbourhood.uniqueness,
@@ -54,6 +54,7 @@ class AdaptivePolicy:
             if system.measures.correlated.any()
             else None
         )
+        self._uniqueness = self._uniqueness.astype(np.float32)
         self._finest_s = _FINEST_SHARE * self._anchors.range_km / 5
         self._weight = np.empty(len(system.links.arrival1), np.float32)
         self._precision: Floats = system.graph.picked.astype(float)
@@ -162,7 +163,8 @@ class AdaptivePolicy:
         self._noise.update(squared, self._used, names)
         del squared
         previous, self._precision = self._precision, rowwise(np.multiply, self._noise.precision(error_s, doubt), usable)
-        self._error_s, self._information = error_s, rowwise(np.multiply, self._precision, share)
+        self._error_s = error_s.astype(np.float32)
+        self._information = rowwise(lambda own, share: (own * share).astype(np.float32), self._precision, share)
         usual = max(np.percentile(self._precision[::7], 90), 1e-300)
         self.pick_weight = rowwise(lambda own: np.sqrt(own / usual).clip(0, 1), self._precision)
         return rowwise(lambda total, new, old, use: total + new - old * use, total, self._precision, previous, usable)

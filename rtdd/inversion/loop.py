@@ -92,14 +92,15 @@ def iterate(
     """
     for number in range(first, policy.iterations + 1):
         weights = policy.weigh(number, engine.state)
+        if large := len(weights.equation) > _MANY_EQUATIONS:  # weighing and solving take turns with the memory
+            memory.release()
         rows, last = engine.linearise(weights), number == policy.iterations or policy.settled
         yield Round(number, engine.state, rows, engine.normal, solution, last)
         if last:
             return
         solution = engine.solve(rows)
         del rows
-        if len(weights.equation) > _MANY_EQUATIONS:  # memory that is not yet written costs nothing
+        if large:
             engine.normal = Normal.empty(engine.system)
-            memory.release()
         engine.move(solution.step, weights.blur_km)
         moved(solution)

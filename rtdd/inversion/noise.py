@@ -61,7 +61,7 @@ class PickNoise:
 
         return parallel.rowwise(formula, error_s, doubt, self.variance)
 
-    def stiffness(self, error_s: Floats, doubt: Floats, weight: Floats) -> float:
+    def stiffness(self, error_s: Array, doubt: Floats, weight: Array) -> float:
         """Weights that fall with the error make a fit less stiff than they say, by this: the mean slope of weight ×
         error.
         """

@@ -197,6 +197,32 @@ class Correlation(Section):
     filtering: WaveformFiltering = section("waveformFiltering", "Waveform processing")
 
 
+class Detection(Section):
+    threshold: Positive = key("threshold", 10.0, "A detection's stack is above this many times the stack's MAD.")
+    filter: str = key("filterString", AUTO, "A SeisComP filter. `auto`: three octaves, 2 to 16 Hz for data at 100 Hz.")
+    rate_hz: Positive | Auto = key(
+        "samplingRate", AUTO, "Of the scan, in Hz. `auto`: about three times the filter's upper corner."
+    )
+    length_s: Positive | Auto = key(
+        "templateLength", AUTO, "Of each window, in seconds. `auto`: five periods of the filter's lower corner."
+    )
+    lead_s: NotNegative | Auto = key("templateLead", AUTO, "Seconds of a window before its pick. `auto`: 0.4 periods.")
+    min_snr: NotNegative = key("minSNR", 2.0, "A template's window needs this many times the RMS before P.")
+    min_channels: PositiveCount = key("minChannels", 4, "The windows that a template needs, and a detection too.")
+    interval_s: Positive | Auto = key(
+        "minInterval", AUTO, "Origin times within so many seconds are one event. `auto`: four periods."
+    )
+    max_lag_s: Positive | Auto = key(
+        "maxDelay", AUTO, "The largest lag of a window against the stack, in seconds. `auto`: 0.3 periods."
+    )
+    min_coefficient: Annotated[float, Field(ge=0, le=1)] = key(
+        "minCCCoef", 0.5, "The least coefficient at which a window gives a pick and a lag."
+    )
+    chunk_s: Positive | Auto = key(
+        "chunkLength", AUTO, "About so many seconds are in memory for each thread. It changes no result."
+    )
+
+
 class Solver(Section):
     method: Annotated[Literal["CG", "LSQR", "LSMR", "SVD"], Capitals] = key(
         "solverType",
@@ -312,6 +338,7 @@ class Profile(Section):
     pairing: Pairing = section("doubleDifferenceSystem", "")
     solver: Solver = section("solver", "Inversion")
     correlation: Correlation = section("crossCorrelation", "Cross-correlation")
+    detection: Detection = section("detection", "Matched filtering")
     reference: ReferenceCatalog = section("catalog", "The reference catalog for single events")
 
     @model_validator(mode="after")

@@ -48,6 +48,10 @@ def threads(count: int | None) -> Iterator[None]:
             _pool.reset(token)
 
 
+def thread_count() -> int:
+    return pool[1] if (pool := _pool.get()) else 1
+
+
 def is_on() -> bool:
     """Whether more than one thread may be used here."""
     return _pool.get() is not None

@@ -33,6 +33,7 @@ _READABLE = {
     "numpy._core.multiarray": "_reconstruct scalar",
     "numpy._core.numeric": "_frombuffer",
     "rtdd.catalog.links": "Links",
+    "rtdd.correlation.scanning": "Peak",
     "rtdd.inversion.adaptive": "AdaptivePolicy",
     "rtdd.inversion.anchors": "Anchors",
     "rtdd.inversion.correlated": "CorrelationWeights _Fit _Times",
@@ -47,7 +48,7 @@ _READABLE = {
 def checksum(value: Any, so_far: int = 0) -> int:
     """Of arrays, files, tables of them, and plain values."""
     if isinstance(value, np.ndarray):
-        return zlib.crc32(np.ascontiguousarray(value).view(np.uint8), so_far)
+        return zlib.crc32(np.ascontiguousarray(value).data, so_far)
     if isinstance(value, Path) and value.is_file():
         with value.open("rb") as file:
             while block := file.read(1 << 24):

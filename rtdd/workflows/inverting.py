@@ -100,6 +100,7 @@ def invert(catalog: Catalog, system: System, forward: Forward, profile: Profile,
     engine.normal = Normal.empty(system)
     if isinstance(policy, AdaptivePolicy):
         current = replace(current, normal=engine.normal)
+    memory.release()
     sums = errors.tally(system, current.rows.weight, current.state.residual_s)
     inversion = Inversion(
         system=system,
@@ -112,14 +113,13 @@ def invert(catalog: Catalog, system: System, forward: Forward, profile: Profile,
         equation_weights=None if start_weight is None else (start_weight, current.rows.weight),
         covariance=_covariances(system, solver, policy, current, sums),
     )
+    del sums
     if isinstance(policy, AdaptivePolicy):
         if policy.settled:
             log.info("Converged after %s", counted(current.number, "iteration"))
         review.log_choices(policy.choices())
-        final = forward.at(_raised(system, current.state, policy, chosen), current.state.time_shift_s)
-        inversion = replace(
-            inversion, final=_with_times_kept(system, forward, current.state, final), converged=policy.settled
-        )
+        final = _with_times_kept(system, forward, current.state, _raised(system, current.state, policy, chosen))
+        inversion = replace(inversion, final=final, converged=policy.settled)
     return Solved(inversion, engine, policy)
 
 
@@ -167,16 +167,19 @@ def _raised(system: System, state: State, policy: AdaptivePolicy, settings: Solv
     return state.place - np.outer(policy.sunk_km[system.graph.cluster], [0, 0, settings.floats])
 
 
-def _with_times_kept(system: System, forward: Forward, floated: State, raised: State) -> State:
+def _with_times_kept(system: System, forward: Forward, floated: State, place: Floats) -> State:
     """Origin times take up what raising a cluster does to its mean residual.
 
     An event that it takes out of the model stays.
     """
+    raised = forward.at(place, floated.time_shift_s)
+    change_s, lost = raised.residual_s - floated.residual_s, floated.in_model & ~raised.in_model
+    del raised
     own = system.graph.cluster[system.arrivals.event]
-    change_s = raised.residual_s - floated.residual_s
     known = np.isfinite(change_s)
     mean_s = np.bincount(own[known], change_s[known], system.cluster_count) / np.maximum(
         np.bincount(own[known], minlength=system.cluster_count), 1
     )
-    place = np.where((floated.in_model & ~raised.in_model)[:, None], floated.place, raised.place)
-    return forward.at(place, raised.time_shift_s + mean_s[system.graph.cluster])
+    return forward.at(
+        np.where(lost[:, None], floated.place, place), floated.time_shift_s + mean_s[system.graph.cluster]
+    )

@@ -62,12 +62,13 @@ def relocate_catalog(job: Job, options: Options, also: Sequence[Callable[[Reloca
         model = models.load_model(settings)
         options.progress("Reading", 0, 1)
         catalog = sources.read_catalog(files, job.stores, options.progress)
+        waveforms = options.correlator.source if options.correlator else None
         run = {
             "catalog": (catalog.stations, catalog.events, catalog.picks),
             "settings": as_profile(settings),
             "velocity model": tuple(models.model_files(settings)),
             "pair or correlation files": tuple(options.files),
-            "flags": (options.diagnostics, options.correlator and getattr(options.correlator.source, "name", "")),
+            "flags": (options.diagnostics, waveforms.name if waveforms else ""),
         }
         checkpoint = stack.enter_context(Checkpoint.kept(folder / FOLDER, job.resume, run))
         relocation = multievent.relocate(catalog, model, settings, replace(options, checkpoint=checkpoint))

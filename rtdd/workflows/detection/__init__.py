@@ -1,0 +1,1 @@
+"""Finding missed events by matched filtering."""
