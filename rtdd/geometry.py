@@ -6,6 +6,7 @@ A local vector is a row (east, north, down) in km.
 
 import numpy as np
 
+from rtdd.support import parallel
 from rtdd.support.arrays import Floats, Index, Ints, run_numbers
 
 EARTH_RADIUS_KM = 6371.00877
@@ -18,6 +19,10 @@ def wrap_longitude(longitude: Floats) -> Floats:
 
 def local_frames(places: Floats) -> Floats:
     """Unit vectors east, north and down at each place, in Earth-centred axes: shape (n, 3, 3)."""
+    return parallel.rowwise(_frames, places)
+
+
+def _frames(places: Floats) -> Floats:
     latitude, longitude = np.radians(places[:, 0]), np.radians(places[:, 1])
     sin_lat, cos_lat, sin_lon, cos_lon = np.sin(latitude), np.cos(latitude), np.sin(longitude), np.cos(longitude)
     east = (-sin_lon, cos_lon, np.zeros(len(places)))

@@ -78,10 +78,10 @@ def pair_events(
     """The equations, and the events that have none under the reason why."""
     neighbourhood, least = settings.selection.multi_event, max(settings.events.min_neighbours, 1)
     tree = build_tree(geometry.cartesian(catalog.events.place))
-    station_km = np.linalg.norm(
-        tree.points.take(arrivals.event, axis=0)
-        - geometry.cartesian(catalog.stations.place).take(arrivals.station, axis=0),
-        axis=1,
+    sites = geometry.cartesian(catalog.stations.place)
+    station_km = parallel.rowwise(
+        lambda event, station: np.linalg.norm(tree.points.take(event, axis=0) - sites.take(station, axis=0), axis=1),
+        *(arrivals.event, arrivals.station),
     )
     in_range = (station_km >= settings.phases.range_km[0]) & (station_km <= settings.phases.range_km[1])
     ratio = settings.phases.min_distance_ratio

@@ -7,6 +7,7 @@ from pathlib import Path
 from rtdd.support.errors import InputError
 
 _ALWAYS_FITS_BYTES = 200e6
+_WORTH_RELEASING_BYTES = 700e6
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
@@ -23,8 +24,11 @@ def available_bytes() -> int:
 
 def release() -> None:
     """Hand freed memory back. glibc keeps it in case it is wanted again, which adds a fifth to a large run's peak."""
-    with suppress(OSError, AttributeError, TypeError):
-        ctypes.CDLL(None).malloc_trim(0)
+    with suppress(OSError, AttributeError, TypeError, ImportError):
+        import resource
+
+        if 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss > _WORTH_RELEASING_BYTES:
+            ctypes.CDLL(None).malloc_trim(0)
 
 
 def require(needed_bytes: float, what: str, advice: str) -> None:

@@ -6,6 +6,7 @@ import numpy as np
 
 from rtdd import geometry
 from rtdd.inversion.krylov import MOST_STEPS
+from rtdd.support import parallel
 from rtdd.support.arrays import Floats, Index, Mask
 from rtdd.support.errors import counted
 from rtdd.support.jit import kernel
@@ -43,7 +44,9 @@ def warn_of_doubts(relocation: Relocation) -> None:
     )
     warn(risen, "rose above the highest station, so the depth is doubtful")
     arrivals, gap = run.system.arrivals, np.empty(len(run.system.events))
-    _azimuthal_gaps(arrivals.start, run.final.gradient, run.used & run.final.timed, gap)
+    parallel.divide(
+        _azimuthal_gaps, arrivals.start, arrivals.start, run.final.gradient, run.used & run.final.timed, gap
+    )
     warn(
         relocation.of_events(gap) > _WIDE_GAP_DEGREES,
         f"with an azimuthal gap above {_WIDE_GAP_DEGREES}°, so a wrong model would shift the epicentre",
@@ -91,10 +94,10 @@ def _warn_of_the_run(relocation: Relocation, run: Inversion) -> None:
 
 
 @kernel
-def _azimuthal_gaps(start: Index, gradient: Floats, used: Mask, gap: Floats) -> None:
+def _azimuthal_gaps(low: int, high: int, start: Index, gradient: Floats, used: Mask, gap: Floats) -> None:
     """The widest angle between an event's rays in map view, in degrees. Only a gap across sectors of 10° is found."""
     first, last = np.empty(36), np.empty(36)
-    for event in range(len(gap)):
+    for event in range(low, high):
         first[:], last[:] = np.inf, -np.inf
         for arrival in range(start[event], start[event + 1]):
             if used[arrival]:
