@@ -86,7 +86,9 @@ class AdaptivePolicy:
         )
         parallel.divide(neighbourhood.weigh_picks, system.links.start, system.links, taper, root, self._weight)
         if self._correlations:
-            self._correlations.apply((state.residual_s, separation_km), fine, self._noise.variance, self._weight)
+            self._correlations.apply(
+                (state.residual_s, separation_km, self._doubt), fine, self._noise.variance, self._weight
+            )
             self._from_correlations = tally(system, self._weight, state.residual_s, only_correlated=True).information
         variance = self._covariance.diagonal(axis1=1, axis2=2)
         self._anchors.follow(state, variance, self._count > 0)
@@ -154,6 +156,7 @@ class AdaptivePolicy:
             lambda error_s, doubt, used, total: error_s**2 + doubt + used / (total + 1e-300) + self._finest_s**2,
             *(error_s, doubt, self._used, total),
         )
+        self._doubt = spread if self._correlations else np.zeros(0)
         del spread
         given_s = _given(self._settings.pick_noise_s)
         if given_s:

@@ -53,12 +53,17 @@ class CorrelationWeights:
         self.growth = [noise.Growth(np.nan, np.inf)] * 2
         """Of P and of S, in s."""
 
-    def apply(self, state: tuple[Floats, Floats], tapered: bool, pick_variance: Floats, weight: Singles) -> None:
-        """`state` is the arrivals' residuals and the pairs' separations.
+    def apply(
+        self, state: tuple[Floats, Floats, Floats], tapered: bool, pick_variance: Floats, weight: Singles
+    ) -> None:
+        """`state` is the arrivals' residuals, the pairs' separations, and the variance of each arrival's fit.
 
         `weight` comes as for picks, and is changed.
         """
-        links, fit = self._system.links, self._fit(*state, 1e-3 * math.sqrt(np.median(pick_variance[::16])), tapered)
+        links, fit = (
+            self._system.links,
+            self._fit(*state[:2], 1e-3 * math.sqrt(np.median(pick_variance[::16])), tapered),
+        )
         parallel.divide(_weigh, links.start, links, self._times, fit, state, pick_variance, weight, cost=4)
 
     def _fit(self, residual_s: Floats, separation_km: Floats, least_s: float, tapered: bool) -> _Fit:
@@ -94,12 +99,15 @@ def _weigh(
     links: Links,
     times: _Times,
     fit: _Fit,
-    state: tuple[Floats, Floats],
+    state: tuple[Floats, Floats, Floats],
     pick_variance: Floats,
     weight: Singles,
 ) -> None:
-    """w² = taper·(1 − r²/(cutoff²·v))²/v; but never less than picks with that residual would get."""
-    residual_s, separation_km = state
+    """w² = taper·(1 − r²/(cutoff²·v))²/v; but never less than picks with that residual would get.
+
+    The cutoff allows for the doubt about both events, or one that converged late would lose all its times for good.
+    """
+    residual_s, separation_km, doubt = state
     for pair in range(low, high):
         spans = separation_km[pair] / fit.reach_km[0], separation_km[pair] / fit.reach_km[1]
         tapers = (taper_of(spans[0]), taper_of(spans[1])) if fit.tapered else (1.0, 1.0)
@@ -109,7 +117,7 @@ def _weigh(
             a, b, is_s = links.arrival1[equation], links.arrival2[equation], times.kind[equation] > _GRADES
             squared = (residual_s[a] - residual_s[b] - times.lag_s[equation]) ** 2
             variance = fit.variance[times.kind[equation] - 1] * (1 + (spans[1] if is_s else spans[0]) ** 2)
-            within = max(1 - squared / (_CUTOFF**2 * variance), 0.0) ** 2
+            within = max(1 - squared / (_CUTOFF**2 * (variance + (doubt[a] + doubt[b]) / 4)), 0.0) ** 2
             own = within * (tapers[1] if is_s else tapers[0]) * times.shared[a] * times.shared[b] / variance
             as_picks = weight[equation] ** 2 / (1 + squared / (4 * (pick_variance[a] + pick_variance[b])))
             weight[equation] = math.sqrt(max(own, as_picks)) if squared >= 0 else 0.0

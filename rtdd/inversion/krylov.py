@@ -11,6 +11,8 @@ from rtdd.support.arrays import Floats, Index
 from rtdd.support.jit import kernel
 
 MOST_STEPS = 2000
+# A few more steps cost a small cluster little, and then the choice of solver cannot change when a run stops.
+_SMALL_CLUSTER, _SMALL_TOLERANCE = 200, 1e-6
 
 
 class Solution(NamedTuple):
@@ -34,7 +36,9 @@ def ratio(above: Floats | float, below: Floats) -> Floats:
 
 class Iterative:
     def __init__(self, system: System, tolerance: float) -> None:
-        self.system, self.preconditioner, self._tolerance = system, Preconditioner(system), tolerance
+        self.system, self.preconditioner = system, Preconditioner(system)
+        small = np.diff(system.cluster_start) <= _SMALL_CLUSTER
+        self._tolerance = np.where(small, min(tolerance, _SMALL_TOLERANCE), tolerance)
         self.ones = np.ones(system.cluster_count)
 
     def target(self, normal: Normal) -> Floats:

@@ -104,7 +104,9 @@ def _azimuthal_gaps(low: int, high: int, start: Index, gradient: Floats, used: M
                 azimuth = np.degrees(np.arctan2(gradient[arrival, 0], gradient[arrival, 1])) + 180
                 sector = min(int(azimuth / 10), 35)
                 first[sector], last[sector] = min(first[sector], azimuth), max(last[sector], azimuth)
-        widest, previous = 0.0, last.max() - 360
+        widest, previous = 0.0, -np.inf
+        for sector in range(36):  # an array's own max would make every run import SciPy's linear algebra
+            previous = max(previous, last[sector] - 360)
         for sector in range(36):
             if first[sector] < np.inf:
                 widest, previous = max(widest, first[sector] - previous), last[sector]

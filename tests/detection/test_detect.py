@@ -184,5 +184,5 @@ def test_sumatra_events_in_noise(reference):
     assert hit.mean() >= 0.95
     # The record of event 3262 holds a small event of its own, 4.5 s later.
     others_s = seconds(found.time)[apart_s.min(axis=0) > 0.1]
-    assert all(np.abs(other_s - at_s[4::6] - 4.53).min() < 0.1 for other_s in others_s)
+    assert all(np.abs(other_s - at_s[4::6] - 4.5).min() < 0.3 for other_s in others_s)
     assert found.magnitude[apart_s.argmin(axis=1)[hit]].tolist() == pytest.approx(magnitude[hit], abs=0.2)

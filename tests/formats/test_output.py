@@ -37,14 +37,19 @@ def test_a_failure_while_writing_leaves_earlier_results_whole(relocate, folder, 
 
 
 def test_ctrl_c_during_the_renaming_waits_for_all_files(relocate, folder, monkeypatch):
+    def interrupted(draft, path):
+        if path.parent.name == "out":
+            signal.raise_signal(signal.SIGINT)
+        replace(draft, path)
+
     replace = Path.replace
-    monkeypatch.setattr(Path, "replace", lambda draft, path: (signal.raise_signal(signal.SIGINT), replace(draft, path)))
+    monkeypatch.setattr(Path, "replace", interrupted)
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         assert relocate(folder).status == 130
     finally:
         signal.signal(signal.SIGINT, previous)
-    assert len(snapshot("out")) == 4
+    assert len(snapshot("out")) == 6
 
 
 def test_an_input_is_never_overwritten(relocate, cli, folder):

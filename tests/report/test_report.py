@@ -95,6 +95,8 @@ def test_the_page_of_a_run(relocate, chromium):
 
         change(page, "#colour", "cluster")
         assert values(page, "map", 3, "marker.color").tolist() == events.cluster.tolist()
+        for control, value in (("#strike", 90), ("#length", 99), ("#width", 99)):
+            change(page, control, value)
         assert np.ptp(values(page, "along", 1, "x")) > 11 > 4 > np.ptp(values(page, "across", 1, "x"))
         change(page, "#width", 0.4)
         assert 0 < len(values(page, "along", 1, "x")) < 45
