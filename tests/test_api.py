@@ -1,4 +1,5 @@
 import inspect
+import json
 from pathlib import Path
 
 import pandas as pd
@@ -12,8 +13,11 @@ def test_the_api_writes_what_the_command_writes(relocate, folder):
     relocate(folder)
     result = rtdd.relocate(rtdd.read_catalog("in/station.csv,in/event.csv,in/phase.csv"), velocity_model=MODEL)
     written = result.write("api")
-    assert len(written) == 4
-    assert all(path.read_bytes() == (Path("out") / path.name).read_bytes() for path in written)
+    assert len(written) == 6
+    assert all(path.read_bytes() == (Path("out") / path.name).read_bytes() for path in written if path.suffix == ".csv")
+    # The record lists rtdd's own choices only if they were logged.
+    ours, theirs = (json.loads(Path(name, "reloc-run.json").read_text()) | {"choices": []} for name in ("api", "out"))
+    assert ours == theirs
     from_file = pd.read_csv("out/reloc-event.csv", parse_dates=["isotime"])
     pd.testing.assert_frame_equal(result.events, from_file, check_dtype=False, atol=1e-6)
     assert str(result).startswith("Relocated 30 of 30 events")

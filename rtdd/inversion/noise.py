@@ -67,7 +67,7 @@ class PickNoise:
         """
         z = error_s**2 / self.variance
         slope = 1 - z / (_CORE + z + doubt / (2 * self.variance)) - 2 * z / (self._outlier_scale**2 + z)
-        return float((weight * slope).sum() / max(weight.sum(), 1e-300))
+        return float((weight * slope).sum() / max(float(weight.sum()), 1e-300))
 
     def typical_s(self, used: Mask) -> Floats:
         """The median scale of P and of S; NaN for a wave that has no pick."""

@@ -284,7 +284,10 @@ class Solver(Section):
         "usePickUncertainties", False, "With `biweight`: weight picks by their class in `pickUncertaintyClasses`."
     )
     tolerance: Annotated[float, Field(ge=1e-14, le=0.1)] = key(
-        "tolerance", 1e-6, "An iterative solver stops when the scaled gradient is this share of the residuals' norm."
+        "tolerance",
+        1e-6,
+        "An iterative solver stops when the scaled gradient is this share of the residuals' norm."
+        " At most 1e-6 counts for clusters of up to 200 events.",
     )
 
     @property

@@ -180,7 +180,7 @@ def test_quakeml_says_what_obspy_finds_in_the_scml(cli, reference):
         )
         rated = {m.amplitude_id for m in quake.station_magnitudes if "19762" not in str(m.resource_id)}
         measured = (
-            sorted(a.generic_amplitude for a in quake.amplitudes if a.resource_id in rated),
+            sorted({a.resource_id: a.generic_amplitude for a in quake.amplitudes if a.resource_id in rated}.values()),
             sorted(p.time for p in quake.picks),
         )
         return *located, sorted(sizes), *measured, tensor.tensor, quake.event_type

@@ -157,7 +157,8 @@ def test_pair_rows_may_repeat_turn_round_and_name_what_is_not_there(relocate, cl
     (warning,) = relocate(folder, "--clusters", "mixed.csv").warnings()
     assert "3 rows" in warning
     assert "mixed.csv, line" in warning
-    assert contents("out") == contents("plain")
+    assert b"mixed.csv, line" in (ours := contents("out")).pop("reloc-run.json")
+    assert ours == {name: data for name, data in contents("plain").items() if name != "reloc-run.json"}
 
 
 def test_merging_renumbers_or_keeps_the_first_of_each_id(cli, tmp_path):
