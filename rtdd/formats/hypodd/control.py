@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
@@ -209,12 +210,13 @@ def _layers(records: Records, kind: int) -> LayerTable:
 def _cluster_and_ids(records: Records) -> tuple[int, Labels]:
     while records and not records.peek():
         records.take("CID")
-    cluster, ids = records.take("CID").whole("CID") if records else 0, []
+    cluster = records.take("CID").whole("CID") if records else 0
+    ids: list[str] = []
     while records:
         line = records.take("ID")
         if line.words and not line.count_numbers():
             raise line.error("ID", line.word(), "event ids, or a comment that begins with *")
-        ids += line.words[: line.count_numbers()]
+        ids += takewhile(float, line.words[: line.count_numbers()])  # a 0 ends the line's list
     return cluster, plain_ids(Labels.of(ids))
 
 
