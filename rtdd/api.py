@@ -25,6 +25,7 @@ from rtdd.support.progress import silent
 from rtdd.traveltime.interface import Model
 from rtdd.workflows import models, multievent, review, sources, writing
 from rtdd.workflows.catalogs import Stores
+from rtdd.workflows.clustering import Options
 from rtdd.workflows.inverting import Resampling
 from rtdd.workflows.relocation import Relocation
 
@@ -230,7 +231,7 @@ def read_catalog(
 def _read(source: CatalogSource, stores: Stores) -> Catalog:
     if isinstance(source, list | tuple) and source and all(isinstance(item, pd.DataFrame) for item in source):
         sheets = [frames.to_sheet(frame, f"DataFrame {n}", *triplet.LAYOUTS) for n, frame in enumerate(source, 1)]
-        return Catalog(sources.announced(triplet.from_sheets(sheets)))
+        return Catalog(sources.announced(triplet.from_sheets(sheets, stores.picks_optional)))
     items = source if isinstance(source, list | tuple) else [source]
     files = sources.catalog_files([item for item in items if isinstance(item, str | os.PathLike)])
     objects = [item for item in items if not isinstance(item, str | os.PathLike)]
@@ -285,7 +286,7 @@ def relocate(
     """
     chosen = _settings(velocity_model, profile, config_file, settings)
     times_file = None if differential_times is None else Path(differential_times)
-    options = multievent.Options(sources.split_paths(clusters or []), times_file, diagnostics, progress or silent)
+    options = Options(sources.split_paths(clusters or []), times_file, diagnostics, progress or silent)
     options = replace(options, resampling=Resampling(bootstrap, jackknife, seed))
     with parallel.threads(threads), cluster.connected(scheduler), writing.recorded_log() as log_lines:
         model: Model
@@ -294,7 +295,8 @@ def relocate(
         else:
             model = models.load_model(chosen)
         if not isinstance(catalog, Catalog):
-            catalog = read_catalog(catalog, inventory, database=chosen.site.database)
+            stores = sources.stores_of(None, inventory, chosen.site.database)
+            catalog = _read(catalog, replace(stores, picks_optional=times_file is not None))
         if waveforms is not None or xcorr is not None or chosen.profile.correlation.enable is True:
             from rtdd.workflows import correlating
 

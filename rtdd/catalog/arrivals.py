@@ -3,11 +3,12 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from rtdd.catalog.tables import Catalog
+from rtdd.catalog.columns import Labels
+from rtdd.catalog.tables import Catalog, Picks, Stations
 from rtdd.support.arrays import (
     Array,
     Floats,
@@ -29,6 +30,7 @@ log = logging.getLogger(__name__)
 
 P_WAVE, S_WAVE = 0, 1
 NO_PICK = np.iinfo(np.uint32).max
+_SELDOM = 0.1
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,7 @@ class Arrivals:
     pick: Index
     """The row in the catalog's picks, or NO_PICK."""
     key: Index
-    """Equal where both the station and the phase label are."""
+    """Equal where the station is, and the phase labels are equal or joined."""
     station: Index
     wave: Array
     """P_WAVE or S_WAVE, as uint8."""
@@ -93,18 +95,34 @@ class Arrivals:
         return type(self)(starts_of(np.diff(self.start)[events]), *(column[rows] for column in columns))
 
 
-def usable_arrivals(catalog: Catalog, p_labels: Sequence[str], s_labels: Sequence[str]) -> Arrivals:
+class PickRules(NamedTuple):
+    """Which picks are used, and which of them pair."""
+
+    p_labels: Sequence[str]
+    s_labels: Sequence[str]
+    join_labels: bool = False
+    """Whether a plain P or S counts as the station's commonest other label of that wave."""
+    by_place: bool = False
+    """Whether stations are ordered by their coordinates, and not by their codes."""
+
+
+def station_ranks(stations: Stations, by_place: bool) -> Ints:
+    """Each station's number in an order that does not depend on the file's."""
+    return np.argsort(np.lexsort((stations.codes.keys(), *(stations.place.T if by_place else ()))))
+
+
+def usable_arrivals(catalog: Catalog, rules: PickRules) -> Arrivals:
     """Leave out picks with another label, picks before their origin, and repeats; each kind is reported."""
     picks, travel_time_s = catalog.picks, catalog.travel_times_s()
-    is_s = picks.phase.isin(s_labels)
-    labelled = picks.phase.isin(p_labels) | is_s
+    is_s = picks.phase.isin(rules.s_labels)
+    labelled = picks.phase.isin(rules.p_labels) | is_s
     _report(catalog, np.flatnonzero(~labelled), "the phase label is in neither P-Phases nor S-Phases")
     _report(catalog, np.flatnonzero(labelled & (travel_time_s < 0)), "earlier than the origin time")
 
-    # Keys follow the alphabet, not the files' order, so that shuffled rows give the same sums.
-    station_rank = np.argsort(np.argsort(catalog.stations.codes.keys()))
-    key = station_rank[picks.station] * len(picks.phase.names) + picks.phase.ranks()
+    # Keys do not follow the files' order, so that shuffled rows give the same sums.
     rows = np.flatnonzero(labelled & (travel_time_s >= 0))
+    phase = _joined_labels(picks, rows, rules) if rules.join_labels else picks.phase
+    key = station_ranks(catalog.stations, rules.by_place)[picks.station] * len(phase.names) + phase.ranks()
     identity = join_keys(picks.event, key)
     rows = rows[np.argsort(identity[rows], kind="stable")]
     if not differs_from_previous(identity[rows]).all():
@@ -120,6 +138,29 @@ def usable_arrivals(catalog: Catalog, p_labels: Sequence[str], s_labels: Sequenc
         wave=is_s[rows].astype(np.uint8),
         travel_time_s=travel_time_s[rows],
     )
+
+
+def _joined_labels(picks: Picks, rows: Ints, rules: PickRules) -> Labels:
+    """Labels that a station's events commonly have both of stand for two phases, and stay apart."""
+    names, codes = picks.phase.names, picks.phase.codes.copy()
+    if len(names) <= 1 or {*names} <= {"P", "S"}:
+        return picks.phase
+    rays = join_keys(picks.event, picks.station)
+    for plain, labels in (("P", rules.p_labels), ("S", rules.s_labels)):
+        others = [names.index(label) for label in sorted({*labels} & {*names} - {plain})]
+        if plain not in names or not others:
+            continue
+        own, named = rows[codes[rows] == names.index(plain)], rows[np.isin(codes[rows], others)]
+        size = int(picks.station.max()) + 1
+        counts = np.array([np.bincount(picks.station[named[codes[named] == code]], minlength=size) for code in others])
+        commonest = np.array(others)[counts.argmax(axis=0)]
+        named = named[codes[named] == commonest[picks.station[named]]]
+        both = np.isin(rays[own], rays[named])
+        fewer = np.minimum(np.bincount(picks.station[own], minlength=size), counts.max(axis=0))
+        joins = np.bincount(picks.station[own[both]], minlength=size) < _SELDOM * fewer
+        own = own[joins[picks.station[own]]]
+        codes[own] = commonest[picks.station[own]]
+    return Labels(codes, names)
 
 
 def _report(catalog: Catalog, rows: Ints, why: str) -> None:

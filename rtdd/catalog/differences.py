@@ -60,8 +60,6 @@ def add_correlations(
     times = replace(times, weight=times.weight / times.weight.max(initial=1))  # a coefficient is at most 1
     arrivals, renumbered, first, second = _cover(arrivals, times)
     picked_s = arrivals.travel_time_s[first] - arrivals.travel_time_s[second]
-    both = arrivals.picked[first] & arrivals.picked[second]
-    warn_of_wrong_sign(times.time_s[both], picked_s[both])
     measures = _measures(times, picked_s - times.time_s).turned(first > second)
     measures = Measures.concatenate([measures, own or Measures.neutral(len(links.arrival1))])
     first, second = np.append(first, renumbered[links.arrival1]), np.append(second, renumbered[links.arrival2])
@@ -71,7 +69,35 @@ def add_correlations(
     return arrivals, links, measures[order]
 
 
-def warn_of_wrong_sign(correlated_s: Floats, picked_s: Floats) -> None:
+def agreement(times: Differences, expected_s: Floats) -> float:
+    """By how many standard errors the times rise and fall with the expected ones, from station to station.
+
+    Each pair gives a cosine, which no error of an origin time changes. NaN is passed over.
+    """
+    times, expected_s = times[known := np.isfinite(expected_s)], expected_s[known]
+    pair = np.unique(join_keys(times.event1, times.event2), return_inverse=True)[1]
+    sizes = np.bincount(pair)
+    x, y = (values - (np.bincount(pair, values) / sizes)[pair] for values in (times.time_s, expected_s))
+    norm = np.sqrt(np.bincount(pair, x * x) * np.bincount(pair, y * y))
+    # Lengths below a millionth of the times' own are rounding.
+    telling = (sizes > 2) & (norm > 1e-6 * np.bincount(pair, x * x))
+    cosine = np.bincount(pair, x * y)[telling] / norm[telling]
+    if not cosine.any():
+        return 0.0
+    # The pairs of one event share its error, so there are no more independent cosines than events.
+    independent = min(len(cosine), len(np.union1d(times.event1, times.event2)))
+    return float(cosine.mean() / np.sqrt(np.mean(cosine**2)) * np.sqrt(independent))
+
+
+def picked_differences_s(arrivals: Arrivals, times: Differences) -> Floats:
+    """What the picks give for each of the times; NaN where one is missing."""
+    covered, _, first, second = _cover(arrivals, times)
+    travel_s = np.where(covered.picked, covered.travel_time_s, np.nan)
+    return travel_s[first] - travel_s[second]
+
+
+def warn_of_wrong_sign(correlated_s: Floats, picked_s: Floats) -> bool:
+    """Returns whether the times would agree better with the picks' differences if they were turned round."""
     if len(picked_s) >= _FEWEST_TO_JUDGE_SIGN:
         as_given_s, turned_s = (np.median(np.abs(sign * correlated_s - picked_s)) for sign in (1, -1))
         if turned_s < 0.8 * as_given_s:
@@ -80,6 +106,8 @@ def warn_of_wrong_sign(correlated_s: Floats, picked_s: Floats) -> None:
                 " if turned round. Expected the first event's travel time less the second's",
                 *(as_given_s, turned_s),
             )
+            return True
+    return False
 
 
 def _cover(arrivals: Arrivals, times: Differences) -> tuple[Arrivals, Index, Index, Index]:

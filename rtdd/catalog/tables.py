@@ -101,6 +101,12 @@ class Picks(Table):
     upper_uncertainty_s: Floats
     channel: Labels
 
+    @classmethod
+    def none(cls) -> Self:
+        """For events that only correlation times speak of."""
+        rows, labels, whole = as_index([]), Labels.of([]), np.zeros(0, np.int64)
+        return cls(rows, rows, labels, Times(whole, whole.astype(np.int32)), np.zeros(0), np.zeros(0), labels)
+
     @property
     def uncertainty_s(self) -> Floats:
         return (self.lower_uncertainty_s + self.upper_uncertainty_s) / 2

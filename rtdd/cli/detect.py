@@ -14,8 +14,8 @@ from rtdd.support.parallel import threads
 from rtdd.workflows import jobs, models, sources
 from rtdd.workflows.catalogs import Stores
 from rtdd.workflows.checkpoint import Checkpoint
+from rtdd.workflows.clustering import Options
 from rtdd.workflows.detection import run
-from rtdd.workflows.multievent import Options
 
 log = logging.getLogger(__name__)
 

@@ -56,8 +56,8 @@ def execute(options: argparse.Namespace, console: Console) -> None:
     from rtdd.support.cluster import connected
     from rtdd.support.parallel import threads
     from rtdd.workflows import jobs, sources
+    from rtdd.workflows.clustering import Options
     from rtdd.workflows.inverting import Resampling
-    from rtdd.workflows.multievent import Options
 
     pair_files = sources.split_paths(options.clusters or [])
     run = Options(pair_files, options.differential_times, options.dump_diagnostics, console.progress)

@@ -52,19 +52,18 @@ class Finder:
     def __init__(self, catalog: Catalog, arrivals: Arrivals) -> None:
         self._catalog = catalog
         self._phase_code = {name: code for code, name in enumerate(catalog.picks.phase.names)}
-        keys = self._keys(arrivals.event, arrivals.station, catalog.picks.phase.codes[arrivals.pick])
-        self._order = np.append(np.argsort(keys), -1)
-        self._sorted = keys[self._order[:-1]]
-
-    def _keys(self, event: Index | Ints, station: Index | Ints, phase: Index | Ints) -> Ints:
-        return join_keys(event, station.astype(np.int64) * len(self._phase_code) + phase)
+        self._key = np.full((len(catalog.stations) + 1, len(self._phase_code) + 1), -1)
+        """For each station and label, the arrivals' key, which joined labels share. The last of both is none."""
+        self._key[arrivals.station, catalog.picks.phase.codes[arrivals.pick]] = arrivals.key
+        self._sorted = join_keys(arrivals.event, arrivals.key)
 
     def find(self, cells: Cells) -> list[Ints]:
+        """The first and the second arrival of each row, or -1."""
         station, labels = read_station_codes(cells).rows_in(self._catalog.stations.codes), cells.labels["phaseType"]
         phase = np.array([self._phase_code.get(name, -1) for name in labels.names], np.int64)[labels.codes]
         events = (read_ids(cells, name).rows_in(self._catalog.events.id) for name in ("eventId1", "eventId2"))
-        keys = (np.where((station < 0) | (phase < 0), -1, self._keys(event, station, phase)) for event in events)
-        return [self._order[find_sorted(self._sorted, wanted)] for wanted in keys]
+        key = self._key[station, phase]
+        return [find_sorted(self._sorted, np.where(key < 0, -1, join_keys(event, key))) for event in events]
 
 
 @dataclass(frozen=True)

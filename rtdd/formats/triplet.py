@@ -89,7 +89,7 @@ def find_in(folder: Path) -> list[Path]:
     return found[prefix]
 
 
-def from_sheets(sheets: Sequence[Sheet]) -> Catalog:
+def from_sheets(sheets: Sequence[Sheet], picks_optional: bool = False) -> Catalog:
     """They may come in any order: each is known by its header."""
     of_kind = {sheet.layout.kind: sheet for sheet in sheets}
     if len(sheets) != len(LAYOUTS) or len(of_kind) != len(LAYOUTS):
@@ -97,6 +97,8 @@ def from_sheets(sheets: Sequence[Sheet]) -> Catalog:
         raise InputError(f"found {found}; expected a station file, an event file and a phase file")
     stations = read_stations(of_kind["station"])
     events = events_of(_with_rows(of_kind["event"], "isotime"))
+    if picks_optional and not len(of_kind["phase"].read(["isotime"])):
+        return Catalog(stations, events, Picks.none())
     return Catalog(stations, events, _read_picks(_with_rows(of_kind["phase"], "isotime"), events, stations))
 
 

@@ -43,12 +43,12 @@ def iterate_apart(
             solution = Solution(np.vstack([one.step for one in steps]), max(one.solver_steps for one in steps))
             engine.move(solution.step)
         if number == 0 or last:
-            rows = engine.linearise(policy.weigh(number, engine.state))
+            rows = engine.linearise(weights := policy.weigh(number, engine.state))
         else:
             for trail, (low, high) in zip(trails, pairwise(arrivals), strict=True):
                 engine.normal.mean_weight[low:high] = np.unpackbits(trail.weighed, count=high - low)
             engine.normal.equations[:] = np.concatenate([trail.equations for trail in trails])
-        yield Round(number, engine.state, rows, engine.normal, solution, last)
+        yield Round(number, engine.state, weights, rows, engine.normal, solution, last)
 
 
 def _trails(profile: Profile, group: tuple[Forward, Floats, Floats]) -> list[_Trail]:

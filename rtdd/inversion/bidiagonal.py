@@ -1,6 +1,6 @@
 """Golub-Kahan bidiagonalisation of the weighted rows themselves, which LSQR and LSMR build on.
 
-The matrix A stacks the double-difference rows, the arrivals' own rows and the damping rows. It is
+The matrix A stacks the double-difference rows, the arrivals' own rows, the damping rows and the ties. It is
 preconditioned on the right, in the form that needs M⁻¹ alone and no factor of it:
 
     β·u = A·v − α·u        α·M·v = Aᵀ·u − β·M·v
@@ -14,17 +14,19 @@ from rtdd.catalog.links import Links
 from rtdd.inversion.krylov import Iterative, ratio
 from rtdd.inversion.normal import Normal, Rows
 from rtdd.inversion.system import Graph
+from rtdd.inversion.ties import Ties, tie_weight
 from rtdd.support import parallel
 from rtdd.support.arrays import Floats, Mask
 from rtdd.support.jit import kernel
 
 
 class _Left(NamedTuple):
-    """β·u in the three parts of A's rows, and what is summed from it while it is made."""
+    """β·u in the four parts of A's rows, and what is summed from it while it is made."""
 
     equation: Floats
     arrival: Floats
     damping: Floats
+    ties: Floats
     change_s: Floats
     """g·v for each arrival."""
     squared: Floats
@@ -48,6 +50,7 @@ class Bidiagonal:
             equation=-(rows.weight * rows.lag_s.astype(float)) if len(rows.lag_s) else np.zeros(len(rows.weight)),
             arrival=np.where(normal.mean_weight > 0, normal.own_weight * rows.residual_s, 0),
             damping=_own_targets(rows, normal),
+            ties=np.zeros((len(rows.ties.taper), 4)),
             change_s=np.zeros(len(system.arrivals)),
             squared=np.zeros(len(self.v)),
             pulled=np.zeros_like(self.v),
@@ -57,22 +60,24 @@ class Bidiagonal:
         # With v = 0 the single events' rows keep their right-hand side, and the residuals complete the equations'.
         self._push_events(solver.ones)
         self._left.change_s[:] = rows.residual_s
-        self._finish_step(solver.ones)
+        self._finish_step(solver.ones, -rows.ties.shift)
 
     def advance(self) -> None:
         keep = -ratio(self.alpha, self.beta)
         self._push_events(keep)
-        self._finish_step(keep)
+        self._finish_step(keep, self.v)
 
     def _push_events(self, keep: Floats) -> None:
         arguments = (self._solver.system.graph, self._rows, self._normal, self._left, self.v, keep)
         parallel.divide(_event_rows, len(self.v), *arguments, cost=4)
 
-    def _finish_step(self, keep: Floats) -> None:
+    def _finish_step(self, keep: Floats, moves: Floats) -> None:
         solver, system, left = self._solver, self._solver.system, self._left
         parallel.divide(
             _equation_rows, system.graph.lead_start, system.graph, system.links, self._rows, left, keep, cost=5
         )
+        if len(left.ties):
+            parallel.divide(_tie_rows, len(self.v), system.graph, system.links, self._rows.ties, left, moves, keep)
         parallel.divide(_collect, len(self.v), system.graph, left)
         self.beta: Floats = np.sqrt(solver.per_cluster(left.squared)) * self.active
         solver.blend(-self.beta, self._weighted_v, ratio(1.0, self.beta), left.pulled)
@@ -165,6 +170,24 @@ def _equation_rows(low: int, high: int, graph: Graph, links: Links, rows: Rows, 
         left.pulled[event, 1] += north
         left.pulled[event, 2] += down
         left.pulled[event, 3] += time
+
+
+@kernel
+def _tie_rows(
+    low: int, high: int, graph: Graph, links: Links, ties: Ties, left: _Left, v: Floats, keep: Floats
+) -> None:
+    """The same for the ties."""
+    for event in range(low, high):
+        if left.active[graph.cluster[event]]:
+            for pair in range(graph.lead_start[event], graph.lead_start[event + 1]):
+                other = links.event2[pair]
+                for i in range(4):
+                    weight = tie_weight(ties, pair, event, other, i)
+                    value = weight * (v[event, i] - v[other, i]) + keep[graph.cluster[event]] * left.ties[pair, i]
+                    left.ties[pair, i] = value
+                    left.squared[event] += value * value
+                    left.pulled[event, i] += weight * value
+                    left.pair_pull[pair, i] += weight * value
 
 
 @kernel

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from rtdd.catalog.links import Links
-from rtdd.inversion.neighbourhood import own_covariances
+from rtdd.inversion.preconditioner import invert_block
 from rtdd.inversion.system import Graph, System
 from rtdd.support import parallel
 from rtdd.support.arrays import Array, Floats, Index, Mask, Singles
-from rtdd.support.jit import inlined, kernel
+from rtdd.support.jit import inlined, kernel, signed
 
 
 class Tally(NamedTuple):
@@ -21,10 +21,11 @@ class Tally(NamedTuple):
     """For each event, those with weight: from picks, and from correlations."""
 
 
-def tally(system: System, weight: Singles, residual_s: Floats, only_correlated: bool = False) -> Tally:
+def tally(system: System, weight: Singles, residual_s: Floats) -> Tally:
+    """Sum the equations that have weight."""
     sums = Tally(*np.zeros((2, len(system.arrivals))), np.zeros((len(system.events), 2), np.uint32))  # type: ignore[call-arg]
     rows = weight, system.measures.lag_s, system.measures.correlated, residual_s
-    parallel.divide(_tally, system.work, system.graph, system.links, rows, only_correlated, sums, cost=20)
+    parallel.divide(_tally, system.work, system.graph, system.links, rows, sums, cost=20)
     return sums
 
 
@@ -37,9 +38,9 @@ def sandwich(system: System, gradient: Floats, sums: Tally, softness: float) -> 
     start, count = system.arrivals.start, len(system.events)
 
     def inverse(information: Floats) -> Floats:
-        out = np.empty((count, 4, 4)), np.empty(len(information))
-        parallel.divide(own_covariances, start, start, gradient, information, np.full(4, 1e-12), out, cost=4)
-        return out[0]
+        blocks = np.zeros((count, 4, 4))
+        parallel.divide(_invert_own_blocks, start, start, gradient, information, blocks, cost=4)
+        return blocks
 
     arrivals = np.add.reduceat(sums.information > 0, start[:-1], dtype=float)
     rows = (
@@ -51,6 +52,22 @@ def sandwich(system: System, gradient: Floats, sums: Tally, softness: float) -> 
     return own @ scatter @ own * scale[:, None, None]
 
 
+@kernel
+def _invert_own_blocks(low: int, high: int, start: Index, gradient: Floats, information: Floats, out: Floats) -> None:
+    """(Σ information·g·gᵀ)⁻¹ for each event. An unknown that no ray feels gets a vast variance, and not none."""
+    row = np.ones(4)
+    for event in range(low, high):
+        for a in range(start[event], start[event + 1]):
+            if information[a] > 0:
+                row[0], row[1], row[2] = gradient[a, 0], gradient[a, 1], gradient[a, 2]
+                for i in range(4):
+                    for j in range(4):
+                        out[event, i, j] += information[a] * row[i] * row[j]
+        for i in range(4):
+            out[event, i, i] += 1e-12
+        invert_block(out, signed(event))
+
+
 @inlined
 def _add(
     links: Links,
@@ -58,14 +75,13 @@ def _add(
     event: int,
     sign: float,
     rows: tuple[Singles, Singles, Mask, Floats],
-    only: bool,
     sums: Tally,
 ) -> None:
     weight, lag_s, correlated, residual_s = rows
     own: Array = links.arrival1 if sign > 0 else links.arrival2
     for equation in range(links.start[pair], links.start[pair + 1]):
         kind = 1 if len(correlated) and correlated[equation] else 0
-        if weight[equation] > 0 and (kind or not only):
+        if weight[equation] > 0:
             value_s = residual_s[links.arrival1[equation]] - residual_s[links.arrival2[equation]]
             value_s -= lag_s[equation] if len(lag_s) else 0.0
             sums.information[own[equation]] += np.float64(weight[equation]) ** 2
@@ -80,11 +96,10 @@ def _tally(
     graph: Graph,
     links: Links,
     rows: tuple[Singles, Singles, Mask, Floats],
-    only: bool,
     sums: Tally,
 ) -> None:
     for event in range(low, high):
         for pair in range(graph.lead_start[event], graph.lead_start[event + 1]):
-            _add(links, pair, event, 1.0, rows, only, sums)
+            _add(links, pair, event, 1.0, rows, sums)
         for entry in range(graph.follow_start[event], graph.follow_start[event + 1]):
-            _add(links, graph.follow_pair[entry], event, -1.0, rows, only, sums)
+            _add(links, graph.follow_pair[entry], event, -1.0, rows, sums)

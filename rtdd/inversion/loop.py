@@ -24,6 +24,7 @@ class Round:
 
     number: int
     state: State
+    weights: Weights
     rows: Rows
     normal: Normal
     solution: Solution | None
@@ -52,9 +53,12 @@ def make_solver(method: str, system: System, tolerance: float) -> Solver:
 class Engine:
     """The three steps of an iteration, for any policy to put in order."""
 
-    def __init__(self, system: System, places: Floats, forward: Forward, solver: Solver) -> None:
+    def __init__(
+        self, system: System, places: Floats, forward: Forward, solver: Solver, time_shift_s: Floats | None = None
+    ) -> None:
         self.system, self._forward, self._solver = system, forward, solver
-        self.state, self.normal = forward.at(places, np.zeros(len(places))), Normal.empty(system)
+        time_shift_s = np.zeros(len(places)) if time_shift_s is None else time_shift_s
+        self.state, self.normal = forward.at(places, time_shift_s), Normal.empty(system)
         self.held = np.zeros(len(places), bool)
         """The events whose latest step would have taken them out of the model."""
 
@@ -68,9 +72,11 @@ class Engine:
     def solve(self, rows: Rows) -> Solution:
         return self._solver.solve(rows, self.normal)
 
-    def move(self, step: Floats, blur_km: Floats | None = None) -> None:
-        """An event whose step would take it out of the model stays where it was."""
-        before = self.state
+    def move(self, step: Floats, weights: Weights | None = None) -> None:
+        """Take a step that was solved with these weights. An event that it would take out of the model stays."""
+        before, blur_km = self.state, weights.blur_km if weights else None
+        if weights and weights.least_depth_km is not None:
+            step[:, 2] = np.maximum(step[:, 2], weights.least_depth_km - before.place[:, 2])
         self.state = after = self._forward.after(before, step, blur_km)
         left = before.in_model & ~after.in_model
         self.held = left | (self.held & (np.abs(step[:, :3]).max(axis=1) < _STILL_KM))
@@ -95,12 +101,12 @@ def iterate(
         if large := len(weights.equation) > _MANY_EQUATIONS:  # weighing and solving take turns with the memory
             memory.release()
         rows, last = engine.linearise(weights), number == policy.iterations or policy.settled
-        yield Round(number, engine.state, rows, engine.normal, solution, last)
+        yield Round(number, engine.state, weights, rows, engine.normal, solution, last)
         if last:
             return
         solution = engine.solve(rows)
         del rows
         if large:
             engine.normal = Normal.empty(engine.system)
-        engine.move(solution.step, weights.blur_km)
+        engine.move(solution.step, weights)
         moved(solution)

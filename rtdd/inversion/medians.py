@@ -4,7 +4,7 @@ import numpy as np
 
 from rtdd.catalog.links import Links
 from rtdd.support import parallel
-from rtdd.support.arrays import Floats, Index, Ints, Singles
+from rtdd.support.arrays import Array, Floats, Index, Ints, Singles, starts_of
 from rtdd.support.jit import inlined, kernel, signed, subroutine, unsigned
 
 MAD_PER_SIGMA = 0.67449
@@ -17,6 +17,14 @@ EXACT_UP_TO = 1 << 18
 def spread_sample(size: int) -> Ints:
     """The members of a group that its median is taken from."""
     return np.arange(size) if size <= EXACT_UP_TO else _sampled.py_func(np.arange(EXACT_UP_TO), size)  # type: ignore[attr-defined]
+
+
+def group_medians(group: Array, values: Floats, count: int) -> Floats:
+    """The median of the values in each of `count` groups; NaN for an empty group."""
+    start = starts_of(np.bincount(group, minlength=count))
+    medians = np.empty(count)
+    _group_medians(start, values[np.argsort(group, kind="stable")].astype(float), medians)
+    return medians
 
 
 def residual_spread_s(links: Links, lag_s: Singles, residual_s: Floats, group_start: Index) -> tuple[Floats, Floats]:
@@ -67,6 +75,12 @@ def _median(values: Floats, low: int, high: int) -> float:
         for i in range(first, middle):
             below = max(below, values[i])
     return (below + values[middle]) / 2
+
+
+@kernel
+def _group_medians(start: Index, values: Floats, medians: Floats) -> None:
+    for group in range(len(medians)):
+        medians[group] = _median(values, signed(start[group]), signed(start[group + 1]))
 
 
 @kernel

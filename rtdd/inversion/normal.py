@@ -13,6 +13,7 @@ from rtdd.catalog.links import Links
 from rtdd.inversion.policy import Weights
 from rtdd.inversion.state import State
 from rtdd.inversion.system import Graph, System
+from rtdd.inversion.ties import Ties, add_ties
 from rtdd.support import parallel
 from rtdd.support.arrays import Floats, Index, Mask, Singles
 from rtdd.support.jit import inlined, kernel, signed, unsigned
@@ -42,6 +43,7 @@ class Rows(NamedTuple):
     stiffness: Floats
     """As in `Weights`, like the target; no rows if there are none."""
     target: Floats
+    ties: Ties
 
     @classmethod
     def of(cls, system: System, state: State, weights: Weights) -> "Rows":
@@ -50,13 +52,15 @@ class Rows(NamedTuple):
         return cls(
             state.gradient,
             state.residual_s,
-            system.measures.lag_s,
+            system.measures.lag_s if weights.lag_s is None else weights.lag_s,
             weights.equation,
             float(weights.absolute),
             damping,
             held,
             np.array(weights.held, float),
-            *(np.zeros((0, 4)) if part is None else part for part in (weights.stiffness, weights.target)),
+            np.zeros((0, 4)) if weights.stiffness is None else weights.stiffness,
+            np.zeros((0, 4)) if weights.target is None else weights.target,
+            weights.ties or Ties.none(),
         )
 
 
@@ -96,6 +100,8 @@ def headings(system: System, places: Floats) -> Floats:
 def assemble(system: System, rows: Rows, normal: Normal) -> None:
     most_arrivals = int(np.diff(system.arrivals.start).max())
     parallel.divide(_assemble, system.work, system.graph, system.links, rows, normal, most_arrivals, cost=20)
+    if len(rows.ties.taper):
+        add_ties(system.links, rows.ties, normal.diagonal, normal.coupling, normal.right)
 
 
 def remove_unknowns(system: System, normal: Normal, fixed: Mask) -> None:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from rtdd.inversion.state import State
+from rtdd.inversion.ties import Ties
 from rtdd.support.arrays import Floats, Mask, Singles
 
 
@@ -24,6 +25,11 @@ class Weights:
     target: Floats | None = None
     blur_km: Floats | None = None
     """How uncertain each event's depth is, for `Forward.at`."""
+    least_depth_km: Floats | None = None
+    """For each event: no step takes it above this."""
+    lag_s: Singles | None = None
+    """For each equation, in place of the system's own."""
+    ties: Ties | None = None
 
 
 class Policy(Protocol):

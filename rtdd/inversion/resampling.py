@@ -55,7 +55,7 @@ class Resampler:
         for _ in range(_ITERATIONS):
             weights = policy.weigh(policy.iterations, engine.state)
             rows = engine.linearise(replace(weights, equation=weights.equation * factor))
-            engine.move(engine.solve(rows).step, weights.blur_km)
+            engine.move(engine.solve(rows).step, weights)
         end, ends = engine.state, np.concatenate([system.links.event1, system.links.event2])
         shift = np.column_stack([geometry.offsets_km(start.place, end.place), end.time_shift_s - start.time_shift_s])
         others = shift[np.roll(ends, len(ends) // 2)]

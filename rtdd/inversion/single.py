@@ -10,9 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rtdd import geometry
-from rtdd.inversion import noise
-from rtdd.inversion.medians import MAD_PER_SIGMA
-from rtdd.inversion.neighbourhood import taper_of
+from rtdd.inversion.adaptive.neighbourhood import taper_of
+from rtdd.inversion.medians import MAD_PER_SIGMA, group_medians
 from rtdd.profile.settings import AUTO, Solver, ramp_value
 from rtdd.support.arrays import Array, Floats, Ints, Mask
 from rtdd.traveltime.interface import TravelTimes
@@ -97,11 +96,15 @@ def solve(problem: Problem, place: Floats, time_shift_s: float, settings: Solver
     )
 
 
+def _robust_weight(z: Floats, doubt: float, outlier_scale: float) -> Floats:
+    return 1.2 / (np.sqrt(0.35 + z + doubt / 2) * (1 + z / outlier_scale**2))
+
+
 class _Adaptive:
     def __init__(self, problem: Problem, settings: Solver) -> None:
         self._settings, self._own_scale = settings, np.ones(2)
         reach_km = 2 * max(np.median(problem.separation_km), 1e-9) if settings.taper_km == AUTO else settings.taper_km
-        taper = taper_of.py_func(problem.separation_km / reach_km)  # type: ignore[attr-defined]
+        taper = taper_of(problem.separation_km / reach_km)
         everything, correlated = np.ones(len(taper), bool), problem.coefficient > 0
         usual_s = float(np.median(np.abs(problem.observed_s)))
         self._target_s, self._variance, count = self._delays(
@@ -124,13 +127,13 @@ class _Adaptive:
     ) -> tuple[Floats, Floats, Floats]:
         """For each pick: the robust mean of its neighbours' values, their variance about it, and their weight."""
         own, values_s, count = problem.own[among], values_s[among], len(problem.wave)
-        error_s = values_s - noise.group_medians(own, values_s, count)[own]
+        error_s = values_s - group_medians(own, values_s, count)[own]
         telling = np.bincount(own, minlength=count)[own] > 2
-        sigma_s = noise.group_medians(problem.wave[own][telling], np.abs(error_s[telling]), 2) / MAD_PER_SIGMA
+        sigma_s = group_medians(problem.wave[own][telling], np.abs(error_s[telling]), 2) / MAD_PER_SIGMA
         sigma_s = np.maximum(np.where(np.isnan(sigma_s), np.fmax(sigma_s[::-1], guess_s), sigma_s), 1e-4 * guess_s)[
             problem.wave
         ]
-        weight = taper[among] * noise.robust_weight((error_s / sigma_s[own]) ** 2, 0, self._settings.outlier_scale)
+        weight = taper[among] * _robust_weight((error_s / sigma_s[own]) ** 2, 0, self._settings.outlier_scale)
         total = np.bincount(own, weight, count).astype(float)
         return np.bincount(own, weight * values_s, count) / np.maximum(total, 1e-300), sigma_s**2, total
 
@@ -145,7 +148,7 @@ class _Adaptive:
             seen = np.median(own) / MAD_PER_SIGMA**2 * used.sum() / max(used.sum() - 4, 1)
             self._own_scale[kind] = (len(own) * seen + _PRIOR_PICKS) / (len(own) + _PRIOR_PICKS)
         scale = self._own_scale[self._kind]
-        robust = noise.robust_weight(z / scale, 4 / max(used.sum(), 4), self._settings.outlier_scale) * used
+        robust = _robust_weight(z / scale, 4 / max(used.sum(), 4), self._settings.outlier_scale) * used
         self.weight = np.sqrt(robust / max(robust.max(), 1e-300))
         return _Rows(self._target_s, robust / (self._variance * scale))
 

@@ -1,6 +1,7 @@
 """The figures by which a user follows the iterations."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -35,9 +36,6 @@ class Statistics:
 
 def measure(system: System, current: Round, pick_weight: Floats, floating: bool = False) -> Statistics:
     """The moves in depth of `floating` clusters are no part of the events' steps: they are undone at the end."""
-    median_s, mad_s = residual_spread_s(
-        system.links, system.measures.lag_s, current.state.residual_s, as_index([0, len(current.rows.weight)])
-    )
     step, solver_steps, _ = current.solution or Solution(np.zeros((1, 4)), 0)
     if floating and current.solution:
         cluster = system.graph.cluster
@@ -45,13 +43,26 @@ def measure(system: System, current: Round, pick_weight: Floats, floating: bool 
     return Statistics(
         iteration=current.number,
         equations=int(current.normal.equations.sum(dtype=np.int64)) // 2,
-        median_s=float(median_s[0]),
-        mad_s=float(mad_s[0]),
-        rms_quartiles_s=_quartiles(event_rms_s(system, current.state.residual_s, pick_weight)),
         median_step_km=float(_quartiles(np.linalg.norm(step[:, :3], axis=1))[1]),
         solver_steps=solver_steps,
-        by_separation=_by_separation(system, current.state),
+        **_of_residuals(system, current.state, pick_weight),
     )
+
+
+def measured_again(figures: Statistics, system: System, state: State, pick_weight: Floats) -> Statistics:
+    """With the residuals of another state, or under other weights."""
+    return replace(figures, **_of_residuals(system, state, pick_weight))
+
+
+def _of_residuals(system: System, state: State, pick_weight: Floats) -> dict[str, Any]:
+    everything = as_index([0, len(system.links.arrival1)])
+    median_s, mad_s = residual_spread_s(system.links, system.measures.lag_s, state.residual_s, everything)
+    return {
+        "median_s": float(median_s[0]),
+        "mad_s": float(mad_s[0]),
+        "rms_quartiles_s": _quartiles(event_rms_s(system, state.residual_s, pick_weight)),
+        "by_separation": _by_separation(system, state),
+    }
 
 
 def _quartiles(values: Floats) -> Floats:

@@ -3,7 +3,11 @@
 from itertools import pairwise
 from typing import Annotated, Any, Final, Literal, Self
 
+import numpy as np
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from rtdd.catalog.arrivals import PickRules
+from rtdd.support.arrays import Floats
 
 
 def _one_or_two(values: tuple[float, ...]) -> tuple[float, ...]:
@@ -37,6 +41,11 @@ def ramp_value(ramp: tuple[float, ...], iteration: int, iterations: int) -> floa
     """A two-value setting in an iteration counted from 0. A single iteration takes the middle."""
     share = min(iteration / (iterations - 1), 1) if iterations > 1 else 0.5
     return ramp[0] + (ramp[-1] - ramp[0]) * share
+
+
+def given_pair(values: tuple[float | str, ...]) -> Floats | None:
+    """A setting of one or two values as two; None if it is left to be estimated."""
+    return None if AUTO in values else np.array([values[0], values[-1]], float)
 
 
 def key(name: str, default: Any, description: str) -> Any:
@@ -262,6 +271,18 @@ class Solver(Section):
         "With `adaptive` and `holdCentroid`: solve each cluster at the depth that fits best, then move it back whole."
         " That takes up part of the model's error.",
     )
+    locate_first: bool | Auto = key(
+        "locateFirst",
+        AUTO,
+        "With `adaptive`: locate each event alone before pairing. `auto`: where the picks show the start to be far off,"
+        " or its depth is a placeholder.",
+    )
+    min_depth_km: float | Auto = key(
+        "minDepth",
+        AUTO,
+        "With `adaptive`: no event ends above this depth, in km below sea level. `auto`: sea level or the highest"
+        " station, whichever is higher, unless most events begin above that.",
+    )
     pick_noise_s: Fitted = key(
         "pickNoise", (AUTO,), "With `adaptive`: the scale of P and of S picks' errors, in seconds."
     )
@@ -323,6 +344,12 @@ class Profile(Section):
     )
     p_labels: Texts = key("P-Phases", ("P", "Pg", "Pn"), "The pick labels that are used as P.")
     s_labels: Texts = key("S-Phases", ("S", "Sg", "Sn"), "The pick labels that are used as S.")
+    join_labels: bool | Auto = key(
+        "joinLabels",
+        AUTO,
+        "A pick labelled P or S pairs with the station's commonest other label of that wave, such as Pg."
+        " `auto`: with `adaptive` weighting.",
+    )
     uncertainty_classes_s: Annotated[tuple[NotNegative, ...], AfterValidator(_rising)] = key(
         "pickUncertaintyClasses",
         (0.0, 0.025, 0.05, 0.1, 0.2, 0.4),
@@ -343,6 +370,17 @@ class Profile(Section):
     correlation: Correlation = section("crossCorrelation", "Cross-correlation")
     detection: Detection = section("detection", "Matched filtering")
     reference: ReferenceCatalog = section("catalog", "The reference catalog for single events")
+
+    @property
+    def adaptive(self) -> bool:
+        """Whether the weights, and much else that scrtdd leaves to the user, follow from the data."""
+        return self.solver.weighting == "adaptive"
+
+    @property
+    def pick_rules(self) -> PickRules:
+        """For `usable_arrivals`."""
+        joins = self.adaptive if self.join_labels == AUTO else self.join_labels
+        return PickRules(self.p_labels, self.s_labels, joins, self.adaptive)
 
     @model_validator(mode="after")
     def _check(self) -> Self:

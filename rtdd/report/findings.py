@@ -14,7 +14,7 @@ from rtdd.formats import results, triplet
 from rtdd.formats.hypodd import results as hypodd
 from rtdd.formats.hypodd.maps import Maps
 from rtdd.formats.sheet import Layout, Sheet
-from rtdd.inversion.noise import group_medians
+from rtdd.inversion.medians import group_medians
 from rtdd.report.frame import Frame
 from rtdd.support.arrays import Floats, Ints
 from rtdd.support.errors import InputError

@@ -16,6 +16,7 @@ from rtdd.service.worker import Worker
 from rtdd.support.errors import RtddError, counted
 from rtdd.support.progress import Progress, counting
 from rtdd.workflows import correlating, models, multievent, review, writing
+from rtdd.workflows.clustering import Options
 from rtdd.workflows.single import Route
 
 
@@ -48,7 +49,7 @@ def update(worker: Worker, route: Route, progress: Progress) -> str:
             merged,
             models.load_model(route.settings),
             route.settings,
-            multievent.Options(progress=progress, correlator=correlator),
+            Options(progress=progress, correlator=correlator),
         )
     if not len(relocation.rows):
         raise RtddError(f"no event was relocated; {review.main_reason(relocation)}")

@@ -30,18 +30,19 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-_CSV, _PHASES, _ARCHIVE, _LOCATED, _EVENTS, _STATIONS, _SITES = (
+_CSV, _PHASES, _ARCHIVE, _LOCATED, _EVENTS, _GROWCLUST, _STATIONS, _SITES = (
     "CSV",
     "hypoDD phases",
     "a Hypoinverse archive",
     "hypoDD locations",
     "hypoDD events",
+    "GrowClust events",
     "hypoDD stations",
     "Hypoinverse stations",
 )
 _EXPECTED = (
     "expected station.csv,event.csv,phase.csv; a phase file and its station file; SCML or QuakeML;"
-    " a list of origins; or a folder that holds them"
+    " a list of origins; or a folder that holds them. With correlation times, stations and events will do"
 )
 
 
@@ -56,6 +57,8 @@ class Stores:
     database: str = field(default="", repr=False)
     usual_stations: "Callable[[], Inventory] | None" = None
     """For events that bring none of their own, before the database is asked."""
+    picks_optional: bool = False
+    """Whether events and stations alone will do, because there are correlation times."""
 
     @property
     def files(self) -> list[Path]:
@@ -83,6 +86,8 @@ class _File:
             return _PHASES
         if len(words) in (18, 24) and all(numbers[1:4] + numbers[10:16]):
             return _LOCATED
+        if len(words) == 14 and all(numbers) and all(word.isdecimal() for word in words[:5]) and len(words[0]) == 4:
+            return _GROWCLUST
         if len(words) in (10, 11) and all(numbers[:5]) and "." in words[2] and words[0].isdecimal():
             return _EVENTS
         if hypoinverse.is_archive(lines[0]):
@@ -92,25 +97,40 @@ class _File:
         return _STATIONS if re.match(r"\s*\S+(\s+[-+−–]?[\d.:]+){2}(\s|$)", "".join(plain[:1])) else _CSV
 
 
-def read(paths: Sequence[Path]) -> Catalog:
+def read(paths: Sequence[Path], picks_optional: bool = False) -> Catalog:
     """A list of hypoDD's locations among the files chooses the events, and replaces their places and times."""
     if any(map(is_parquet, paths)):
-        return triplet.from_sheets([Sheet.open(path, *triplet.LAYOUTS) for path in paths])
+        return triplet.from_sheets([Sheet.open(path, *triplet.LAYOUTS) for path in paths], picks_optional)
     files = [_File(path, read_utf8(path)) for path in paths]
     kinds = [file.kind for file in files]
 
     def of(*wanted: str) -> list[_File]:
         return [file for file, kind in zip(files, kinds, strict=True) if kind in wanted]
 
-    sheets, picked, sited, located = of(_CSV), of(_PHASES, _ARCHIVE), of(_CSV, _STATIONS, _SITES), of(_LOCATED, _EVENTS)
+    sheets, picked, sited = of(_CSV), of(_PHASES, _ARCHIVE), of(_CSV, _STATIONS, _SITES)
+    located = of(_LOCATED, _EVENTS, _GROWCLUST)
+    if picks_optional and len(files) == 2 and sited and not picked:
+        return _without_picks(sited, located)
     if len(sheets) == 3 and len(files) == 3 + len(located[:1]):
-        catalog = triplet.from_sheets([Sheet(file.data, str(file.path), triplet.LAYOUTS) for file in sheets])
+        catalog = triplet.from_sheets(
+            [Sheet(file.data, str(file.path), triplet.LAYOUTS) for file in sheets], picks_optional
+        )
     elif len(picked) == len(sited) == 1 and len(located) < 2:
         catalog = _read_picks(picked[0], _read_stations(sited[0]), sited[0].kind)
     else:
         found = ", ".join(f"{file.path} ({kind})" for file, kind in zip(files, kinds, strict=True))
         raise InputError(f"found {counted(len(files), 'file')}: {found}; {_EXPECTED}")
     return _at_locations(catalog, _read_events(located[0]), located[0].path) if located else catalog
+
+
+def _without_picks(sited: list[_File], located: list[_File]) -> Catalog:
+    """Two files, of which one has the stations and the other the events."""
+    if not located:
+        sited.sort(key=lambda file: file.kind == _CSV and b"isotime" in file.data[:10_000].lower())
+        listed = triplet.read_events(sited[1].path)
+    else:
+        listed = _read_events(located[0])
+    return Catalog(_read_stations(sited[0]), listed, Picks.none())
 
 
 def is_origin_list(path: Path) -> bool:
@@ -218,9 +238,12 @@ def _read_picks(picked: _File, site_list: Stations, sited: str) -> Catalog:
 
 
 def _read_events(file: _File) -> Events:
-    listed = (
-        events.read(file.path, file.data).events if file.kind == _EVENTS else results.read_events(file.path, file.data)
-    )
+    if file.kind == _GROWCLUST:  # its lines are a phase file's headers, without their mark
+        listed = phases.read(file.path, re.sub(rb"(?m)^(?=[ \t]*\d)", b"# ", file.data)).listed.events
+    elif file.kind == _EVENTS:
+        listed = events.read(file.path, file.data).events
+    else:
+        listed = results.read_events(file.path, file.data)
     return Maps(file.path.parent).events(listed)
 
 

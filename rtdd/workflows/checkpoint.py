@@ -25,6 +25,8 @@ log = logging.getLogger(__name__)
 
 FOLDER = "resume.partial"
 _NOTE = "run.json"
+_LAYOUT_KEY, _LAYOUT = "layout", 2
+"""Rises whenever what is saved changes its meaning."""
 _FIRST_AFTER_S = 3.0
 _WORK_PER_SAVE = 40
 """Between two saves comes this many times as much work as one takes."""
@@ -34,12 +36,15 @@ _READABLE = {
     "numpy._core.numeric": "_frombuffer",
     "rtdd.catalog.links": "Links",
     "rtdd.correlation.scanning": "Peak",
-    "rtdd.inversion.adaptive": "AdaptivePolicy",
-    "rtdd.inversion.anchors": "Anchors",
-    "rtdd.inversion.correlated": "CorrelationWeights _Fit _Times",
+    "rtdd.inversion.adaptive.correlation_times": "CorrelationNoise _Times",
+    "rtdd.inversion.adaptive.noise": "Mixture",
+    "rtdd.inversion.adaptive.picks": "PickNoise",
+    "rtdd.inversion.adaptive.policy": "AdaptivePolicy",
+    "rtdd.inversion.adaptive.restraints": "Brakes Restraints",
+    "rtdd.inversion.adaptive.start_prior": "StartPrior",
+    "rtdd.inversion.adaptive.starts": "Scales",
     "rtdd.inversion.krylov": "Solution",
-    "rtdd.inversion.neighbourhood": "Sample",
-    "rtdd.inversion.noise": "Growth PickNoise",
+    "rtdd.inversion.sample": "Sample",
     "rtdd.inversion.state": "State",
     "rtdd.inversion.statistics": "Statistics",
 }
@@ -67,6 +72,7 @@ class Checkpoint:
     def __init__(self, folder: Path, run: Mapping[str, Any]) -> None:
         self.folder, self._run = folder, {name: checksum(value) for name, value in run.items()}
         self._run["version of rtdd"] = checksum(__version__)
+        self._run[_LAYOUT_KEY] = _LAYOUT
         self._made = [path for path in (folder, *folder.parents) if not path.exists()] or [folder]
         self._due = time.monotonic() + _FIRST_AFTER_S
 
@@ -75,12 +81,16 @@ class Checkpoint:
     def kept(cls, folder: Path, resume: bool, run: Mapping[str, Any]) -> Iterator["Checkpoint"]:
         """`run` names all that the result depends on. The files are removed once the block has succeeded."""
         own, note = cls(folder, run), folder / _NOTE
+        earlier = None
         if resume and note.is_file():
             with own._reading(note):
                 earlier = dict(json.loads(note.read_bytes()))
+        if earlier is not None and earlier.get(_LAYOUT_KEY) == _LAYOUT:
             own._require_same(earlier)
         else:
-            if resume:
+            if earlier is not None:
+                log.warning("%s is from another version of rtdd, so the run starts at the beginning", folder)
+            elif resume:
                 log.info("%s holds no interrupted run, so this one starts at the beginning", folder.parent)
             own._clear()
             with Output(folder) as output:

@@ -113,7 +113,7 @@ def _from_xcorr(files: list[Path], catalog: Catalog, settings: Settings) -> Diff
         settings.profile,
         {"max_separation_km": -1, "min_station_distance_km": 0, "max_station_distance_km": -1},
     )
-    arrivals = usable_arrivals(catalog, profile.p_labels, profile.s_labels)
+    arrivals = usable_arrivals(catalog, profile.pick_rules)
     correlator = Correlator(profile.correlation.model_copy(update=limits), None, files)
     return correlator.run(catalog, arrivals, pairs.read(files, catalog, arrivals)).differences()
 
@@ -193,7 +193,7 @@ _WRITERS: dict[str, Callable[[Output, _Source], None]] = {
 def _link(output: Output, source: _Source, names: Names) -> ph2dt.Linked:
     """The catalog as ph2dt sees it; also writes the maps."""
     catalog, profile = source.catalog, source.settings.profile
-    arrivals = usable_arrivals(catalog, profile.p_labels, profile.s_labels)
+    arrivals = usable_arrivals(catalog, profile.pick_rules)
     order = np.lexsort((arrivals.pick, arrivals.event))
     picks, wave = catalog.picks[arrivals.pick[order]], arrivals.wave[order]
     # hypoDD goes by a label's first letter.

@@ -1,20 +1,28 @@
 """Correlation times measured elsewhere, matched to a catalog."""
 
 import logging
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from rtdd.catalog.assembly import stations_by_label
 from rtdd.catalog.columns import Labels
-from rtdd.catalog.differences import Differences
+from rtdd.catalog.differences import Differences, agreement, picked_differences_s, warn_of_wrong_sign
 from rtdd.catalog.tables import Catalog
 from rtdd.formats.hypodd import dtimes
 from rtdd.formats.hypodd.maps import Maps
-from rtdd.support.arrays import Ints
+from rtdd.inversion.adaptive import constants
+from rtdd.inversion.adaptive.noise import spread_rows
+from rtdd.inversion.adaptive.starts import Starts
+from rtdd.support.arrays import Floats, Ints
 from rtdd.support.errors import InputError, counted
+from rtdd.traveltime.interface import Rays
+from rtdd.workflows.models import Selection
 
 log = logging.getLogger(__name__)
+
+_PAIRS_FOR_SIGN = 2000
 
 
 def read_correlations(path: Path, catalog: Catalog) -> Differences:
@@ -44,3 +52,39 @@ def read_correlations(path: Path, catalog: Catalog) -> Differences:
         )
     log.info("Read %s", counted(len(times), "correlation time"))
     return times
+
+
+def with_checked_sign(
+    times: Differences, catalog: Catalog, chosen: Selection, starts: Starts, may_turn: bool
+) -> Differences:
+    """Some programs write the second event's time less the first's, which would turn a cluster inside out.
+
+    The picks tell, or else the starting locations. Where they leave no doubt, the times may be turned round.
+    """
+    pair = np.unique(times.pair_keys(), return_inverse=True)[1]
+    sample = times[np.isin(pair, spread_rows(np.ones(pair.max(initial=0) + 1, bool), _PAIRS_FOR_SIGN))]
+    picked_s = picked_differences_s(chosen.arrivals, sample)
+    picked_s[starts.copied[sample.event1] | starts.copied[sample.event2]] = np.nan
+    known, score = np.isfinite(picked_s), agreement(sample, picked_s)
+    warned = score < constants.SIGNIFICANT and warn_of_wrong_sign(sample.time_s[known], picked_s[known])
+    witness = "picks"
+    if abs(score) < constants.SIGNIFICANT:
+        witness, score = "starting locations", agreement(sample, _predicted_s(sample, catalog, chosen, starts))
+    if score < -constants.SIGNIFICANT and not warned:
+        log.warning(
+            "The correlation times' sign disagrees with the %s. Expected the first event's travel time less the"
+            " second's",
+            witness,
+        )
+    if not may_turn or score > -constants.CERTAIN:
+        return times
+    log.warning("The correlation times are turned round, since the %s leave no doubt of their sign", witness)
+    return replace(times, time_s=-times.time_s)
+
+
+def _predicted_s(times: Differences, catalog: Catalog, chosen: Selection, starts: Starts) -> Floats:
+    first, second = (
+        chosen.model.times(starts.listed, catalog.stations.place, Rays(event, times.station, times.wave))
+        for event in (times.event1, times.event2)
+    )
+    return np.where(first.valid & second.valid, first.time_s - second.time_s, np.nan)

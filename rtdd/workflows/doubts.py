@@ -4,7 +4,7 @@ import logging
 
 import numpy as np
 
-from rtdd import geometry
+from rtdd.inversion.adaptive.noise import spread_rows
 from rtdd.inversion.krylov import MOST_STEPS
 from rtdd.support import parallel
 from rtdd.support.arrays import Floats, Index, Mask
@@ -18,6 +18,11 @@ log = logging.getLogger(__name__)
 _POOR_FIT_SHARE = 0.5
 _FAR_SHARE = 0.03
 """Of the usual distance to a station."""
+_UNRESOLVED_SHARE = 0.25
+"""Of that distance too. With such an error, an event could be anywhere in the network."""
+_MISFIT_TO_NOISE = 10
+_MISFIT_SHARE = 0.01
+"""Of the usual travel time."""
 _GROWN_RMS = 1.3
 _WIDE_GAP_DEGREES = 180
 _DEPTH_TO_HORIZONTAL = 10
@@ -29,6 +34,7 @@ def warn_of_doubts(relocation: Relocation) -> None:
     run, catalog = relocation.inversion, relocation.catalog
     if run is None or not len(relocation.rows):
         return
+    range_km = run.range_km
     _warn_of_the_run(relocation, run)
 
     def warn(events: Mask, what: str) -> None:
@@ -43,6 +49,10 @@ def warn_of_doubts(relocation: Relocation) -> None:
         catalog.events.place[relocation.rows, 2] >= highest_km
     )
     warn(risen, "rose above the highest station, so the depth is doubtful")
+    warn(
+        relocation.moved.events.place[:, 2] <= run.ground_km,
+        f"held at the ground, at a depth of {run.ground_km:z.4g} km, so the depth is doubtful (solver.minDepth)",
+    )
     arrivals, gap = run.system.arrivals, np.empty(len(run.system.events))
     parallel.divide(
         _azimuthal_gaps, arrivals.start, arrivals.start, run.final.gradient, run.used & run.final.timed, gap
@@ -51,25 +61,43 @@ def warn_of_doubts(relocation: Relocation) -> None:
         relocation.of_events(gap) > _WIDE_GAP_DEGREES,
         f"with an azimuthal gap above {_WIDE_GAP_DEGREES}°, so a wrong model would shift the epicentre",
     )
-    variance = relocation.of_events(run.covariance).diagonal(axis1=1, axis2=2)
-    unresolved = variance[:, 2] > _DEPTH_TO_HORIZONTAL**2 * variance[:, :2].max(axis=1)
-    warn(
-        unresolved,
-        f"with a depth that the stations hardly resolve: its error is over {_DEPTH_TO_HORIZONTAL} times the"
-        " epicentre's",
+    error_km = relocation.errors["error"][:, :3]
+    unknown = ~(error_km < _UNRESOLVED_SHARE * range_km)
+    warn(unknown[:, 0] | unknown[:, 1], f"with an epicentre that the data do not constrain: {_too_large(range_km)}")
+    hardly = (error_km[:, 2] > _DEPTH_TO_HORIZONTAL * error_km[:, :2].max(axis=1)) & (
+        error_km[:, 2] > _FAR_SHARE * range_km
     )
+    warn(
+        hardly | unknown[:, 2],
+        f"with a depth that the stations hardly resolve: its error is over {figure(_FAR_SHARE * range_km * 1000)} m",
+    )
+
+
+def _too_large(range_km: float) -> str:
+    return f"its error is unknown or over {figure(_UNRESOLVED_SHARE * range_km * 1000)} m"
 
 
 def _warn_of_the_run(relocation: Relocation, run: Inversion) -> None:
     first, last, arrivals = run.history[0], run.history[-1], run.system.arrivals
-    before_s, after_s = (float(np.nanmedian(rms_s)) if np.isfinite(rms_s).any() else 0.0 for rms_s in relocation.rms_s)
+    before_s, after_s = relocation.median_rms_s
+    travel_s = (
+        float(np.median(arrivals.travel_time_s[spread_rows(run.system.linked)])) if run.system.linked.any() else 0
+    )
     if any(figures.solver_steps >= MOST_STEPS for figures in run.history):
         log.warning("The solver stopped after %d steps without converging; raise solver.dampingFactor", MOST_STEPS)
-    if first.rms_quartiles_s[1] > _POOR_FIT_SHARE * np.median(arrivals.travel_time_s[::16]):
+    if first.rms_quartiles_s[1] > _POOR_FIT_SHARE * travel_s:
         log.warning(
             "The starting residuals (median RMS %s s) are as large as the travel times: check the velocity model,"
             " the origin times, and the units of depth (km) and elevation (m)",
             figure(first.rms_quartiles_s[1]),
+        )
+    elif run.pick_noise_s is not None and after_s > max(
+        _MISFIT_TO_NOISE * np.fmin(*run.pick_noise_s), _MISFIT_SHARE * travel_s
+    ):
+        log.warning(
+            "The absolute residuals (median RMS %s ms) are far above the picks' noise (%s ms), so the velocity model or"
+            " the starting locations are wrong. That affects a cluster's position and shape more than its detail",
+            *(figure(after_s * 1000), figure(np.fmin(*run.pick_noise_s) * 1000)),
         )
     if after_s > _GROWN_RMS * before_s + 10.0**-relocation.decimals:
         log.warning(
@@ -83,10 +111,10 @@ def _warn_of_the_run(relocation: Relocation, run: Inversion) -> None:
             " solver.algoIterations",
             figure(last.median_step_km * 1000),
         )
-    ends = run.start.place[arrivals.event[::16]], relocation.catalog.stations.place[arrivals.station[::16]]
     numbers, _, shifts = relocation.cluster_shifts
     moved_km = np.linalg.norm(shifts[:, :3], axis=1)
-    if len(far := np.flatnonzero(moved_km > _FAR_SHARE * np.median(geometry.distance_km(*ends)))):
+    moved_km[np.isin(numbers, relocation.cluster[relocation.of_events(run.located)])] = 0  # that has been said
+    if len(far := np.flatnonzero(moved_km > _FAR_SHARE * run.range_km)):
         log.warning(
             "%s moved far as a whole, which says more of the model than of the events; for example cluster %d by %s m",
             *(counted(len(far), "cluster"), numbers[far[0]], figure(moved_km[far[0]] * 1000)),

@@ -10,7 +10,8 @@ import numpy as np
 
 from rtdd.catalog.tables import Catalog
 from rtdd.inversion import errors, statistics
-from rtdd.inversion.adaptive import AdaptivePolicy
+from rtdd.inversion.adaptive.policy import AdaptivePolicy
+from rtdd.inversion.adaptive.starts import Scales, Starts
 from rtdd.inversion.biweight import BiweightPolicy
 from rtdd.inversion.krylov import Solution
 from rtdd.inversion.loop import Engine, Round, iterate, make_solver
@@ -61,13 +62,25 @@ class Run:
     checkpoint: Checkpoint | None
 
 
-def invert(catalog: Catalog, system: System, forward: Forward, profile: Profile, run: Run) -> Solved:
+@dataclass(frozen=True)
+class Problem:
+    """A system with its model, and where its events begin."""
+
+    forward: Forward
+    starts: Starts
+    scales: Scales
+
+
+def invert(catalog: Catalog, problem: Problem, profile: Profile, run: Run) -> Solved:
+    """Iterate to the end, and work out the errors."""
     memory.release()
+    forward, system, starts = problem.forward, problem.forward.system, problem.starts
     chosen, saves = profile.solver, run.checkpoint
     solver = make_solver(chosen.method, system, chosen.tolerance)
-    engine = Engine(system, catalog.events.place[system.events], forward, solver)
-    policy, known = make_policy(catalog, system, profile, engine.state), (system, system.links, system.measures, chosen)
-    start, start_weight = replace(engine.state, gradient=np.zeros((0, 3))), None
+    engine = Engine(system, starts.place, forward, solver, starts.time_shift_s)
+    policy, known = make_policy(catalog, problem, profile), (system, system.links, system.measures, chosen)
+    start = forward.at(starts.listed, np.zeros(len(starts))) if starts.located.any() else engine.state
+    start, start_weight = replace(start, gradient=np.zeros((0, 3))), None
     history: list[statistics.Statistics] = []
     used, solution = np.zeros(len(system.arrivals), bool), None
     if saves and (saved := saves.load("iterations", known)):
@@ -91,7 +104,7 @@ def invert(catalog: Catalog, system: System, forward: Forward, profile: Profile,
     for current in rounds:
         if current.number == 0 and run.diagnostics:
             start_weight = current.rows.weight.copy()
-        history.append(statistics.measure(system, current, policy.pick_weight, chosen.floats))
+        history.append(statistics.measure(system, current, policy.pick_weight, getattr(policy, "floats", False)))
         review.log_iteration(history[-1], policy.iterations)
         run.progress("Relocating", policy.iterations if current.last else current.number, policy.iterations)
         if not current.last:
@@ -111,15 +124,21 @@ def invert(catalog: Catalog, system: System, forward: Forward, profile: Profile,
         final_equations=sums.equations,
         history=history,
         equation_weights=None if start_weight is None else (start_weight, current.rows.weight),
-        covariance=_covariances(system, solver, policy, current, sums),
+        ground_km=problem.scales.ground_km if profile.adaptive else -np.inf,
+        range_km=problem.scales.range_km,
+        located=starts.located,
+        covariance=_covariances(engine, solver, policy, current, sums),
     )
     del sums
     if isinstance(policy, AdaptivePolicy):
         if policy.settled:
             log.info("Converged after %s", counted(current.number, "iteration"))
         review.log_choices(policy.choices())
-        final = _with_times_kept(system, forward, current.state, _raised(system, current.state, policy, chosen))
-        inversion = replace(inversion, final=final, converged=policy.settled)
+        place = current.state.place - np.outer(policy.sunk_km[system.graph.cluster], [0, 0, 1])
+        place[:, 2] = np.maximum(place[:, 2], problem.scales.ground_km)
+        final = _with_times_kept(system, forward, current.state, place)
+        inversion = replace(inversion, final=final, converged=policy.settled, pick_noise_s=policy.pick_noise_s)
+        inversion = replace(inversion, history=_with_true_ends(inversion))
     return Solved(inversion, engine, policy)
 
 
@@ -142,29 +161,36 @@ def _uncertainties_s(catalog: Catalog, system: System) -> Floats:
     return uncertainty_s
 
 
-def make_policy(catalog: Catalog, system: System, profile: Profile, start: State) -> AdaptivePolicy | BiweightPolicy:
+def make_policy(catalog: Catalog, problem: Problem, profile: Profile) -> AdaptivePolicy | BiweightPolicy:
+    """The one that `solver.weighting` names."""
+    system = problem.forward.system
     uncertainty_s = _uncertainties_s(catalog, system)
     if profile.solver.weighting == "biweight":
         return BiweightPolicy(system, profile, uncertainty_s)
     for name in _BIWEIGHT_KEYS:
         if getattr(profile.solver, name) != (field := Solver.model_fields[name]).default:
             log.warning("solver.%s has no effect unless solver.weighting = biweight", field.alias)
-    return AdaptivePolicy(system, profile.solver, uncertainty_s, catalog.stations.place, start)
+    return AdaptivePolicy(system, profile.solver, uncertainty_s, problem.starts, problem.scales)
 
 
 def _covariances(
-    system: System, solver: object, policy: AdaptivePolicy | BiweightPolicy, last: Round, sums: errors.Tally
+    engine: Engine, solver: object, policy: AdaptivePolicy | BiweightPolicy, last: Round, sums: errors.Tally
 ) -> Floats:
     if isinstance(policy, AdaptivePolicy):
-        return policy.covariances(last.state, sums)
+        return policy.covariances(engine, last.weights)
     if exact := getattr(solver, "covariances", None):
         return exact(last.rows, last.normal, policy.slope())
-    return errors.sandwich(system, last.state.gradient, sums, policy.softness())
+    return errors.sandwich(engine.system, last.state.gradient, sums, policy.softness())
 
 
-def _raised(system: System, state: State, policy: AdaptivePolicy, settings: Solver) -> Floats:
-    """The places, with each cluster that floated back at its starting depth."""
-    return state.place - np.outer(policy.sunk_km[system.graph.cluster], [0, 0, settings.floats])
+def _with_true_ends(run: Inversion) -> list[statistics.Statistics]:
+    """The first and the last figures become those of the input and of the result, both under the final weights."""
+    first, *between, last = run.history
+    ends = [
+        statistics.measured_again(figures, run.system, state, run.shared_weight)
+        for figures, state in ((first, run.start), (last, run.final))
+    ]
+    return [ends[0], *between, ends[1]]
 
 
 def _with_times_kept(system: System, forward: Forward, floated: State, place: Floats) -> State:

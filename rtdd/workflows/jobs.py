@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from rtdd.catalog import assembly
+from rtdd.catalog.arrivals import usable_arrivals
 from rtdd.formats import triplet
 from rtdd.formats.output import Output, check_output
 from rtdd.profile.loader import Settings
@@ -15,10 +16,11 @@ from rtdd.profile.printing import as_profile
 from rtdd.support.errors import InputError, RtddError, counted
 from rtdd.support.progress import Progress
 from rtdd.support.text import is_xml
+from rtdd.traveltime.homogeneous import Homogeneous
 from rtdd.workflows import models, multievent, review, sources, writing
 from rtdd.workflows.catalogs import Stores
 from rtdd.workflows.checkpoint import FOLDER, Checkpoint
-from rtdd.workflows.multievent import Options
+from rtdd.workflows.clustering import Options, form_clusters
 from rtdd.workflows.relocation import Relocation
 from rtdd.workflows.sources import Paths
 
@@ -61,7 +63,8 @@ def relocate_catalog(job: Job, options: Options, also: Sequence[Callable[[Reloca
         check_output(folder, writing.RESULT_FILES, inputs)
         model = models.load_model(settings)
         options.progress("Reading", 0, 1)
-        catalog = sources.read_catalog(files, job.stores, options.progress)
+        stores = replace(job.stores, picks_optional=options.differential_times is not None)
+        catalog = sources.read_catalog(files, stores, options.progress)
         waveforms = options.correlator.source if options.correlator else None
         run = {
             "catalog": (catalog.stations, catalog.events, catalog.picks),
@@ -104,10 +107,17 @@ def dump_clusters(job: Job, options: Options) -> str:
     files, folder, settings = sources.catalog_files(job.source), job.folder, job.settings
     check_output(folder, [], [])
     catalog = sources.read_catalog(files, job.stores, options.progress)
-    system, reasons, _ = multievent.form_clusters(catalog, settings, options)
+    arrivals, profile = usable_arrivals(catalog, settings.profile.pick_rules), settings.profile
+    # Which events pair depends on the model only where they may be located first, or the times' sign is judged by it.
+    needs_model = (profile.adaptive and profile.solver.locate_first is not False) or options.differential_times
+    chosen = models.Selection(Homogeneous(1, 1), arrivals)
+    if needs_model:
+        chosen = models.for_catalog(models.load_model(settings), catalog, arrivals, profile)
+    clusters, reasons = form_clusters(catalog, chosen, profile, options)
     unsolved = Relocation(catalog, settings, reasons, None)
-    if system is None:
+    if clusters is None:
         raise RtddError(f"no two events could be paired; {review.main_reason(unsolved)}")
+    system = clusters.system
     with Output(folder, [*files, *options.files], job.parquet) as output:
         writing.write_pairs(output, catalog, system, progress=options.progress)
     if stale := sorted(set(folder.glob("cluster-*-pair.*")) - set(output.paths)):

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from rtdd import geometry
-from rtdd.inversion.neighbourhood import Sample
+from rtdd.inversion.sample import Sample
 from rtdd.profile.printing import as_profile
 from rtdd.support.arrays import Floats
 from rtdd.version import __version__

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from rtdd.catalog.arrivals import Arrivals, usable_arrivals
+from rtdd.catalog.arrivals import Arrivals, PickRules, usable_arrivals
 from rtdd.catalog.inventory import Inventory
 from rtdd.catalog.links import Links
 from rtdd.catalog.outcomes import Lags, Outcome
@@ -16,7 +16,7 @@ from rtdd.inversion.biweight import class_weights
 from rtdd.pairing.reference import Neighbourhoods, Partners, Rays, TooFewError
 from rtdd.profile.loader import Settings
 from rtdd.support import parallel
-from rtdd.support.arrays import Floats, Ints, as_index, differs_from_previous, starts_of
+from rtdd.support.arrays import Floats, Ints, as_index, differs_from_previous, join_keys, starts_of
 from rtdd.traveltime import interface
 from rtdd.traveltime.interface import Model, TravelTimes
 from rtdd.waveforms.traces import Source
@@ -56,18 +56,11 @@ class Reference:
             inventory,
             settings.profile,
         )
-        chosen = models.for_catalog(
-            model, catalog, usable_arrivals(catalog, profile.p_labels, profile.s_labels), profile
-        )
+        chosen = models.for_catalog(model, catalog, usable_arrivals(catalog, profile.pick_rules), profile)
         self._model, self._arrivals, self._phase = chosen.model, chosen.arrivals, chosen.phase_of(chosen.arrivals)
         self._sites, self._near = catalog.stations.place, Neighbourhoods(catalog, chosen.arrivals, profile.pairing)
         self._classes = profile.uncertainty_classes_s if profile.solver.use_pick_uncertainties else ()
-        codes, first = catalog.stations.codes, np.unique(chosen.arrivals.key, return_index=True)[1]
-        picks = catalog.picks[chosen.arrivals.pick[first]]
-        self._example = {
-            (codes.name(station), label): arrival
-            for station, label, arrival in zip(picks.station, picks.phase.tolist(), first.tolist(), strict=True)
-        }
+        self._example = _examples(catalog, chosen.arrivals, profile.pick_rules)
         """An arrival for each station and phase label."""
 
     def locate(
@@ -194,3 +187,22 @@ class Reference:
         ):
             lags.put(equations, measured.lags)
         return lags
+
+
+def _examples(catalog: Catalog, arrivals: Arrivals, rules: PickRules) -> dict[tuple[str, str], int]:
+    """For each station and label, the first arrival with its key. Joined labels also stand in for absent ones."""
+    keys, first, counts = np.unique(arrivals.key, return_index=True, return_counts=True)
+    labels, codes = catalog.picks.phase[arrivals.pick], catalog.stations.codes
+    rows = np.unique(join_keys(arrivals.key, labels.codes), return_index=True)[1]
+    number = keys.searchsorted(arrivals.key[rows])
+    rays = [
+        (codes.name(arrivals.station[rows[i]]), labels.text(rows[i]), int(first[number[i]]))
+        for i in np.argsort(-counts[number], kind="stable")
+    ]
+    examples = {(station, label): arrival for station, label, arrival in rays}
+    for station, label, arrival in rays if rules.join_labels else ():
+        plain, others = ("S", rules.s_labels) if arrivals.wave[arrival] else ("P", rules.p_labels)
+        alone = sum((station, other) in examples for other in others) == 1
+        for stand_in in others if label == plain and alone else {plain} & {*others}:
+            examples.setdefault((station, stand_in), arrival)
+    return examples

@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from rtdd.workflows.correlated import Correlated
 
 _AXES = ("East", "North", "Depth", "Time")
+_LARGEST_ERROR = 10
+"""In units of the usual distance to a station."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,14 @@ class Inversion:
     equation_weights: tuple[Singles, Singles] | None
     """At the start and at the end; kept for diagnostics only."""
     covariance: Floats
+    ground_km: float
+    """The least depth that an event could have."""
+    range_km: float
+    """The usual distance from an event to a station."""
+    located: Mask
+    """The events that were located before they were paired."""
+    pick_noise_s: Floats | None = None
+    """Of P and of S, from a policy that estimates it."""
     converged: bool = False
     """Whether the policy found so; not all judge."""
     resampled: Mapping[str, Floats] = field(default_factory=dict)
@@ -48,6 +58,14 @@ class Inversion:
     @cached_property
     def solved(self) -> Mask:
         return np.logical_or.reduceat(self.used, self.system.arrivals.start[:-1])
+
+    @cached_property
+    def shared_weight(self) -> Floats:
+        """For the RMS before and after. Estimated weights count only on the picks that have a residual at both ends."""
+        if self.pick_noise_s is None:
+            return self.pick_weight
+        known_before = np.isfinite(self.start.residual_s) | ~self.start.in_model[self.system.arrivals.event]
+        return self.pick_weight * (known_before & np.isfinite(self.final.residual_s))
 
 
 @dataclass(frozen=True)
@@ -98,7 +116,14 @@ class Relocation:
         """For each relocated event, at the start and at the end."""
         if (run := self.inversion) is None:
             return [np.zeros(0)] * 2
-        return [self.of_events(event_rms_s(run.system, s.residual_s, run.pick_weight)) for s in (run.start, run.final)]
+        return [
+            self.of_events(event_rms_s(run.system, s.residual_s, run.shared_weight)) for s in (run.start, run.final)
+        ]
+
+    @property
+    def median_rms_s(self) -> list[float]:
+        """Over the relocated events, at the start and at the end; NaN if none has picks."""
+        return [float(np.nanmedian(rms_s)) if np.isfinite(rms_s).any() else np.nan for rms_s in self.rms_s]
 
     def event_columns(self) -> dict[str, Column]:
         columns: dict[str, Column] = {
@@ -137,6 +162,9 @@ class Relocation:
         if self.inversion is None:
             return {}
         formal = np.sqrt(np.maximum(self.inversion.covariance.diagonal(axis1=1, axis2=2), 0))
+        # A linear estimate beyond the size of the network only says that the data do not constrain that unknown.
+        unknown = formal[:, :3] > _LARGEST_ERROR * self.inversion.range_km
+        formal[np.column_stack([unknown, unknown.any(axis=1)])] = np.nan
         return {kind: self.of_events(errors) for kind, errors in {"error": formal, **self.inversion.resampled}.items()}
 
     @property

@@ -75,9 +75,9 @@ def summary(relocation: Relocation, written: Sequence[Path] = (), clusters_shown
         lines += ["", *relocation.correlated.summary_lines()]
     if done and relocation.inversion:
         first, last = relocation.inversion.history[0], relocation.inversion.history[-1]
-        rows = {
+        rows: dict[str, Sequence[float]] = {
             "double differences, MAD": (first.mad_s, last.mad_s),
-            "absolute, median RMS": (first.rms_quartiles_s[1], last.rms_quartiles_s[1]),
+            "absolute, median RMS": relocation.median_rms_s,
         }
         lines += ["", f"{'Residuals (ms)':28}{'before':>10}{'after':>10}"]
         lines += [f"  {name:26}{_ms(a):>10}{_ms(b):>10}" for name, (a, b) in rows.items()]

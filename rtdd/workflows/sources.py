@@ -67,7 +67,7 @@ def read_catalog(files: Sequence[Any], stores: Stores = _NO_STORES, progress: Pr
     if plain and not (len(files) == 1 and (not files[0].is_file() or catalogs.is_origin_list(files[0]))):
         if stores.events:
             log.warning("--ep is not used: the catalog's own files hold its events")
-        return announced(catalogs.read(files))
+        return announced(catalogs.read(files, stores.picks_optional))
     from rtdd.workflows import bulletins
 
     return announced(bulletins.read(files, stores, progress))

@@ -33,9 +33,7 @@ def load_windows(job: Job, waveforms: str | None, dump: bool, progress: Progress
         check_output(job.folder, [], [])
     catalog = sources.read_catalog(sources.catalog_files(job.source), job.stores, progress)
     inventory = Correlator(profile.correlation, source, [], job.stores).orientations(catalog)
-    sensors = Sensors(
-        catalog, usable_arrivals(catalog, profile.p_labels, profile.s_labels), profile.correlation, inventory
-    )
+    sensors = Sensors(catalog, usable_arrivals(catalog, profile.pick_rules), profile.correlation, inventory)
     counts = np.zeros(len(Outcome), np.int64)
     with Output(job.folder) as output:
         for number, (task, picks) in enumerate(sensors.tasks_without_pairs()):

@@ -93,7 +93,7 @@ def detect(
     source = own = open_source(waveforms, performance, progress)
     if search.template_waveforms is not None:
         own = open_source(search.template_waveforms, performance, progress)
-    arrivals = usable_arrivals(catalog, profile.p_labels, profile.s_labels)
+    arrivals = usable_arrivals(catalog, profile.pick_rules)
     made = templates.cut(catalog, arrivals, own, chosen, progress)
     unused = {
         "id": catalog.events.id[np.array(list(made.left_out), np.int64)],

@@ -1,39 +1,19 @@
-"""The adaptive policy's passes: each pick against its neighbours' picks, and each event's own precision."""
+"""The adaptive policy's passes: each pick against its neighbours' picks."""
 
 from typing import NamedTuple
 
 import numpy as np
 
+from rtdd.catalog.arrivals import Arrivals
 from rtdd.catalog.links import Links
-from rtdd.inversion.preconditioner import invert_block
-from rtdd.inversion.system import Graph, System
-from rtdd.support.arrays import Array, Floats, Index, Ints, Mask, Singles, as_index
-from rtdd.support.jit import inlined, kernel, signed
-
-_SAMPLE_SIZE = 30_000
-
-
-class Sample(NamedTuple):
-    """Equations spread evenly over the system, and their pairs."""
-
-    equation: Ints
-    pair: Ints
-
-    @classmethod
-    def of(cls, system: System, among: Mask | None = None) -> "Sample":
-        count = len(system.links.arrival1) if among is None else int(among.sum())
-        # Steps of the golden ratio never fall in with the order of the stations.
-        rows = (
-            np.arange(count)
-            if count <= _SAMPLE_SIZE
-            else np.sort((np.arange(_SAMPLE_SIZE) * 0.6180339887498949 % 1 * count).astype(np.int64))
-        )
-        equation = rows if among is None else np.flatnonzero(among)[rows]
-        return cls(equation, system.links.start.searchsorted(as_index(equation), "right") - 1)
+from rtdd.inversion.state import State
+from rtdd.inversion.system import Graph
+from rtdd.support import parallel
+from rtdd.support.arrays import Array, Floats, Index, Mask, Singles
+from rtdd.support.jit import kernel, signed
 
 
-@inlined
-def taper_of(span: float) -> float:
+def taper_of(span: Floats) -> Floats:
     """What a pair counts for, at a separation of `span` times that at which the model's error equals the noise.
 
     It falls faster than the variance grows, because that error is shared by many pairs and does not average out.
@@ -43,18 +23,27 @@ def taper_of(span: float) -> float:
 
 @kernel
 def separate(low: int, high: int, links: Links, points: Floats, separation_km: Floats) -> None:
+    """The distance between each pair's events, from their Earth-centred coordinates."""
     for pair in range(low, high):
         a, b = links.event1[pair], links.event2[pair]
         x, y, z = points[a, 0] - points[b, 0], points[a, 1] - points[b, 1], points[a, 2] - points[b, 2]
         separation_km[pair] = np.sqrt(x * x + y * y + z * z)
 
 
-@kernel
-def uniqueness(low: int, high: int, start: Index, rays: tuple[Floats, Array, Mask], share: float, out: Floats) -> None:
+def uniqueness(arrivals: Arrivals, state: State, share: float) -> Singles:
     """1/(1 + share·Σ cos¹²(θ/2)) over the event's other rays of the same wave, at angles θ from this one.
 
     Rays that leave a source together share much of their error, as a dozen far stations on one side do.
     """
+    rays, out = (state.gradient, arrivals.wave, state.timed), np.empty(len(arrivals), np.float32)
+    parallel.divide(_uniqueness, arrivals.start, arrivals.start, rays, share, out, cost=10)
+    return out
+
+
+@kernel
+def _uniqueness(
+    low: int, high: int, start: Index, rays: tuple[Floats, Array, Mask], share: float, out: Singles
+) -> None:
     gradient, wave, timed = rays
     for event in range(low, high):
         first, count = signed(start[event]), signed(start[event + 1]) - signed(start[event])
@@ -77,16 +66,16 @@ def uniqueness(low: int, high: int, start: Index, rays: tuple[Floats, Array, Mas
 class Company(NamedTuple):
     """For each arrival. p is a pick's precision in s⁻², and t the taper of a pair."""
 
-    precision: Floats
-    """Σ t·p over the neighbours' picks."""
-    pull: Floats
-    """Σ t·p·(own residual − the neighbour's)."""
+    offset_s: Floats
+    """Its residual, less the mean of its neighbours' under the weights t·p."""
+    variance: Floats
+    """Of that mean: 1/Σ t·p. Infinite for an arrival with no usable pick, or with no neighbour's."""
 
 
 @kernel
 def compare(low: int, high: int, graph: Graph, links: Links, taper: Singles, values: Floats, company: Company) -> None:
     """`values` has rows of p and p·r, both 0 for an arrival that cannot be used."""
-    precision, pull = company
+    pull, precision = company
     for event in range(low, high):
         first, end = graph.arrival_start[event], graph.arrival_start[event + 1]
         for arrival in range(first, end):
@@ -105,34 +94,11 @@ def compare(low: int, high: int, graph: Graph, links: Links, taper: Singles, val
                 precision[b] += share * values[a, 0]
                 pull[b] += share * values[a, 1]
         for arrival in range(first, end):
-            own = values[arrival, 1] / values[arrival, 0] if values[arrival, 0] > 0 else 0.0
-            pull[arrival] = own * precision[arrival] - pull[arrival]
-
-
-@kernel
-def own_covariances(
-    low: int, high: int, start: Index, gradient: Floats, information: Floats, prior: Floats, out: tuple[Floats, Floats]
-) -> None:
-    """C = (Σ information·g·gᵀ + prior)⁻¹ for each event with its neighbours held, and gᵀ·C·g for each arrival."""
-    covariance, spread = out
-    for event in range(low, high):
-        xx = xy = xz = xt = yy = yz = yt = zz = zt = tt = 0.0
-        for a in range(start[event], start[event + 1]):
-            if information[a] > 0:
-                t, east, north, down = information[a], gradient[a, 0], gradient[a, 1], gradient[a, 2]
-                x, y, z = t * east, t * north, t * down
-                xx, xy, xz, xt, yy = xx + x * east, xy + x * north, xz + x * down, xt + x, yy + y * north
-                yz, yt, zz, zt, tt = yz + y * down, yt + y, zz + z * down, zt + z, tt + t
-        c = covariance[event]
-        c[0, 0], c[0, 1], c[0, 2], c[0, 3] = xx + prior[0], xy, xz, xt
-        c[1, 0], c[1, 1], c[1, 2], c[1, 3] = xy, yy + prior[1], yz, yt
-        c[2, 0], c[2, 1], c[2, 2], c[2, 3] = xz, yz, zz + prior[2], zt
-        c[3, 0], c[3, 1], c[3, 2], c[3, 3] = xt, yt, zt, tt + prior[3]
-        invert_block(covariance, signed(event))
-        for a in range(start[event], start[event + 1]):
-            x, y, z = gradient[a, 0], gradient[a, 1], gradient[a, 2]
-            mixed = x * (y * c[0, 1] + z * c[0, 2] + c[0, 3]) + y * (z * c[1, 2] + c[1, 3]) + z * c[2, 3]
-            spread[a] = x * x * c[0, 0] + y * y * c[1, 1] + z * z * c[2, 2] + c[3, 3] + 2 * mixed
+            if values[arrival, 0] > 0 and precision[arrival] > 0:
+                pull[arrival] = values[arrival, 1] / values[arrival, 0] - pull[arrival] / precision[arrival]
+                precision[arrival] = 1 / precision[arrival]
+            else:
+                pull[arrival], precision[arrival] = 0.0, np.inf
 
 
 @kernel

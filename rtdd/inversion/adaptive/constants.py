@@ -1,0 +1,91 @@
+"""Every number in the default's statistics that is not estimated from the data.
+
+Each has its derivation, or else its effect: by how much halving and doubling it change the geometric mean of the
+relative errors in `benchmarks/robustness.py --vary`. None has a unit, unless its name says so.
+"""
+
+# What is assumed of the noise until the data say otherwise
+
+VARIANCE_RATIO = 6.0
+"""From one Gaussian of the mixture to the next; the fourth, for blunders, is two such steps wider. EFFECT"""
+PRIOR_SHARES = (0.6, 0.3, 0.07, 0.03)
+"""Of the four Gaussians: close to Laplace's distribution, with 3% of blunders. They count as `PRIOR_DATA` data."""
+PRIOR_DATA = 10.0
+"""How many data an assumption is worth, where a share is estimated. EFFECT"""
+PRIOR_LEVEL = 2.0
+"""The same for a variance. Two degrees of freedom are the fewest that give a guess any say. EFFECT"""
+PRIOR_PICKS = {"cluster": 5.0, "class": 10.0, "station": 20.0, "event": 40.0}
+"""The same for a group's factor. n picks allow for factors that scatter by √(2/n): 60% for clusters, 20% for events.
+EFFECT"""
+GUESSED_NOISE = 0.005
+"""Of a pick, as a share of the travel time: 20 ms at 25 km. EFFECT"""
+CORRELATION_GAIN = 5.0
+"""How many times as precise as picks correlation times are guessed to be. EFFECT"""
+LEAST_OF_GUESS = 0.02
+"""Their noise is not estimated below this share of the guess, for few of them can always be fitted exactly. EFFECT"""
+FINEST_SHARE = 1e-7
+"""Of a travel time, the least noise of picks. This is the precision of the single floats that hold lags."""
+COPY_NOISE = 10.0
+"""A pick that was copied from a template has this many times the usual noise, and so 1% of the weight."""
+USUAL_SPEED_KM_S = 5.0
+"""Of P. It only turns distances into times for the guesses above, in a catalog that has no picks."""
+
+# The model's error
+
+MODEL_ERROR = 0.05
+"""Of a borrowed model's travel times, until the residuals say more. EFFECT"""
+ABSORBED_ERROR = 2.0
+"""The model's error is this many times what stations' mean residuals show, for a location absorbs the rest. EFFECT"""
+LEAST_REACH = 2.0
+"""The taper's reach is at least this many times the median separation, which leaves that pair 4/9. EFFECT"""
+RAY_SHARE = 0.13
+"""How much of its error a ray shares with one that leaves the source in the same direction. EFFECT
+
+Without it, real networks with many far stations do worse: Calaveras by 4%, and Parkfield by 2%.
+"""
+BLUR = 2.0
+"""Times in layers are averaged over this many of the depth's sigmas above and below, its 95% interval. EFFECT"""
+ROUGH_BLUR = 0.5
+"""And over at least this share of how far the model's error, as correlation times show it, can move an event. EFFECT"""
+FARTHEST_FLOAT = 0.1
+"""Of the distance to the stations: about how far a cluster may sink or rise while it is solved. EFFECT"""
+
+# The starting locations
+
+START_SHARE = 0.5
+"""A start counts as this share of a measurement, since it often owes something to the same picks. EFFECT"""
+START_FREEDOM = 4.0
+"""Of the Student's t by which starts scatter: the heaviest tails whose variance is still small. EFFECT"""
+DEPTH_TO_EPICENTRE = 2.0
+"""The guessed ratio of their errors, which is that of a network on the surface. EFFECT"""
+DEPENDENT_START = 10.0
+"""A start that was located from the same picks has at least this many times their variance. EFFECT"""
+START_BIAS = 0.3
+"""The error that all rough starts share, as a share of their scatter. EFFECT"""
+CAUTION = 4.0
+"""For errors alone: starts are taken to have at least this many times the variance that the data leave."""
+ROUGH_SHARE = 0.05
+"""Of the distance to the stations. If most starts are farther off, all events are located first. EFFECT
+
+A ray's direction is then 3° off, and its travel time is no longer linear in the move to within the picks' noise.
+"""
+LOST_SHARE = 0.2
+"""One start that is this far off is located first even among good ones, since it is out of its neighbours' reach.
+EFFECT"""
+USUAL_DEPTH_KM = 10.0
+"""Where the search for an unknown depth begins, as in most locators; in a small network, less. EFFECT"""
+
+# Decisions
+
+SIGNIFICANT = 3.0
+"""Standard errors. Chance gives as much once in 370 times."""
+CERTAIN = 4.0
+"""Standard errors at which the input is overruled. Chance gives as much, on one side, once in 30,000 times."""
+SETTLED_STEP = 0.05
+"""Of the errors: the median step against the neighbours at the end. It would add 0.25% to the variance. EFFECT"""
+SETTLED_NOISE = 0.02
+"""The change of a noise level at the end, which is about its standard error for a thousand picks. EFFECT"""
+SAMPLE_SIZE = 20_000
+"""Of data from which a noise level is estimated. That gives it to 0.5%."""
+WANDER_SAMPLES = 16
+"""Random solutions for the errors of correlated events. They give that part of an error to 18%."""
