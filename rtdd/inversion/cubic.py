@@ -62,11 +62,12 @@ class _Tapers(NamedTuple):
 class CubicPolicy:
     """For a system of one cluster. It remembers which data have been dropped for good."""
 
-    def __init__(self, system: System, fixed: Mask) -> None:
+    def __init__(self, system: System, fixed: Mask, turned: Mask) -> None:
+        """`turned` are the equations whose events are in the other order in their file, which affects the MAD."""
         measures, count = system.measures, len(system.measures)
         self._system, self._fixed, self._weight = system, fixed if fixed.any() else None, np.empty(count, np.float32)
         self.kind = 2 * measures.correlated.astype(np.uint8) + system.arrivals.wave[system.links.arrival1]
-        self.alive = np.ones(count, bool)
+        self.alive, self._turned = np.ones(count, bool), turned
         self.cutoffs_s = np.zeros(2)
         """The latest, for picks and for correlations."""
 
@@ -100,8 +101,11 @@ class CubicPolicy:
         links, measures = self._system.links, self._system.measures
         rows = np.flatnonzero(self.alive & (measures.correlated == correlated))
         rows = rows[spread_sample(len(rows))]
-        sample = links._replace(arrival1=links.arrival1[rows], arrival2=links.arrival2[rows])
-        _, mad_s = residual_spread_s(sample, measures.lag_s[rows], state.residual_s, as_index([0, len(rows)]))
+        a, b, lag_s, turned = links.arrival1[rows], links.arrival2[rows], measures.lag_s[rows], self._turned[rows]
+        sample = links._replace(arrival1=np.where(turned, b, a), arrival2=np.where(turned, a, b))
+        _, mad_s = residual_spread_s(
+            sample, np.where(turned, -lag_s, lag_s), state.residual_s, as_index([0, len(rows)])
+        )
         return float(np.nan_to_num(cutoff * mad_s[0] / MAD_PER_SIGMA))
 
 

@@ -57,11 +57,10 @@ def run_sets(
         present = np.add.reduceat(fit.count.sum(axis=1), system.arrivals.start[:-1]) > 0
         present &= weighed if done == len(plan) - 1 else True
         air_quakes, first = present & (before.place[:, 2] + solution.step[:, 2] < 0), False
-        solution.step[air_quakes, 2] = 0
         if remove_air_quakes and air_quakes.any():
             yield Attempt(None, before, rows, solution, first_fit, fit, present, air_quakes)
             policy.drop_events(air_quakes)
             continue
-        engine.move(solution.step)
+        engine.move(np.where(air_quakes[:, None], solution.step * [1, 1, 0, 1], solution.step))
         done, separation_km = done + 1, separations_km(engine, frame)
         yield Attempt(done, before, rows, solution, first_fit, fit, present, air_quakes)

@@ -58,13 +58,22 @@ class FlatFrame:
 
     def project(self, places: Floats) -> Floats:
         """Rows of x, y and depth."""
-        origin, minute, latitude = (
-            self._geocentric(degrees) for degrees in (self.latitude, self.latitude + 1 / 60, places[:, 0])
-        )
+        east_km, north_km = self._km_per_degree(places[:, 0])
+        east = geometry.wrap_longitude(places[:, 1] - self.longitude) * east_km
+        return np.column_stack([east, (places[:, 0] - self.latitude) * north_km, places[:, 2]]) @ self.turn
+
+    def places(self, points: Floats) -> Floats:
+        """The inverse of `project`."""
+        east, north, depth_km = (points @ self.turn.T).T
+        latitude = self.latitude + north / self._km_per_degree(north)[1]
+        longitude = geometry.wrap_longitude(self.longitude + east / self._km_per_degree(latitude)[0])
+        return np.column_stack([latitude, longitude, depth_km])
+
+    def _km_per_degree(self, latitude: Floats) -> tuple[Floats, Floats]:
+        """Eastwards, half-way to these latitudes; and northwards, which is the same everywhere."""
+        origin, minute, there = map(self._geocentric, (self.latitude, self.latitude + 1 / 60, latitude))
         radius_km = _WGS72_RADIUS_KM * (1 - _WGS72_FLATTENING * np.sin(origin) ** 2)
-        north = (places[:, 0] - self.latitude) * 60 * (minute - origin) * radius_km
-        east = np.radians(geometry.wrap_longitude(places[:, 1] - self.longitude)) * radius_km
-        return np.column_stack([east * np.cos((origin + latitude) / 2), north, places[:, 2]]) @ self.turn
+        return np.radians(radius_km) * np.cos((origin + there) / 2), 60 * (minute - origin) * radius_km
 
     @property
     def turn(self) -> Floats:

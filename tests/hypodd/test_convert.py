@@ -85,7 +85,9 @@ def test_growclusts_inputs(cli, awkward, tmp_path):
     assert time_s == pytest.approx((travel_s[0] - travel_s[1]).total_seconds(), abs=1e-6)
 
 
-def test_a_phase_file_relocates_like_its_triplet(relocate, scene, folder):
+def test_a_phase_file_relocates_like_its_triplet(relocate, scene):
+    scene.events["isotime"] = pd.to_datetime(scene.events.isotime).dt.round("10ms").dt.strftime("%FT%T.%fZ")
+    folder = scene.write(Path("in"))
     write_inputs(scene)
     Path("station.dat").write_text("# station latitude longitude elevation\n" + Path("station.dat").read_text())
     relocate(folder, out="csv")

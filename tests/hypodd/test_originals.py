@@ -41,7 +41,8 @@ def test_hypodd_gives_the_originals_answers(cli, reference, name, control):
     assert run.status == 0
     ours, theirs = located(), located(expected / "hypoDD.reloc")
     assert ours.id.tolist() == theirs.id.tolist()
-    assert np.median(apart_m(ours, theirs)) <= (20 if "3d" in control else 5)
+    listed = located(expected / "hypoDD.loc")
+    assert np.median(apart_m(ours, theirs)) <= (20 if "3d" in control else 5) < np.median(apart_m(listed, theirs))
     assert (
         np.abs(ours - theirs)
         .loc[:, 4:]

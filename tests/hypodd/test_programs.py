@@ -1,6 +1,7 @@
 """ph2dt and hypoDD on catalogs with known locations."""
 
 import io
+import re
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,7 @@ from scipy.sparse.linalg import lsqr
 from rtdd.inversion.plain_lsqr import PlainLsqr
 from rtdd.support import memory
 from tests.hypodd.helpers import iterations, links, located, table, write_control, write_inputs
-from tests.scenes import PLACE, apart_m, make_scene
+from tests.scenes import PLACE, apart_m, later, make_scene
 
 
 @pytest.fixture
@@ -120,6 +121,33 @@ def test_clusters_and_lists_of_events(prepare, hypodd):
     assert "99" in hypodd(cid="0\n2 4 6 8 10 12\n14 16 18 20 22 24 99").warnings()[0]
     assert set(located().id) <= set(range(2, 25, 2))
     hypodd(cid="3").refused("CID", "1 to 2")
+
+
+def test_the_mad_is_of_residuals_in_the_direction_of_their_file(prepare, hypodd):
+    """Each origin time is 20 ms later than the one before, so the residuals' signs follow the order of a pair's ids."""
+    scene = make_scene(noise_s=0)
+    scene.events = scene.truth.assign(isotime=later(scene.truth.isotime, 0.02 * scene.truth.id))
+    prepare(scene)
+    hypodd(sets="1 -9 -9 -9 -9 1 1 6 -9 2", solution="2 2 0 1")
+    residuals_s = np.array([0.02 * (int(second) - int(first)) for first, second, *_ in links("dt.ct")])
+    mad_s = np.median(np.abs(residuals_s - np.median(residuals_s)))
+    cutoff_s = float(re.search(r"cut-off ([\d.]+) s", Path("hypoDD.log").read_text())[1])
+    assert cutoff_s == pytest.approx(6 * mad_s / 0.67449, rel=0.02)
+
+
+def test_a_step_is_made_in_the_originals_flat_frame(prepare, hypodd):
+    """In it, a degree north of the equator is 0.6% shorter than on the sphere. The screen has the solved step."""
+    prepare(make_scene(centre=(0, 7), scale=5, depth_km=4))
+    run = hypodd(sets="1 -9 -9 -9 -9 1 1 -9 -9 2", solution="2 2 0 1")
+    before, after = (table(name).set_index(0)[5] for name in ("hypoDD.loc", "hypoDD.reloc"))
+    assert (after - before).abs().mean() == pytest.approx(iterations(run.out)[0, 8], abs=0.6)
+
+
+@pytest.mark.parametrize(("ids", "count"), [("0", 30), ("1 2 3 4 5 0 6\n7 8", 7)])
+def test_a_zero_ends_a_line_of_ids(prepare, hypodd, scene, ids, count):
+    prepare(scene)
+    assert hypodd(cid=f"0\n{ids}").status == 0
+    assert len(located()) == count
 
 
 def test_data_types_and_the_origin_time_correction(prepare, hypodd):

@@ -14,8 +14,8 @@ from rtdd.inversion.fit import local_variances
 from rtdd.inversion.loop import Engine
 from rtdd.inversion.plain_lsqr import PlainLsqr
 from rtdd.inversion.schedule import Attempt, run_sets, separations_km
-from rtdd.inversion.state import Forward
-from rtdd.inversion.system import arrange
+from rtdd.inversion.state import Forward, State
+from rtdd.inversion.system import System, arrange
 from rtdd.support.arrays import Array, Floats, Ints, Mask, as_index, run_numbers
 from rtdd.traveltime import ellipsoid
 from rtdd.traveltime.by_station import ByStation
@@ -41,6 +41,26 @@ def model_at(latitude: float, control: Control, data: Data) -> Model:
     return Geocentric(ByStation([layers.model(radius_km) for layers in control.model.values()], np.array(chosen)))
 
 
+class _FlatForward(Forward):
+    """hypoDD takes derivatives for a step east and north at the surface, and then makes that step in its flat frame.
+
+    That changes each step by up to 0.5%, which a run that has not converged passes on to its result.
+    """
+
+    def __init__(self, system: System, model: Model, stations: Floats, frame: FlatFrame) -> None:
+        super().__init__(system, model, stations)
+        self._frame, self._radius_km = frame, ellipsoid.radius_at_km(frame.latitude)
+
+    def at(self, place: Floats, time_shift_s: Floats, blur_km: Floats | None = None) -> State:
+        state = super().at(place, time_shift_s, blur_km)
+        state.gradient[:, :2] *= (1 - place[:, 2:] / self._radius_km)[self.system.arrivals.event]
+        return state
+
+    def after(self, state: State, step: Floats, blur_km: Floats | None = None) -> State:
+        place = self._frame.places(self._frame.project(state.place) + step[:, :3])
+        return self.at(place, state.time_shift_s + step[:, 3], blur_km)
+
+
 class Cluster:
     """Arrays over events are in the system's order; tables for files are in the event file's."""
 
@@ -62,9 +82,17 @@ class Cluster:
             self._svd = Svd(system, mean_weight=1)
         # Damping acts on each unknown apart, so a turned grid's own axes matter.
         turn = self.frame.turn if self.frame.rotation_deg else None
-        forward = Forward(system, self._model, data.station_list.stations.place, turn)
+        sites = data.station_list.stations.place
+        in_grid = isinstance(self._model, Grid)
+        forward = (
+            Forward(system, self._model, sites, turn)
+            if in_grid
+            else _FlatForward(system, self._model, sites, self.frame)
+        )
         self.engine = Engine(system, self.start, forward, self._svd or PlainLsqr(system))
-        self.policy = CubicPolicy(system, self.listed.fixed)
+        first = np.repeat(system.events[system.links.event1], np.diff(system.links.start))
+        self._turned = first != times.event1[system.measures.row]
+        self.policy = CubicPolicy(system, self.listed.fixed, self._turned)
 
     def attempts(self) -> Iterator[Attempt]:
         return run_sets(self.engine, self.policy, self._control.sets, self._control.remove_air_quakes, self.frame)
@@ -115,8 +143,7 @@ class Cluster:
         equations = np.flatnonzero(self.policy.alive)
         equations = equations[np.argsort(system.measures.row[equations], kind="stable")]
         times, pair = self.times[system.measures.row[equations]], run_numbers(links.start)[equations]
-        sign = np.where(system.events[links.event1[pair]] == times.event1, 1, -1)
-        residual_s = sign * system.residuals_s(attempt.fit.residual_s, equations)
+        residual_s = np.where(self._turned[equations], -1, 1) * system.residuals_s(attempt.fit.residual_s, equations)
         fitted = np.array([residual_s, attempt.rows.weight[equations], separations_km(self.engine, self.frame)[pair]])
         return results.residual_text(times, self._data.listed.events.id, self._data.station_list.labels, fitted)
 
