@@ -1,13 +1,13 @@
 """The picks that a relocation can use, in the order that its kernels need."""
 
 import logging
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 
 from rtdd.catalog.columns import Labels
+from rtdd.catalog.rules import PickRules
 from rtdd.catalog.tables import Catalog, Picks, Stations
 from rtdd.support.arrays import (
     Array,
@@ -93,17 +93,6 @@ class Arrivals:
         rows = gather_runs(self.start, events)
         columns: tuple[Array, ...] = (self.pick, self.key, self.station, self.wave, self.travel_time_s)
         return type(self)(starts_of(np.diff(self.start)[events]), *(column[rows] for column in columns))
-
-
-class PickRules(NamedTuple):
-    """Which picks are used, and which of them pair."""
-
-    p_labels: Sequence[str]
-    s_labels: Sequence[str]
-    join_labels: bool = False
-    """Whether a plain P or S counts as the station's commonest other label of that wave."""
-    by_place: bool = False
-    """Whether stations are ordered by their coordinates, and not by their codes."""
 
 
 def station_ranks(stations: Stations, by_place: bool) -> Ints:

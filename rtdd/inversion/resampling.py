@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rtdd import geometry
+from rtdd.inversion.adaptive.policy import AdaptivePolicy
 from rtdd.inversion.loop import Engine, make_solver
 from rtdd.inversion.policy import Policy
 from rtdd.inversion.state import Forward, State
@@ -34,22 +35,28 @@ class Resampler:
         Unlike whole numbers of draws, that never leaves an event with too few picks to locate.
         """
         random, links, measures = np.random.default_rng([seed, number]), self.system.links, self.system.measures
-        root = np.sqrt(random.standard_exponential(len(self.system.arrivals), np.float32))
-        factor = root[links.arrival1] * root[links.arrival2]
+        draws = random.standard_exponential(len(self.system.arrivals), np.float32)
+        factor = np.sqrt(draws[links.arrival1] * draws[links.arrival2])
         if measures.correlated.any():
             factor[measures.correlated] *= np.sqrt(random.standard_exponential(measures.correlated.sum(), np.float32))
-        return self._shifts(factor)
+        return self._shifts(draws, factor)
 
     def without(self, station: int) -> Floats:
-        return self._shifts((self.system.arrivals.station != station).astype(np.float32)[self.system.links.arrival1])
+        draws = (self.system.arrivals.station != station).astype(np.float32)
+        return self._shifts(draws, draws[self.system.links.arrival1])
 
     def stations(self) -> Index:
         return np.unique(self.system.arrivals.station[self.system.links.arrival1])
 
-    def _shifts(self, factor: Singles) -> Floats:
-        """How far each event moves against its neighbours: east, north, down (km) and in time (s)."""
+    def _shifts(self, draws: Singles, factor: Singles) -> Floats:
+        """How far each event moves against its neighbours: east, north, down (km) and in time (s).
+
+        Each arrival counts `draws` times, and each equation's weight is multiplied by its `factor`.
+        """
         system, start = self.system, self.solution
         policy = copy.deepcopy(self.policy, {id(system): system})
+        if isinstance(policy, AdaptivePolicy):
+            policy.draws = draws
         engine = Engine(system, start.place, self.forward, make_solver("CG", system, _TOLERANCE))
         engine.state = start
         for _ in range(_ITERATIONS):

@@ -3,11 +3,9 @@
 from itertools import pairwise
 from typing import Annotated, Any, Final, Literal, Self
 
-import numpy as np
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
-from rtdd.catalog.arrivals import PickRules
-from rtdd.support.arrays import Floats
+from rtdd.catalog.rules import PickRules
 
 
 def _one_or_two(values: tuple[float, ...]) -> tuple[float, ...]:
@@ -41,11 +39,6 @@ def ramp_value(ramp: tuple[float, ...], iteration: int, iterations: int) -> floa
     """A two-value setting in an iteration counted from 0. A single iteration takes the middle."""
     share = min(iteration / (iterations - 1), 1) if iterations > 1 else 0.5
     return ramp[0] + (ramp[-1] - ramp[0]) * share
-
-
-def given_pair(values: tuple[float | str, ...]) -> Floats | None:
-    """A setting of one or two values as two; None if it is left to be estimated."""
-    return None if AUTO in values else np.array([values[0], values[-1]], float)
 
 
 def key(name: str, default: Any, description: str) -> Any:

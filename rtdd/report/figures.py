@@ -90,7 +90,7 @@ def _map(found: Findings) -> Figure:
     bar = max(step * power for step in (1, 2, 5) if step * power <= np.ptp(east) / 4 * 1.001)
     for axes, (stage, points) in zip(panels, stages.items(), strict=True):
         dots = _dots(axes, points[:, 0], points[:, 1], points[:, 2], found)
-        axes.scatter(*sites.T[:2], 28, "white", "^", edgecolors="black", linewidths=0.7)
+        axes.scatter(*sites.T[:2], 28, "white", marker="^", edgecolors="black", linewidths=0.7)
         axes.add_artist(
             AnchoredSizeBar(
                 axes.transData, bar, f"{bar:g} {unit}", "lower left", pad=0.5, frameon=False, size_vertical=bar / 40

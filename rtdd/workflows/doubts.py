@@ -4,6 +4,7 @@ import logging
 
 import numpy as np
 
+from rtdd.inversion.adaptive.event_fit import UNKNOWNS
 from rtdd.inversion.adaptive.noise import spread_rows
 from rtdd.inversion.krylov import MOST_STEPS
 from rtdd.support import parallel
@@ -61,20 +62,25 @@ def warn_of_doubts(relocation: Relocation) -> None:
         relocation.of_events(gap) > _WIDE_GAP_DEGREES,
         f"with an azimuthal gap above {_WIDE_GAP_DEGREES}°, so a wrong model would shift the epicentre",
     )
+    exact = relocation.of_events(np.add.reduceat(run.used, arrivals.start[:-1], dtype=np.int64)) <= UNKNOWNS
+    if run.pick_noise_s is not None and exact.mean() > 0.5:
+        warn(exact, "with no more picks than unknowns: their noise cannot be measured, so errors may be far too small")
     error_km = relocation.errors["error"][:, :3]
     unknown = ~(error_km < _UNRESOLVED_SHARE * range_km)
-    warn(unknown[:, 0] | unknown[:, 1], f"with an epicentre that the data do not constrain: {_too_large(range_km)}")
+    if run.data_error_km is not None:
+        unknown |= relocation.of_events(run.data_error_km) > _UNRESOLVED_SHARE * range_km
+    warn(
+        unknown[:, 0] | unknown[:, 1],
+        f"with an epicentre that the data do not constrain to {figure(_UNRESOLVED_SHARE * range_km * 1000)} m, so it"
+        " rests on the starting location",
+    )
     hardly = (error_km[:, 2] > _DEPTH_TO_HORIZONTAL * error_km[:, :2].max(axis=1)) & (
         error_km[:, 2] > _FAR_SHARE * range_km
     )
     warn(
         hardly | unknown[:, 2],
-        f"with a depth that the stations hardly resolve: its error is over {figure(_FAR_SHARE * range_km * 1000)} m",
+        f"with a depth that the stations hardly resolve: they leave over {figure(_FAR_SHARE * range_km * 1000)} m open",
     )
-
-
-def _too_large(range_km: float) -> str:
-    return f"its error is unknown or over {figure(_UNRESOLVED_SHARE * range_km * 1000)} m"
 
 
 def _warn_of_the_run(relocation: Relocation, run: Inversion) -> None:

@@ -115,6 +115,7 @@ def invert(catalog: Catalog, problem: Problem, profile: Profile, run: Run) -> So
         current = replace(current, normal=engine.normal)
     memory.release()
     sums = errors.tally(system, current.rows.weight, current.state.residual_s)
+    covariance, data_error_km = _covariances(engine, solver, policy, current, sums)
     inversion = Inversion(
         system=system,
         start=start,
@@ -127,7 +128,8 @@ def invert(catalog: Catalog, problem: Problem, profile: Profile, run: Run) -> So
         ground_km=problem.scales.ground_km if profile.adaptive else -np.inf,
         range_km=problem.scales.range_km,
         located=starts.located,
-        covariance=_covariances(engine, solver, policy, current, sums),
+        covariance=covariance,
+        data_error_km=data_error_km,
     )
     del sums
     if isinstance(policy, AdaptivePolicy):
@@ -175,12 +177,12 @@ def make_policy(catalog: Catalog, problem: Problem, profile: Profile) -> Adaptiv
 
 def _covariances(
     engine: Engine, solver: object, policy: AdaptivePolicy | BiweightPolicy, last: Round, sums: errors.Tally
-) -> Floats:
+) -> tuple[Floats, Floats | None]:
     if isinstance(policy, AdaptivePolicy):
         return policy.covariances(engine, last.weights)
     if exact := getattr(solver, "covariances", None):
-        return exact(last.rows, last.normal, policy.slope())
-    return errors.sandwich(engine.system, last.state.gradient, sums, policy.softness())
+        return exact(last.rows, last.normal, policy.slope()), None
+    return errors.sandwich(engine.system, last.state.gradient, sums, policy.softness()), None
 
 
 def _with_true_ends(run: Inversion) -> list[statistics.Statistics]:

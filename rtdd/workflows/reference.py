@@ -5,10 +5,11 @@ from functools import partial
 
 import numpy as np
 
-from rtdd.catalog.arrivals import Arrivals, PickRules, usable_arrivals
+from rtdd.catalog.arrivals import Arrivals, usable_arrivals
 from rtdd.catalog.inventory import Inventory
 from rtdd.catalog.links import Links
 from rtdd.catalog.outcomes import Lags, Outcome
+from rtdd.catalog.rules import PickRules
 from rtdd.catalog.tables import Catalog, Events, Picks
 from rtdd.correlation import sensor
 from rtdd.inversion import single

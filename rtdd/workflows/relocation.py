@@ -48,6 +48,8 @@ class Inversion:
     """The usual distance from an event to a station."""
     located: Mask
     """The events that were located before they were paired."""
+    data_error_km: Floats | None = None
+    """East, north and down, without the start, from a policy that counts that as a measurement."""
     pick_noise_s: Floats | None = None
     """Of P and of S, from a policy that estimates it."""
     converged: bool = False

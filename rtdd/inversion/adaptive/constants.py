@@ -54,8 +54,13 @@ FARTHEST_FLOAT = 0.1
 
 START_SHARE = 0.5
 """A start counts as this share of a measurement, since it often owes something to the same picks. EFFECT"""
+FAR_SHARE = 0.1
+"""Of that again, for a start against its whole cluster and not its neighbours. EFFECT
+
+Far apart, starts share biases and so do not average out. But without it the model's error would bend long faults.
+"""
 START_FREEDOM = 4.0
-"""Of the Student's t by which starts scatter: the heaviest tails whose variance is still small. EFFECT"""
+"""Of the Student's t by which starts scatter: the fewest whole degrees that keep its variance within twice scale²."""
 DEPTH_TO_EPICENTRE = 2.0
 """The guessed ratio of their errors, which is that of a network on the surface. EFFECT"""
 DEPENDENT_START = 10.0

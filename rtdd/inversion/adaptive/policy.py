@@ -22,7 +22,7 @@ from rtdd.inversion.sample import Sample
 from rtdd.inversion.state import State
 from rtdd.inversion.system import System
 from rtdd.inversion.ties import neighbour_sums
-from rtdd.profile.settings import AUTO, Solver, given_pair, ramp_value
+from rtdd.profile.settings import AUTO, Solver, ramp_value
 from rtdd.support import parallel
 from rtdd.support.arrays import Floats, Mask, Singles
 from rtdd.support.parallel import rowwise
@@ -30,7 +30,7 @@ from rtdd.support.parallel import rowwise
 _COARSE_ITERATIONS = 2
 """While residuals are mostly the events' own errors, they say nothing of stations or of separation."""
 _FIRST_CYCLES = 3
-"""Of fitting and weighing before the first step, so that no outlier throws an event."""
+"""Of fitting and weighing before the first step, so that no outlier throws an event; and in resampling."""
 
 
 class AdaptivePolicy:
@@ -40,20 +40,22 @@ class AdaptivePolicy:
         self._system, self._settings, self._scales, self.iterations = system, settings, scales, settings.iterations
         self._picks = PickNoise(system.arrivals, starts, scales.travel_s, settings.outlier_scale)
         self._picks.tell_apart(system.arrivals, system.graph.cluster, uncertainty_s)
-        self._picks.given_s = given_pair(settings.pick_noise_s)
-        self._starts = StartPrior(starts, system.graph.cluster, scales, given_pair(settings.start_scatter_km))
+        self._picks.given_s = _given_pair(settings.pick_noise_s)
+        self._starts = StartPrior(starts, system.graph.cluster, scales, _given_pair(settings.start_scatter_km))
         self._telling = ~starts.copied
         self.floats = settings.floats and not starts.model_km.any()
         """Whether clusters may sink or rise. Those that were located first are at the model's own depth already."""
         self._restraints = Restraints(system.graph.cluster, scales, self.floats)
         self._correlations = None
         if system.measures.correlated.any():
-            given_s = given_pair(settings.correlation_noise_s)
+            given_s = _given_pair(settings.correlation_noise_s)
             self._correlations = CorrelationNoise(system, scales, given_s, settings.outlier_scale)
         self._sample, self._weight = Sample.of(system), np.empty(len(system.links.arrival1), np.float32)
         self._reach_km, self._fitted_reach_km, self._count = np.inf, np.inf, 0
         self.pick_weight = np.ones(len(system.arrivals))
         self.settled = False
+        self.draws: Singles | None = None
+        """In resampling, how many times each pick counts. Which picks look like outliers must change with that."""
 
     def __getstate__(self) -> dict[str, Any]:
         """The equations' weights are large, and each round makes them anew."""
@@ -100,7 +102,7 @@ class AdaptivePolicy:
             readings = self._readings(state, taper)
             self._picks.begin(readings.offset_s, readings.offset_variance < np.inf)
             self._uniqueness = neighbourhood.uniqueness(self._system.arrivals, state, constants.RAY_SHARE)
-        for _ in range(1 if self._count else _FIRST_CYCLES):
+        for _ in range(1 if self._count and self.draws is None else _FIRST_CYCLES):
             readings = self._readings(state, taper)
             prior = among_neighbours(self._starts.rows(shift), self._system.links, taper, state.in_model)[0]
             fits = fit_events(readings, prior)
@@ -152,7 +154,8 @@ class AdaptivePolicy:
     def _readings(self, state: State, taper: Singles) -> Readings:
         system, usable = self._system, self._system.graph.picked & ~np.isnan(state.residual_s)
         company = Company(np.empty(len(usable)), np.empty(len(usable)))
-        values = rowwise(_weighed_residuals, self._picks.precision, usable, state.residual_s)
+        drawn = self._picks.precision if self.draws is None else self._picks.precision * self.draws
+        values = rowwise(_weighed_residuals, drawn, usable, state.residual_s)
         parallel.divide(neighbourhood.compare, system.work, system.graph, system.links, taper, values, company, cost=20)
         correlated = self._correlations.readings(state.residual_s) if self._correlations else np.zeros((0, 2))
         precision = rowwise(lambda own, variance: np.where(variance < np.inf, own, 0), values[:, 0], company.variance)
@@ -191,14 +194,16 @@ class AdaptivePolicy:
         arrivals = self._system.arrivals
         return np.where(np.bincount(arrivals.wave[self._system.linked], minlength=2) > 0, self._picks.level_s, np.nan)
 
-    def covariances(self, engine: Engine, last: Weights) -> Floats:
-        """Of each event against its neighbours, in the engine's state and under its `last` weights."""
+    def covariances(self, engine: Engine, last: Weights) -> tuple[Floats, Floats]:
+        """Of each event against its neighbours, in the engine's state and under its `last` weights.
+
+        Also returns its errors in km without its start, which show what the data alone leave open.
+        """
         state = engine.state
         taper = self._taper(state, separation_km := self._separations_km(state), False)
-        readings, prior = (
-            self._readings(state, taper),
-            self._starts.cautious(self._starts.shifts(state.place, state.time_shift_s)),
-        )
+        readings = self._readings(state, taper)
+        alone = fit_events(readings, self._starts.vague()).covariance.diagonal(axis1=1, axis2=2)
+        prior = self._starts.cautious(self._starts.shifts(state.place, state.time_shift_s))
         prior, ties = among_neighbours(prior, self._system.links, taper, state.in_model)
         covariance = posterior_covariances(
             readings, prior, self._picks.variance, self._picks.mixture, self._model_variance(separation_km)
@@ -206,17 +211,22 @@ class AdaptivePolicy:
         if self._correlations:
             weights = replace(last, stiffness=None, target=None, ties=ties, damping=0.0, absolute=0.0, held=(True,) * 3)
             covariance += wander(self._system, engine.linearise(weights), engine.normal)
-        return covariance
+        return covariance, np.sqrt(alone[:, :3])
 
     def _model_variance(self, separation_km: Floats) -> Floats:
         """For each arrival, how much of the model's error it does not share with its neighbours, in s²."""
         links, arrivals, count = self._system.links, self._system.arrivals, len(self._system.events)
         ends = np.append(links.event1, links.event2)
         apart_km = group_medians(ends, np.tile(separation_km, 2), count)
-        growth = 2 * (self._picks.level_s / self._fitted_reach_km) ** 2
+        # The reach was fitted to residuals in units of each pick's noise, so a precise pick bounds the model's error.
+        noise_s2 = np.minimum(
+            self._picks.level_s[arrivals.wave] ** 2, self._picks.variance * self._picks.mixture.width**2
+        )
+        growth = 2 * noise_s2 / self._fitted_reach_km**2
         if self._correlations:
-            growth = np.where(np.isnan(self._correlations.level_s), growth, self._correlations.growth)
-        return growth[arrivals.wave] * apart_km[arrivals.event] ** 2
+            measured = ~np.isnan(self._correlations.level_s)
+            growth = np.where(measured[arrivals.wave], self._correlations.growth[arrivals.wave], growth)
+        return growth * apart_km[arrivals.event] ** 2
 
     def choices(self) -> dict[str, tuple[float, ...]]:
         """The latest values, under the keys that would fix them."""
@@ -228,6 +238,11 @@ class AdaptivePolicy:
         if self._correlations:
             chosen["correlationNoise"] = tuple(self._correlations.level_s)
         return chosen
+
+
+def _given_pair(values: tuple[float | str, ...]) -> Floats | None:
+    """A setting of one or two values as two; None if it is left to be estimated."""
+    return None if AUTO in values else np.array([values[0], values[-1]], float)
 
 
 def _weighed_residuals(precision: Floats, usable: Mask, residual_s: Floats) -> Floats:

@@ -9,8 +9,6 @@ from rtdd.support.arrays import Floats, Index
 
 _RIGID = 1e4
 """Times an event's own stiffness."""
-_SLACK = 1e-6
-"""Times that of its start: only so that no unknown is left without a row."""
 
 
 class Brakes:
@@ -52,7 +50,8 @@ class Restraints:
     def rows(self, prior: Prior, fits: EventFits, depth_km: Floats) -> Prior:
         """One row for each unknown. The `prior` gives the tether its strength, and the `fits` the others."""
         variance = fits.covariance.diagonal(axis1=1, axis2=2)
-        stiffness, force = _SLACK * prior.stiffness, np.zeros_like(variance)
+        stiffness = constants.FAR_SHARE * prior.stiffness
+        force = stiffness * prior.target
         if self._floats:
             # A whole cluster is held by one measurement's worth, and ever more firmly the farther it floats.
             sunk_km, sizes = self.sunk_km[self._cluster], np.bincount(self._cluster)[self._cluster]

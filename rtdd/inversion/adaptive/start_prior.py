@@ -71,6 +71,10 @@ class StartPrior:
         trust = np.minimum(self._trust, 1) * (1 - 2 / constants.START_FREEDOM)  # Student's t has more than its scale²
         return Prior(trust / np.maximum(self._variance, least)[self._kind], self.rows(shift).target)
 
+    def vague(self) -> Prior:
+        """Rows that say only that each event is somewhere in the network."""
+        return Prior(np.tile(1 / (self._range_km**2 * self._shape), (len(self._kind), 1)), np.zeros(self._kind.shape))
+
     def learn(self, shift: Floats, prior: Prior, fits: EventFits, used: Mask) -> None:
         """Revise the scatter from where each unknown would go without its own row of the `prior`."""
         fitted = fits.covariance.diagonal(axis1=1, axis2=2)
@@ -109,8 +113,7 @@ class StartPrior:
         """
         if self._given_km is not None or not len(rows := spread_rows(used & (self._kind[:, 2] == _DEPTH), 2000)):
             return
-        wide = np.broadcast_to(1 / (self._range_km**2 * self._shape), prior.target.shape).copy()
-        fits = fit_events(picks, Prior(wide, prior.target))
+        fits = fit_events(picks, self.vague()._replace(target=prior.target))
         offset, covariance = (fits.step - prior.target)[rows], fits.covariance[rows]
         covariance[:, 3, 3] += self._rounding_s**2 / 12
         variance = covariance.diagonal(axis1=1, axis2=2)
