@@ -1,6 +1,7 @@
 """Catalogs with known locations. Their times come from a closed form, with no help from rtdd."""
 
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -9,8 +10,11 @@ RADIUS_KM = 6371.00877
 SPEED = {"P": 6.0, "S": 3.5}
 MODEL = "6,3.5"
 PLACE = ["latitude", "longitude", "depth"]
+ERRORS = ["errorEast", "errorNorth", "errorDepth"]
 PAIRS = "doubleDifferenceSystem.eventPairSelection.multiEvent."
 EVENTS = "doubleDifferenceSystem.eventFiltering."
+KEEP_STARTS = "--set=solver.locateFirst=false"
+"""So that an event which is listed far from the others stays there, and is not paired."""
 PHASES = "doubleDifferenceSystem.phaseFiltering."
 
 
@@ -50,6 +54,31 @@ class Scene:
         for name, table in zip(("station", "event", "phase"), self.tables, strict=True):
             table.to_csv(folder / f"{name}.csv", index=False, **options)
         return folder
+
+    def write_dt_cc(self, pairs, *, noise_s=0.001, share=1.0, sign=1, path="dt.cc"):
+        """Correlation times for pairs of ids, counted from the listed origin times."""
+        random, truth = np.random.default_rng(5), self.truth.set_index("id")
+        sites = cartesian(np.c_[self.stations[["latitude", "longitude"]], -self.stations.elevation / 1000])
+        late_s = (
+            pd.to_datetime(self.events.set_index("id").isotime) - pd.to_datetime(truth.isotime)
+        ).dt.total_seconds()
+        lines = []
+        for a, b in pairs:
+            first_km, second_km = np.linalg.norm(cartesian(truth.loc[[a, b], PLACE])[:, None] - sites, axis=2)
+            lines.append(f"# {a} {b} 0")
+            for wave, speed in SPEED.items():
+                times_s = (first_km - second_km) / speed - late_s[a] + late_s[b] + random.normal(0, noise_s, len(sites))
+                rows = zip(self.stations.stationCode, sign * times_s, strict=True)
+                lines += [f"{code} {time_s:.6f} 0.9 {wave}" for code, time_s in rows if random.random() < share]
+        Path(path).write_text("\n".join(lines) + "\n")
+        return path
+
+    def local_errors_km(self, events):
+        """East, north and down, less the median of all."""
+        true = self.truth.set_index("id").loc[events.id]
+        off = events[PLACE].to_numpy() - true[PLACE].to_numpy()
+        km = np.c_[off[:, 1] * 111.2 * np.cos(np.radians(true.latitude)), off[:, 0] * 111.2, off[:, 2]]
+        return km - np.median(km, axis=0)
 
     def errors_m(self, events):
         """Each event's error as an Earth-centred vector, with the mean error taken off."""

@@ -13,7 +13,7 @@ from obspy.core.inventory import Channel, Network, Station
 
 import rtdd
 from tests.correlation.helpers import KEY, dataselect, lag_errors_s, port, record, small_scene, travel_s, write_sds
-from tests.scenes import MODEL, apart_m, later
+from tests.scenes import MODEL, later
 
 CC = "crossCorrelation."
 
@@ -60,7 +60,8 @@ def test_correlation_recovers_lags_and_locations(relocate, cli, scene, folder, a
         np.testing.assert_allclose(times.merge(table).weight, times.merge(table).coefficient, atol=1e-4)
         assert len(times) == len(table)
     relocate(folder, "--differential-times", "out/dt.cc", out="again")
-    assert apart_m(pd.read_csv("again/reloc-event.csv"), pd.read_csv("out/reloc-event.csv")).max() < 0.5
+    again, first = (scene.errors_m(pd.read_csv(f"{name}/reloc-event.csv")) for name in ("again", "out"))
+    assert np.abs(again - first).max() < 0.5
 
 
 def test_known_shifts_of_real_waveforms(scene):

@@ -64,7 +64,7 @@ def outcome(folder, tables, form):
 @pytest.mark.parametrize("form", FORMS)
 def test_every_csv_file_may_be_untidy(form, cli, tmp_path, caplog):
     scene = make_scene(8)
-    cli("--dump-clusters", scene.write(tmp_path / "in"))
+    cli("--dump-clusters", scene.write(tmp_path / "in"), "--velocity-model", MODEL)
     tables = dict(zip(("station", "event", "phase"), scene.tables, strict=True))
     tables |= {"model": LAYERS, "pairs": pd.read_csv("cluster-1-pair.csv")}
     clean, untidy = (
@@ -139,7 +139,7 @@ def test_magnitudes_and_uncertainties_may_be_missing(scene, missing):
         {"start": "1001-01-01T00:00:00"},
         {"start": "1969-12-31T23:45:00"},
         {"depth_km": -2, "station_depth_km": -4.5},
-        {"depth_km": 1, "station_depth_km": 7},
+        {"depth_km": 3, "station_depth_km": 7},
     ],
     ids=str,
 )

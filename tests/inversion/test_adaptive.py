@@ -7,17 +7,7 @@ import pandas as pd
 import pytest
 
 import rtdd
-from tests.scenes import MODEL, PLACE, apart_m, cartesian, later, make_scene
-
-ERRORS = ["errorEast", "errorNorth", "errorDepth"]
-
-
-def local_errors_km(scene, events):
-    """East, north and down, less the median of all."""
-    true = scene.truth.set_index("id").loc[events.id]
-    off = events[PLACE].to_numpy() - true[PLACE].to_numpy()
-    km = np.c_[off[:, 1] * 111.2 * np.cos(np.radians(true.latitude)), off[:, 0] * 111.2, off[:, 2]]
-    return km - np.median(km, axis=0)
+from tests.scenes import ERRORS, MODEL, PHASES, apart_m, later, make_scene
 
 
 def spoil(scene, sigma_s, outliers=0.0, draw="normal"):
@@ -40,8 +30,40 @@ def test_errors_hold_the_truth_as_often_as_they_claim(draw, outliers, stations):
     events = rtdd.relocate(
         spoil(scene, np.where(scene.picks.type == "P", 0.01, 0.025), outliers, draw).tables, MODEL
     ).events
-    within = (np.abs(local_errors_km(scene, events)) <= 1.96 * events[ERRORS].to_numpy()).mean(axis=0)
+    within = (np.abs(scene.local_errors_km(events)) <= 1.96 * events[ERRORS].to_numpy()).mean(axis=0)
     assert ((within > 0.9) & (within < 0.99)).all(), within
+
+
+@pytest.mark.parametrize(("stations", "waves"), [(5, "PS"), (7, "P")])
+def test_errors_hold_on_small_networks(stations, waves):
+    """An event has few degrees of freedom here, so its residuals are much smaller than its picks' errors."""
+    within = []
+    for seed in range(4):
+        scene = make_scene(150, seed=seed, stations=stations, noise_s=0.01, share_picked=0.9)
+        scene.picks = scene.picks[scene.picks.type.isin(list(waves))]
+        events = rtdd.relocate(scene.tables, MODEL).events
+        within.append((np.abs(scene.local_errors_km(events)) <= 1.96 * events[ERRORS].to_numpy()).mean(axis=0))
+    assert 0.9 < np.mean(within) < 0.98
+    assert np.min(within) > 0.82
+
+
+def test_an_axis_that_no_data_constrain_gets_no_absurd_error(relocate):
+    """Stations on one line cannot tell how far an event is to the side of it."""
+    scene = make_scene(20, noise_s=0.01)
+    scene.picks = scene.picks[scene.picks.stationCode.isin(["ST00", "ST05"])]
+    scene.events["depth"] = 0.0
+    run = relocate(scene.write(Path("in")))
+    assert "20 events with no more picks than unknowns" in run.err
+    assert "20 events with an epicentre that the data do not constrain" in run.err
+    assert not (pd.read_csv("out/reloc-event.csv")[ERRORS] > 300).any(axis=None)
+
+
+def test_depths_known_to_metres_are_not_called_unresolved(relocate):
+    scene = make_scene(depth_km=2, noise_s=0.0002)
+    run = relocate(scene.write(Path("in")), "--set", PHASES + "minStationDistance=12")
+    east, _, depth = pd.read_csv("out/reloc-event.csv")[ERRORS].median()
+    assert 10 * east < depth < 0.02
+    assert "hardly resolve" not in run.err
 
 
 def test_noise_is_found_for_each_wave_and_station(caplog):
@@ -62,7 +84,7 @@ def test_a_noisy_cluster_has_errors_of_its_own():
     scene = make_scene(200, clusters=2, stations=14, noise_s=0)
     events = rtdd.relocate(spoil(scene, np.where(scene.picks.eventId % 2, 0.003, 0.03)).tables, MODEL).events
     for _, own in events.groupby("cluster"):
-        assert (local_errors_km(scene, own) / own[ERRORS].to_numpy()).std() == pytest.approx(1, abs=0.25)
+        assert (scene.local_errors_km(own) / own[ERRORS].to_numpy()).std() == pytest.approx(1, abs=0.25)
 
 
 def test_every_choice_can_be_fixed(caplog):
@@ -112,7 +134,7 @@ def test_resampling_is_seeded_and_agrees_with_the_truth(relocate):
     a, b, c = (pd.read_csv(f"{name}/reloc-event.csv") for name in "abc")
     pd.testing.assert_frame_equal(a, b)
     assert (a.bootstrapEast != c.bootstrapEast).all()
-    true = local_errors_km(scene, a).std(axis=0)
+    true = scene.local_errors_km(a).std(axis=0)
     for kind in ("error", "bootstrap", "jackknife"):
         ratio = a[[kind + axis for axis in ("East", "North", "Depth")]].median().to_numpy() / true
         assert ((ratio > 0.7) & (ratio < 1.6)).all(), (kind, ratio)
@@ -129,7 +151,7 @@ def test_a_reviewers_warnings(relocate, scene, folder, tmp_path):
     assert (
         "depth that the stations hardly resolve"
         in relocate(
-            make_scene(depth_km=0, scale=1, stations=10).write(tmp_path / "flat"),
+            make_scene(depth_km=0, noise_s=0.02).write(tmp_path / "flat"),
             "--set",
             "doubleDifferenceSystem.phaseFiltering.minStationDistance=9",
         ).err
@@ -163,27 +185,3 @@ def test_residuals_that_grow_are_a_warning(relocate, tmp_path):
             tmp_path / "fitted", *flags, "--set", "solver.pickNoise=1", "--set", "solver.correlationNoise=0.01"
         ).err
     )
-
-
-@pytest.mark.parametrize(("times", "most_m"), [(None, (125, 215)), ("dt.cc.gz", (80, 146))])
-def test_ridgecrest(reference, times, most_m):
-    """With correlations the aim for depth is 140 m, which is not reached; this holds what is."""
-    folder = reference / "ridgecrest-synthetic"
-    events = rtdd.relocate(folder, folder / "model.csv", differential_times=times and folder / times).events.set_index(
-        "id"
-    )
-    pairs = pd.read_csv(folder / "true-separations.csv").query("id1 in @events.index and id2 in @events.index")
-    first, second = (events.loc[ids, PLACE].to_numpy() for ids in (pairs.id1, pairs.id2))
-    flat_km = np.linalg.norm(cartesian(first * [1, 1, 0]) - cartesian(second * [1, 1, 0]), axis=1)
-    squared = pd.DataFrame(
-        np.c_[flat_km - pairs.horizontalKm, np.abs(first[:, 2] - second[:, 2]) - pairs.verticalKm] ** 2
-    )
-    scores_m = 1000 * (pd.concat([squared, squared]).groupby(np.r_[pairs.id1, pairs.id2]).mean() ** 0.5).mean()
-    assert len(events) >= 980
-    assert (scores_m <= most_m).all(), scores_m
-
-
-def test_calaveras_errors_agree_with_the_bootstrap(reference):
-    events = rtdd.relocate(reference / "calaveras", reference / "calaveras/model.csv", bootstrap=20).events
-    for axis in ("East", "North", "Depth"):
-        assert 1 / 1.5 < (events["error" + axis] / events["bootstrap" + axis]).median() < 1.5

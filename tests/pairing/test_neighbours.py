@@ -113,9 +113,10 @@ def test_pairs_are_pyrtdds_on_calaveras(cli, reference, tmp_path):
     assert len(ours & theirs) > 0.995 * len(ours | theirs)
 
 
-def test_labels_must_be_equal_to_pair(scene):
+@pytest.mark.parametrize("how", [{"profile": "scrtdd"}, {"settings": {"joinLabels": False}}])
+def test_labels_that_are_not_joined_must_be_equal_to_pair(scene, how):
     scene.picks.loc[scene.picks.eventId == 3, "type"] += "g"
-    assert rtdd.relocate(scene.tables, MODEL).not_relocated.id.tolist() == [3]
+    assert rtdd.relocate(scene.tables, MODEL, **how).not_relocated.id.tolist() == [3]
 
 
 @given(

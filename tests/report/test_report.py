@@ -9,7 +9,7 @@ import pytest
 import rtdd
 from benchmarks.browser import opened
 from tests.correlation.helpers import record, small_scene
-from tests.scenes import MODEL, PLACE, cartesian, make_scene
+from tests.scenes import KEEP_STARTS, MODEL, PLACE, cartesian, make_scene
 
 VIEWS = ["map", "along", "across", "space", "history"]
 QUALITY = ["convergence", "histogram", "separation", "rms", "stations"]
@@ -50,7 +50,7 @@ def test_the_page_of_a_run(relocate, chromium):
     for table in (scene.stations, scene.picks):
         table["stationCode"] = table.stationCode.replace("ST00", "<b>0</b>")
     scene.picks.loc[1, "stationCode"] = "<i>lost</i>"
-    assert "report.html" in relocate(scene.write(Path("in")), "--report").err
+    assert "report.html" in relocate(scene.write(Path("in")), "--report", KEEP_STARTS).err
     events, picks = pd.read_csv("out/reloc-event.csv"), pd.read_csv("out/reloc-phase.csv")
     with show(chromium, "out") as page:
         assert drawn(page) == VIEWS + QUALITY

@@ -26,8 +26,8 @@ SAMPLES = [
 
 @pytest.fixture
 def events_xml(cli, scene):
-    """Event 30 is too far to pair. Event 1 has an amplitude, a type and an arrival with no weight."""
-    scene.events.loc[29, "depth"] += 40
+    """Event 30 has too few picks to pair. Event 1 has an amplitude, a type and an arrival with no weight."""
+    scene.picks = scene.picks[(scene.picks.eventId < 30) | (scene.picks.stationCode == "ST00")]
     cli("convert", scene.write(Path("in")), "--to", "scml", "--output", "in.xml")
     text = Path("in.xml").read_text().replace("<weight>1<", "<weight>0<", 1)
     pick = text.split("<pickID>")[1].split("<")[0]

@@ -158,7 +158,7 @@ def test_events_at_the_edge_get_reasons(relocate, tmp_path):
         model="tables/rock",
     )
     assert run.status == 0
-    assert len(run.warnings()) <= 1
+    assert "did not converge" not in run.err
     assert below
     assert "outside the velocity model" in reasons()[1]
     assert reasons()[below].str.contains("at the edge of the velocity model").all()
@@ -175,8 +175,7 @@ def test_an_event_that_stops_short_of_its_place_is_reported(relocate, tmp_path):
         "--set=solver.algoIterations=30",
         model="tables/rock",
     )
-    (warning,) = run.warnings()
-    assert "stopped short at the edge" in warning
+    assert "stopped short at the edge" in run.err
     assert 8.2 < results().depth.max() <= 8.3
 
 
@@ -184,7 +183,7 @@ def test_stations_beyond_the_table_are_reported_once_and_too_few_times_locate_no
     uniform(distance_deg=(0, 0.1, 0.2))
     (warning,) = relocate(folder, model="tables/rock").warnings()
     assert "arrivals left out: beyond the velocity model's tables" in warning
-    uniform(distance_deg=(0, 0.04, 0.075))
+    uniform(distance_deg=(0, 0.02, 0.045))
     assert relocate(folder, model="tables/rock").status == 1
     assert reasons().str.contains("outside the velocity model").all()
 

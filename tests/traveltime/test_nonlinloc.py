@@ -237,7 +237,7 @@ def test_stations_and_phases_with_no_grid_are_reported_once(relocate, tilted):
 
 def test_picks_with_no_grid_make_no_pairs(relocate, tilted):
     write_tilted(tilted)
-    for path in Path("grids").glob("m.?.ST0[2-9].*"):
+    for path in Path("grids").glob("m.?.ST0[1-9].*"):
         path.unlink()
     assert relocate("in", model="grids/m").status == 1
     assert reasons().str.contains("minNumPhases").all()

@@ -40,6 +40,14 @@ def dask():
         yield cluster
 
 
+def test_a_run_that_an_earlier_version_left_begins_again(relocate, folder):
+    Path("out/resume.partial").mkdir(parents=True)
+    Path("out/resume.partial/run.json").write_text('{"version of rtdd": 1}')
+    run = relocate(folder, "--resume")
+    assert (run.status, len(run.warnings())) == (0, 1)
+    assert "another version of rtdd" in run.err
+
+
 @pytest.mark.parametrize(("profile", "correlated"), [("default", False), ("default", True), ("scrtdd", False)])
 def test_a_killed_run_resumes_to_the_same_files(relocate, archive, profile, correlated):
     folder, flags = small_scene().write(Path("in")), ["--profile", profile, *["-I", archive] * correlated]
@@ -102,6 +110,7 @@ def test_parquet_gives_what_csv_does(cli, relocate, archive):
     run = relocate("packed", "--clusters", "pairs/cluster-1-pair.parquet", "--xcorr", "first/xcorr.parquet")
     assert run.status == 0, run.err
     ours, theirs = (pd.read_csv(f"{name}/reloc-event.csv") for name in ("out", "csv"))
+    assert (pd.to_datetime(ours.pop("isotime")) - pd.to_datetime(theirs.pop("isotime"))).abs().max().value <= 1000
     pd.testing.assert_frame_equal(ours, theirs, rtol=0, atol=2e-6)
 
 

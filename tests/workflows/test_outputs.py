@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.scenes import PAIRS, apart_m, make_scene
+from tests.scenes import PAIRS, apart_m, later, make_scene
 
 RESULTS = [
     "not-relocated.csv",
@@ -73,9 +73,21 @@ def test_results_are_the_next_runs_input(relocate, scene, folder):
     assert np.median(apart_m(first, second)) < 2
 
 
+def test_the_summary_and_the_files_agree_in_a_wrong_model(relocate, tmp_path):
+    scene = make_scene(60, noise_s=0.01, share_picked=0.8)
+    scene.picks.loc[::17, "isotime"] = later(scene.picks.isotime[::17], 0.5)
+    run = relocate(scene.write(tmp_path / "in"), model="6.6,3.5")
+    shown_ms = [float(figure) for figure in re.search(r"median RMS +([\d.]+) +([\d.]+)\n", run.err).groups()]
+    filed_ms = 1000 * pd.read_csv("out/reloc-event.csv")[["startRms", "finalRms"]].median()
+    assert shown_ms == pytest.approx(filed_ms.tolist(), abs=0.51)
+    assert "far above the picks' noise" in run.err
+
+
 def test_diagnostics_hold_every_cluster_and_feed_back(relocate, cli, tmp_path):
     scene = make_scene(45, clusters=2, share_picked=0.9)
-    scene.events.loc[0, "latitude"] += 0.3
+    scene.picks = scene.picks[(scene.picks.eventId > 1) | (scene.picks.stationCode == "ST00")]
+    late = scene.picks.drop_duplicates("eventId").index[1:3]
+    scene.picks.loc[late, "isotime"] = later(scene.picks.isotime[late], 1)
     folder = scene.write(tmp_path / "in")
     assert relocate(folder, "--dump-diagnostics", "--verbosity=0", "--set", PAIRS + "maxNumNeighbours=8").err == ""
     (diagnostics,) = Path("out").glob("multievent_*")
@@ -132,7 +144,7 @@ def test_diagnostics_hold_every_cluster_and_feed_back(relocate, cli, tmp_path):
         assert rows.doubleDifferenceResidual.to_numpy() == pytest.approx(one - two, abs=2e-6)
         ends = [events.set_index("id").loc[rows[side]].assign(id=range(len(rows))) for side in PAIR_COLUMNS[:2]]
         assert 1000 * rows.interEventDistance.to_numpy() == pytest.approx(apart_m(*ends), abs=0.01)
-        assert rows.weight.corr(rows.doubleDifferenceResidual.abs()) < -0.4
+        assert rows.weight[rows.doubleDifferenceResidual.abs() > 0.7].max() < rows.weight.median() / 3
 
     pairs = ",".join(str(path) for path in diagnostics.glob("*-pair.csv"))
     assert relocate(folder, "--clusters", pairs, out="paired").status == 0

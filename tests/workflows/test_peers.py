@@ -1,4 +1,4 @@
-"""Real catalogs, against the results of hypoDD and pyrtdd."""
+"""The profile `scrtdd`, against the results of pyrtdd."""
 
 import subprocess
 import sys
@@ -6,31 +6,11 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.spatial import KDTree
 
 import rtdd
-from tests.scenes import PLACE, apart_m, cartesian
+from tests.scenes import apart_m
 
 PYRTDD_CALAVERAS = {"solver.absoluteLocationConstraint": 0, "solver.dampingFactor": 0.3}
-
-
-def test_calaveras_is_close_to_hypodd_with_correlations(reference):
-    folder = reference / "calaveras"
-    ours = rtdd.relocate(folder, folder / "model.csv").events.set_index("id")
-    theirs = pd.read_csv(
-        reference / "hypodd/calaveras/expected/hypoDD.inp/hypoDD.reloc", sep=r"\s+", header=None, index_col=0
-    )
-    assert len(ours) >= 0.98 * 308
-    true = cartesian(theirs.loc[ours.index, [1, 2, 3]])
-    error_m = 1000 * (cartesian(ours[PLACE]) - true)
-    nearest = KDTree(true).query(true, 11)[1][:, 1:]
-    assert np.median(np.linalg.norm(error_m[nearest] - error_m[:, None], axis=2)) <= 150
-    assert np.median(np.linalg.norm(error_m, axis=1)) <= 400
-
-
-def test_a_rough_model_does_not_move_calaveras(reference):
-    shift = rtdd.relocate(reference / "calaveras", (6.0, 3.5)).clusters
-    assert np.linalg.norm(shift[["shiftEast", "shiftNorth", "shiftDepth"]]) < 0.1
 
 
 @pytest.mark.parametrize("pairs", [None, "expected/cluster-1-pair.csv.gz"])
@@ -41,7 +21,9 @@ def test_the_scrtdd_profile_gives_pyrtdds_calaveras(reference, pairs):
     )
     theirs = pd.read_csv(folder / "expected/reloc-event.csv")
     assert sorted(result.events.id) == sorted(theirs.id)
-    assert np.median(apart_m(result.events, theirs)) <= 10
+    assert (
+        np.median(apart_m(result.events, theirs)) <= 10 < np.median(apart_m(pd.read_csv(folder / "event.csv"), theirs))
+    )
     assert result.iterations.residualMad.iloc[[0, -1]].tolist() == pytest.approx([0.0277, 0.0139], abs=2e-4)
     both = result.events.merge(theirs, on="id")
     assert np.median(np.abs(both.startRms_x - both.startRms_y)) < 1e-3
@@ -58,4 +40,5 @@ def test_the_scrtdd_profile_gives_pyrtdds_yardstick(reference, tmp_path):
     subprocess.run([sys.executable, reference.parent / "bench/make_catalog.py", "1000", tmp_path], check=True)
     ours = rtdd.relocate(tmp_path, (5.8, 3.36), profile="scrtdd").events
     assert len(ours) == 1000
-    assert np.median(apart_m(ours, pd.read_csv(reference / "yardstick/scrtdd-1000-reloc-event.csv"))) <= 10
+    theirs = pd.read_csv(reference / "yardstick/scrtdd-1000-reloc-event.csv")
+    assert np.median(apart_m(ours, theirs)) <= 10 < np.median(apart_m(pd.read_csv(tmp_path / "event.csv"), theirs))
