@@ -71,9 +71,11 @@ class FlatFrame:
 
     def _km_per_degree(self, latitude: Floats) -> tuple[Floats, Floats]:
         """Eastwards, half-way to these latitudes; and northwards, which is the same everywhere."""
-        origin, minute, there = map(self._geocentric, (self.latitude, self.latitude + 1 / 60, latitude))
+        origin, minute = self._geocentric(self.latitude), self._geocentric(self.latitude + 1 / 60)
         radius_km = _WGS72_RADIUS_KM * (1 - _WGS72_FLATTENING * np.sin(origin) ** 2)
-        return np.radians(radius_km) * np.cos((origin + there) / 2), 60 * (minute - origin) * radius_km
+        return np.radians(radius_km) * np.cos((origin + self._geocentric(latitude)) / 2), 60 * (
+            minute - origin
+        ) * radius_km
 
     @property
     def turn(self) -> Floats:
