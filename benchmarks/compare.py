@@ -11,12 +11,13 @@ from pathlib import Path
 import peers
 from harness import Cost, FailedError, rtdd, timed
 
-from rtdd.formats import layers, triplet
 from rtdd.formats.hypodd.control import read_hypodd
+from rtdd.formats.models import layers
 from rtdd.formats.output import Output
+from rtdd.formats.scrtdd import triplet
 from rtdd.support.parallel import core_count
-from rtdd.workflows.scoring import score
-from rtdd.workflows.synthetic import make_sequence
+from rtdd.workflows.demo.scoring import score
+from rtdd.workflows.demo.sequence import make_sequence
 
 Runner = Callable[[Path], Cost]
 

@@ -13,13 +13,14 @@ from harness import rtdd, timed
 from obspy.signal.cross_correlation import correlate_template, xcorr_max
 
 from rtdd.correlation import pearson
-from rtdd.formats import layers, triplet
+from rtdd.formats.models import layers
 from rtdd.formats.output import Output
+from rtdd.formats.scrtdd import triplet
 from rtdd.support import parallel
 from rtdd.support.arrays import as_index
 from rtdd.waveforms import filters
-from rtdd.workflows.seismograms import write_archive
-from rtdd.workflows.synthetic import make_sequence
+from rtdd.workflows.demo.seismograms import write_archive
+from rtdd.workflows.demo.sequence import make_sequence
 
 _MODEL = "5.8,3.36"
 # What both programs do: scrtdd's windows and limits, P on Z and S on N, in one band.

@@ -10,9 +10,10 @@ import obspy
 import pandas as pd
 from harness import last_words, rtdd, timed
 
-from rtdd.formats import layers, triplet
+from rtdd.formats.models import layers
 from rtdd.formats.output import Output
-from rtdd.workflows.synthetic import make_sequence
+from rtdd.formats.scrtdd import triplet
+from rtdd.workflows.demo.sequence import make_sequence
 
 START, TEMPLATES, STATIONS = obspy.UTCDateTime("2024-03-01"), 30, 10
 

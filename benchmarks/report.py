@@ -8,9 +8,10 @@ from pathlib import Path
 import browser
 from harness import rtdd, timed
 
-from rtdd.formats import layers, triplet
+from rtdd.formats.models import layers
 from rtdd.formats.output import Output
-from rtdd.workflows.synthetic import make_sequence
+from rtdd.formats.scrtdd import triplet
+from rtdd.workflows.demo.sequence import make_sequence
 
 
 def main() -> None:

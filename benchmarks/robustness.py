@@ -24,8 +24,8 @@ import rtdd
 from rtdd import geometry
 from rtdd.cli.main import main as command
 from rtdd.formats.hypodd.control import hypodd_text
-from rtdd.formats.layers import LayerTable
-from rtdd.inversion.adaptive import constants
+from rtdd.formats.models.layers import LayerTable
+from rtdd.inversion.weighting.adaptive import constants
 from rtdd.support.arrays import Floats, Ints
 from rtdd.support.parallel import core_count
 

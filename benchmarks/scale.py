@@ -13,18 +13,20 @@ from compare import precision
 from harness import Cost, rtdd, timed
 
 from rtdd.catalog.arrivals import usable_arrivals
-from rtdd.formats import layers, triplet
+from rtdd.formats.models import layers
 from rtdd.formats.output import Output
+from rtdd.formats.scrtdd import triplet
+from rtdd.inversion.forward import Forward
 from rtdd.inversion.loop import Engine, make_solver
-from rtdd.inversion.state import Forward
 from rtdd.profile import loader
 from rtdd.support import parallel
 from rtdd.support.resources import shipped
 from rtdd.traveltime.interface import Model
-from rtdd.workflows import inverting, sources
-from rtdd.workflows.clustering import Options, form_clusters
-from rtdd.workflows.models import Selection
-from rtdd.workflows.synthetic import make_sequence
+from rtdd.workflows.demo.sequence import make_sequence
+from rtdd.workflows.inputs import sources
+from rtdd.workflows.inputs.models import CatalogModel
+from rtdd.workflows.steps import invert
+from rtdd.workflows.steps.pair import Options, form_clusters
 
 MODEL = "5.8,3.36"
 
@@ -54,14 +56,14 @@ def equation_pass(folder: Path, model: Model) -> None:
         return min(timeit.repeat(step, number=1, repeat=4))
 
     catalog, settings = sources.read_catalog(sources.catalog_files(folder)), loader.load("default", None, [])
-    chosen = Selection(model, usable_arrivals(catalog, settings.profile.pick_rules))
+    chosen = CatalogModel(model, usable_arrivals(catalog, settings.profile.pick_rules))
     clusters = form_clusters(catalog, chosen, settings.profile, Options())[0]
     assert clusters is not None
     system = clusters.system
     forward = Forward(system, model, catalog.stations.place)
     engine = Engine(system, catalog.events.place[system.events], forward, make_solver("CG", system, 1e-4))
-    problem = inverting.Problem(forward, clusters.starts, clusters.scales)
-    weights = inverting.make_policy(catalog, problem, settings.profile).weigh(0, engine.state)
+    problem = invert.Problem(forward, clusters.starts, clusters.scales)
+    weights = invert.make_policy(catalog, problem, settings.profile).weigh(0, engine.state)
     moved = 2 * 12 * len(weights.equation) + 48 * len(system.arrivals) + engine.normal.coupling.nbytes
     source, target = np.ones((2, moved // 16))
     pass_s = best_s(lambda: engine.linearise(weights))

@@ -11,9 +11,10 @@ import servers
 from harness import Cost, rtdd, timed
 
 import rtdd as api
-from rtdd.formats import layers, triplet
+from rtdd.formats.models import layers
 from rtdd.formats.output import Output
-from rtdd.workflows.synthetic import make_sequence
+from rtdd.formats.scrtdd import triplet
+from rtdd.workflows.demo.sequence import make_sequence
 
 _OURS = "import rtdd, sys; assert len(rtdd.read_catalog(sys.argv[1], database=sys.argv[3] or None)) == int(sys.argv[2])"
 _OBSPY = "import obspy, sys; assert len(obspy.read_events(sys.argv[1], 'SCML')) == int(sys.argv[2])"

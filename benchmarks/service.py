@@ -16,10 +16,11 @@ import numpy as np
 from servers import free_port
 
 import rtdd
-from rtdd.formats import layers, triplet
+from rtdd.formats.models import layers
 from rtdd.formats.output import Output
-from rtdd.workflows import xmlout
-from rtdd.workflows.synthetic import make_sequence
+from rtdd.formats.scrtdd import triplet
+from rtdd.workflows.demo.sequence import make_sequence
+from rtdd.workflows.results import xmlout
 
 MODEL, TOKEN = "5.8,3.36", "a-token-for-the-benchmark"
 

@@ -13,21 +13,25 @@ import numpy as np
 import pandas as pd
 
 from rtdd.catalog import tables
-from rtdd.formats import frames, layers, triplet
+from rtdd.formats import dataframes
+from rtdd.formats.models import layers
 from rtdd.formats.output import Output
+from rtdd.formats.scrtdd import triplet
 from rtdd.profile import loader
 from rtdd.profile.cfg import Assignment
 from rtdd.profile.printing import as_profile
-from rtdd.support import cluster, parallel
+from rtdd.support import dask_cluster, parallel
 from rtdd.support.arrays import Floats
 from rtdd.support.errors import InputError, RtddError, counted
 from rtdd.support.progress import silent
 from rtdd.traveltime.interface import Model
-from rtdd.workflows import models, multievent, review, sources, writing
-from rtdd.workflows.catalogs import Stores
-from rtdd.workflows.clustering import Options
-from rtdd.workflows.inverting import Resampling
-from rtdd.workflows.relocation import Relocation
+from rtdd.workflows import relocate as multievent
+from rtdd.workflows.inputs import models, sources
+from rtdd.workflows.inputs.catalogs import ExtraSources
+from rtdd.workflows.results import reporting, writing
+from rtdd.workflows.results.relocation import Relocation
+from rtdd.workflows.steps.invert import Resampling
+from rtdd.workflows.steps.pair import Options
 
 if TYPE_CHECKING:
     import obspy
@@ -52,15 +56,15 @@ class Catalog:
 
     @property
     def events(self) -> pd.DataFrame:
-        return frames.to_frame(triplet.event_columns(self._tables.events) | triplet.origin_column(self._tables))
+        return dataframes.to_frame(triplet.event_columns(self._tables.events) | triplet.origin_column(self._tables))
 
     @property
     def stations(self) -> pd.DataFrame:
-        return frames.to_frame(triplet.station_columns(self._tables.stations))
+        return dataframes.to_frame(triplet.station_columns(self._tables.stations))
 
     @property
     def picks(self) -> pd.DataFrame:
-        return frames.to_frame(triplet.pick_columns(self._tables))
+        return dataframes.to_frame(triplet.pick_columns(self._tables))
 
     def write(self, folder: FilePath) -> list[Path]:
         """Write `station.csv`, `event.csv` and `phase.csv`, and return their paths."""
@@ -90,21 +94,21 @@ class Result:
     @property
     def events(self) -> pd.DataFrame:
         """The relocated events, as in `reloc-event.csv`."""
-        return frames.to_frame(self._relocation.event_columns())
+        return dataframes.to_frame(self._relocation.event_columns())
 
     @property
     def picks(self) -> pd.DataFrame:
         """Their picks with weights and residuals, as in `reloc-phase.csv`."""
-        return frames.to_frame(self._relocation.pick_columns())
+        return dataframes.to_frame(self._relocation.pick_columns())
 
     @property
     def stations(self) -> pd.DataFrame:
-        return frames.to_frame(triplet.station_columns(self._relocation.catalog.stations))
+        return dataframes.to_frame(triplet.station_columns(self._relocation.catalog.stations))
 
     @property
     def not_relocated(self) -> pd.DataFrame:
         """The `id` and `reason` of every other event."""
-        return frames.to_frame(self._relocation.reason_columns())
+        return dataframes.to_frame(self._relocation.reason_columns())
 
     @property
     def clusters(self) -> pd.DataFrame:
@@ -124,7 +128,7 @@ class Result:
     def correlations(self) -> pd.DataFrame | None:
         """Each pair that was tried, as in `xcorr.csv`; None without correlation."""
         done = self._relocation.correlated
-        return None if done is None else frames.to_frame(done.columns(np.flatnonzero(done.tried)))
+        return None if done is None else dataframes.to_frame(done.columns(np.flatnonzero(done.tried)))
 
     @property
     def covariances(self) -> Floats | None:
@@ -157,7 +161,7 @@ class Result:
 
     def write_xml(self, path: FilePath, format: str = "scml", *, scml_version: str | None = None) -> None:
         """Write what `--xmlout` prints. `format` is `"scml"` or `"quakeml"`."""
-        from rtdd.workflows import xmlout
+        from rtdd.workflows.results import xmlout
 
         run, version = self._relocation, xmlout.chosen_version(scml_version)
         if format.lower() not in ("scml", "quakeml"):
@@ -184,14 +188,14 @@ class Result:
         from rtdd.report import findings
 
         if not len(self._relocation.rows):
-            raise RtddError(f"no event was relocated; {review.main_reason(self._relocation)}")
+            raise RtddError(f"no event was relocated; {reporting.main_reason(self._relocation)}")
         with tempfile.TemporaryDirectory() as folder:
             with Output(Path(folder)) as output:
                 writing.write_locations(output, self._relocation, self._log)
             return replace(findings.read(Path(folder)), name="Relocation")
 
     def __str__(self) -> str:
-        return review.summary(self._relocation)
+        return reporting.summary(self._relocation)
 
     def __repr__(self) -> str:
         done, total = len(self._relocation.rows), self._relocation.total
@@ -201,7 +205,7 @@ class Result:
 def _to_obspy(catalog: tables.Catalog, relocation: Relocation | None) -> "obspy.Catalog":
     import obspy
 
-    from rtdd.workflows import xmlout
+    from rtdd.workflows.results import xmlout
 
     return obspy.read_events(io.BytesIO(b"".join(xmlout.quakeml_text(catalog, relocation))), "QUAKEML")
 
@@ -228,9 +232,9 @@ def read_catalog(
     return _read(source, sources.stores_of(events, inventory, database))
 
 
-def _read(source: CatalogSource, stores: Stores) -> Catalog:
+def _read(source: CatalogSource, stores: ExtraSources) -> Catalog:
     if isinstance(source, list | tuple) and source and all(isinstance(item, pd.DataFrame) for item in source):
-        sheets = [frames.to_sheet(frame, f"DataFrame {n}", *triplet.LAYOUTS) for n, frame in enumerate(source, 1)]
+        sheets = [dataframes.to_sheet(frame, f"DataFrame {n}", *triplet.LAYOUTS) for n, frame in enumerate(source, 1)]
         return Catalog(sources.announced(triplet.from_sheets(sheets, stores.picks_optional)))
     items = source if isinstance(source, list | tuple) else [source]
     files = sources.catalog_files([item for item in items if isinstance(item, str | os.PathLike)])
@@ -288,24 +292,24 @@ def relocate(
     times_file = None if differential_times is None else Path(differential_times)
     options = Options(sources.split_paths(clusters or []), times_file, diagnostics, progress or silent)
     options = replace(options, resampling=Resampling(bootstrap, jackknife, seed))
-    with parallel.threads(threads), cluster.connected(scheduler), writing.recorded_log() as log_lines:
+    with parallel.threads(threads), dask_cluster.connected(scheduler), writing.recorded_log() as log_lines:
         model: Model
         if isinstance(velocity_model, pd.DataFrame):
-            model = layers.from_sheet(frames.to_sheet(velocity_model, "velocity_model", layers.LAYOUT))
+            model = layers.from_sheet(dataframes.to_sheet(velocity_model, "velocity_model", layers.LAYOUT))
         else:
             model = models.load_model(chosen)
         if not isinstance(catalog, Catalog):
             stores = sources.stores_of(None, inventory, chosen.site.database)
             catalog = _read(catalog, replace(stores, picks_optional=times_file is not None))
         if waveforms is not None or xcorr is not None or chosen.profile.correlation.enable is True:
-            from rtdd.workflows import correlating
+            from rtdd.workflows.xcorr import correlator as correlating
 
             correlator = correlating.prepare(chosen, waveforms, sources.split_paths(xcorr or []), options.progress)
             stores = sources.stores_of(None, inventory, chosen.site.database)
             options = replace(options, correlator=correlator and replace(correlator, stores=stores))
         relocation = multievent.relocate(catalog._tables, model, chosen, options)
         if not len(relocation.rows):
-            review.log.warning("No event was relocated; %s", review.main_reason(relocation))
+            reporting.log.warning("No event was relocated; %s", reporting.main_reason(relocation))
     files = [*catalog._files, *options.files, *models.model_files(chosen)]
     return Result(relocation, files, log_lines, diagnostics)
 
@@ -327,25 +331,25 @@ class Relocator:
         settings: Mapping[str, object] | None = None,
         waveforms: "FilePath | obspy.Stream | None" = None,
     ) -> None:
-        from rtdd.workflows import single
+        from rtdd.workflows.single_event import routing
 
         chosen = _settings(velocity_model, profile, config_file, settings)
         chosen = replace(chosen, profile=chosen.profile.model_copy(update={"region": ()}))
         if reference is not None and not isinstance(reference, Catalog):
             reference = read_catalog(reference, database=chosen.site.database)
         stores = sources.stores_of(None, None, chosen.site.database)
-        self._route = single.Route(chosen, None if reference is None else reference._tables, stores, waveforms)
+        self._route = routing.Route(chosen, None if reference is None else reference._tables, stores, waveforms)
         self._files = reference._files if reference is not None else self._route.files
-        self._stores = single.with_reference_stations(stores, [self._route])
+        self._stores = routing.with_reference_stations(stores, [self._route])
         self._size = len(self._route.reference.catalog.events)
 
     def relocate(self, events: "Catalog | CatalogSource") -> Result:
         """`events` is a `Catalog`, or anything that `read_catalog` takes; it need not bring stations."""
-        from rtdd.workflows import single
+        from rtdd.workflows.single_event import routing
 
         with writing.recorded_log() as log_lines:
             new = events if isinstance(events, Catalog) else _read(events, self._stores)
-            return Result(single.relocate(new._tables, [self._route]), [*self._files, *new._files], log_lines, False)
+            return Result(routing.relocate(new._tables, [self._route]), [*self._files, *new._files], log_lines, False)
 
     def __repr__(self) -> str:
         return f"<rtdd.Relocator: a reference of {counted(self._size, 'event')}>"
@@ -360,12 +364,12 @@ class Detections:
     @property
     def events(self) -> pd.DataFrame:
         """As in `detections.csv`."""
-        return frames.to_frame(self._detected.found.columns)
+        return dataframes.to_frame(self._detected.found.columns)
 
     @property
     def unused_templates(self) -> pd.DataFrame:
         """The `id` and `reason` of each event that made no template."""
-        return frames.to_frame(self._detected.unused)
+        return dataframes.to_frame(self._detected.unused)
 
     @property
     def catalog(self) -> Catalog:
@@ -415,7 +419,7 @@ def detect(
         _settings(None, profile, config_file, settings),
         run.Search.of(waveforms, template_waveforms, begin, end),
     )
-    with parallel.threads(threads), cluster.connected(scheduler):
+    with parallel.threads(threads), dask_cluster.connected(scheduler):
         catalog = (
             templates if isinstance(templates, Catalog) else read_catalog(templates, database=chosen.site.database)
         )

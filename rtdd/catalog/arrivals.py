@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from rtdd.catalog.columns import Labels
-from rtdd.catalog.rules import PickRules
+from rtdd.catalog.pick_rules import PickRules
 from rtdd.catalog.tables import Catalog, Picks, Stations
 from rtdd.support.arrays import (
     Array,

@@ -11,7 +11,7 @@ from rtdd.catalog.columns import Labels, Times
 from rtdd.support.arrays import Array, Floats, Index, Ints, as_index, positions_in
 
 if TYPE_CHECKING:
-    from rtdd.catalog.provenance import Provenance
+    from rtdd.catalog.observatory.provenance import Provenance
 
 MOVED_MARK = "@"
 """In a location code, comes before the number of a later place of the same sensor."""

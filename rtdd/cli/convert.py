@@ -7,7 +7,7 @@ from rtdd.cli.console import SUMMARY, Console
 from rtdd.cli.tasks import chosen_job, chosen_settings
 from rtdd.support.parallel import threads
 from rtdd.workflows.convert import convert
-from rtdd.workflows.sources import split_paths
+from rtdd.workflows.inputs.sources import split_paths
 
 log = logging.getLogger(__name__)
 

@@ -7,7 +7,7 @@ import shlex
 from rtdd.cli import arguments, tasks
 from rtdd.cli.console import Console
 from rtdd.support.parallel import threads
-from rtdd.workflows import demo
+from rtdd.workflows.demo import files
 
 log = logging.getLogger(__name__)
 
@@ -28,9 +28,9 @@ def execute(options: argparse.Namespace, console: Console) -> None:
         serve.require_extra()
     log.info("Making %s synthetic events in %s", f"{options.events:,}", folder)
     with threads(options.threads):
-        demo.write_inputs(folder, options.events, options.seed, not options.no_waveforms, console.progress)
-    runs: dict[str, list[object]] = {demo.RESULTS: []} | (
-        {} if options.no_waveforms else {demo.CORRELATED: ["-I", folder / demo.WAVEFORMS]}
+        files.write_inputs(folder, options.events, options.seed, not options.no_waveforms, console.progress)
+    runs: dict[str, list[object]] = {files.RESULTS: []} | (
+        {} if options.no_waveforms else {files.CORRELATED: ["-I", folder / files.WAVEFORMS]}
     )
     commands = []
     for name, flags in runs.items():
@@ -38,7 +38,7 @@ def execute(options: argparse.Namespace, console: Console) -> None:
             "--reloc-catalog",
             folder,
             "--velocity-model",
-            folder / demo.MODEL,
+            folder / files.MODEL,
             *flags,
             "--report",
             "--output-dir",
@@ -49,14 +49,14 @@ def execute(options: argparse.Namespace, console: Console) -> None:
         log.info("Running %s", commands[-1])
         tasks.execute(arguments.main_parser().parse_args(command), console)
 
-    scores = demo.scores(folder, list(runs))
+    scores = files.scores(folder, list(runs))
     print(f"\n{'Median location error (m)':28}" + "".join(f"{title:>12}" for title in _COLUMNS[: len(scores)]))
     for title, name in _ROWS.items():
         print(f"  {title:26}" + "".join(f"{getattr(score, name):>12.0f}" for score in scores))
     print(f"\nTo see the result, open {folder / list(runs)[-1] / 'report.html'} in a browser.")
     print(f"The files in {folder} are a template for your own. To relocate them again:", *commands, sep="\n  ")
     if options.serve:
-        words = ["--velocity-model", folder / demo.MODEL, "--port", options.port, *runs[list(runs)[-1]]]
-        with demo.playing(folder, list(runs)[-1]) as (reference, incoming, state):
+        words = ["--velocity-model", folder / files.MODEL, "--port", options.port, *runs[list(runs)[-1]]]
+        with files.playing(folder, list(runs)[-1]) as (reference, incoming, state):
             words += ["--reference", reference, "--watch", incoming, "--state", state, "--interval", 0.5]
             serve.execute(arguments.serve_parser().parse_args(list(map(str, words))), console)

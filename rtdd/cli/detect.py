@@ -6,16 +6,17 @@ from dataclasses import replace
 
 from rtdd.cli.console import SUMMARY, Console
 from rtdd.cli.tasks import chosen_job, chosen_settings
-from rtdd.formats import triplet
 from rtdd.formats.output import Output, check_output
-from rtdd.support.cluster import connected
+from rtdd.formats.scrtdd import triplet
+from rtdd.support.dask_cluster import connected
 from rtdd.support.errors import InputError
 from rtdd.support.parallel import threads
-from rtdd.workflows import jobs, models, sources
-from rtdd.workflows.catalogs import Stores
+from rtdd.workflows import jobs
 from rtdd.workflows.checkpoint import Checkpoint
-from rtdd.workflows.clustering import Options
 from rtdd.workflows.detection import run
+from rtdd.workflows.inputs import models, sources
+from rtdd.workflows.inputs.catalogs import ExtraSources
+from rtdd.workflows.steps.pair import Options
 
 log = logging.getLogger(__name__)
 
@@ -47,6 +48,6 @@ def execute(options: argparse.Namespace, console: Console) -> None:
                 detected.write(output)
         log.log(SUMMARY, "\n%s", detected.summary(output.paths))
         if options.relocate:
-            job = replace(job, source=[folder / name for name in triplet.file_names()], stores=Stores())
+            job = replace(job, source=[folder / name for name in triplet.file_names()], stores=ExtraSources())
             times = folder / run.TIMES if len(detected.found.times) else None
             log.log(SUMMARY, "\n%s", jobs.relocate_catalog(job, Options((), times, progress=console.progress)))

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from rtdd.cli.console import SUMMARY, Console, one_line
 from rtdd.formats.hypodd import control
-from rtdd.formats.records import Records
+from rtdd.formats.text.fortran_records import Records
 from rtdd.support.parallel import threads
 from rtdd.support.text import as_utf8, read_utf8
 from rtdd.workflows.hypodd import converters, ph2dt, run

@@ -4,14 +4,14 @@ import argparse
 import sys
 from datetime import datetime
 
-from rtdd.catalog.listing import Criteria
+from rtdd.catalog.observatory.origin_selection import Criteria
 from rtdd.cli.arguments import ORIGIN_FILTERS
 from rtdd.cli.console import Console
-from rtdd.formats.timestamps import parse_moment
+from rtdd.formats.text.timestamps import parse_moment
 from rtdd.profile import loader
 from rtdd.support.errors import InputError, shown
-from rtdd.workflows.listing import list_origins
-from rtdd.workflows.sources import stores_of
+from rtdd.workflows.inputs.sources import stores_of
+from rtdd.workflows.listorg import list_origins
 
 
 def execute(options: argparse.Namespace, console: Console) -> None:

@@ -9,11 +9,11 @@ import shutil
 
 from rtdd.cli.console import SUMMARY, Console
 from rtdd.cli.listorg import moment
-from rtdd.cli.single import routes_of
+from rtdd.cli.single_event import routes_of
 from rtdd.support.errors import InputError, shown
 from rtdd.support.parallel import threads
 from rtdd.support.text import read_utf8
-from rtdd.workflows.bulletins import open_database
+from rtdd.workflows.inputs.bulletins import open_database
 
 log = logging.getLogger(__name__)
 
@@ -27,13 +27,13 @@ def require_extra() -> None:
 
 def execute(options: argparse.Namespace, console: Console) -> None:
     require_extra()
-    from rtdd.service import delivery, feeds, running
+    from rtdd.service import delivery, feeds, launch
     from rtdd.service.intake import Intake
     from rtdd.service.store import Store
     from rtdd.service.worker import Worker
 
     token = read_utf8(options.token_file).decode().strip() if options.token_file else os.environ.get("RTDD_TOKEN")
-    listening, since = running.Listening(options.host, options.port, token), moment(options.since, "since")
+    listening, since = launch.Listening(options.host, options.port, token), moment(options.since, "since")
     routes, stores = routes_of(options, console)
     if (options.poll_database or options.write_database) and not stores.database:
         raise InputError("--poll-database and --write-database need -d URL, or the key database")
@@ -45,10 +45,10 @@ def execute(options: argparse.Namespace, console: Console) -> None:
     store = Store(options.state, options.store)
     with threads(options.threads):
         worker, intake = Worker(store, routes, list(targets)), Intake(store, routes)
-    chosen: list[running.Feed] = [feeds.FolderFeed(intake, options.watch)] if options.watch else []
+    chosen: list[launch.Feed] = [feeds.FolderFeed(intake, options.watch)] if options.watch else []
     chosen += [feeds.DatabaseFeed(intake, open_database(stores.database), since)] if options.poll_database else []
     chosen += [feeds.FdsnFeed(intake, options.fdsn, since)] if options.fdsn else []
-    running.serve(worker, chosen, targets, listening, max(options.interval, 0.05))
+    launch.serve(worker, chosen, targets, listening, max(options.interval, 0.05))
 
 
 def _words(command: str) -> list[str]:
@@ -62,7 +62,7 @@ def _words(command: str) -> list[str]:
 
 def update(options: argparse.Namespace, console: Console) -> None:
     require_extra()
-    from rtdd.service import editions
+    from rtdd.service import reference_update
     from rtdd.service.store import Store
     from rtdd.service.worker import Worker
 
@@ -71,4 +71,4 @@ def update(options: argparse.Namespace, console: Console) -> None:
     with threads(options.threads):
         worker = Worker(Store(options.state, options.store), routes_of(options, console)[0], [])
         for route in worker.routes:
-            log.log(SUMMARY, "\n%s", editions.update(worker, route, console.progress))
+            log.log(SUMMARY, "\n%s", reference_update.update(worker, route, console.progress))

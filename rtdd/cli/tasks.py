@@ -16,7 +16,7 @@ from rtdd.support.errors import InputError, shown
 
 if TYPE_CHECKING:
     from rtdd.workflows.jobs import Job
-    from rtdd.workflows.relocation import Relocation
+    from rtdd.workflows.results.relocation import Relocation
 
 log = logging.getLogger(__name__)
 
@@ -39,9 +39,9 @@ def execute(options: argparse.Namespace, console: Console) -> None:
         or options.origin_id
         or (options.ep and all(task is None for task in sources_given))
     ):
-        from rtdd.cli import single
+        from rtdd.cli import single_event
 
-        return single.execute(options, console)
+        return single_event.execute(options, console)
     if all(source is None for source in sources_given):
         raise InputError("nothing to do: give --reloc-catalog CATALOG, or try `rtdd demo` (see rtdd --help)")
     if options.xmlout and options.reloc_catalog is None:
@@ -53,11 +53,12 @@ def execute(options: argparse.Namespace, console: Console) -> None:
         chosen_job(options, source, options.output_dir, settings), parquet=options.parquet, resume=options.resume
     )
 
-    from rtdd.support.cluster import connected
+    from rtdd.support.dask_cluster import connected
     from rtdd.support.parallel import threads
-    from rtdd.workflows import jobs, sources
-    from rtdd.workflows.clustering import Options
-    from rtdd.workflows.inverting import Resampling
+    from rtdd.workflows import jobs
+    from rtdd.workflows.inputs import sources
+    from rtdd.workflows.steps.invert import Resampling
+    from rtdd.workflows.steps.pair import Options
 
     pair_files = sources.split_paths(options.clusters or [])
     run = Options(pair_files, options.differential_times, options.dump_diagnostics, console.progress)
@@ -70,7 +71,7 @@ def execute(options: argparse.Namespace, console: Console) -> None:
         elif options.dump_clusters is not None:
             text = jobs.dump_clusters(job, run)
         elif options.reloc_catalog is None:
-            from rtdd.workflows.windows import load_windows
+            from rtdd.workflows.xcorr.windows import load_windows
 
             text = load_windows(job, options.waveforms, options.dump_wf is not None, console.progress)
         else:
@@ -92,7 +93,7 @@ def afterwards(options: argparse.Namespace, console: Console) -> list[Callable[[
 
 
 def _xml_printer(options: argparse.Namespace, console: Console) -> Callable[["Relocation"], list[Path]]:
-    from rtdd.workflows import xmlout
+    from rtdd.workflows.results import xmlout
 
     version = xmlout.chosen_version(options.scml_version)
 
@@ -117,8 +118,8 @@ def reference_files(settings: loader.Settings) -> list[str]:
 
 
 def chosen_job(options: argparse.Namespace, source: str | list[str], folder: Path, settings: loader.Settings) -> "Job":
+    from rtdd.workflows.inputs.sources import stores_of
     from rtdd.workflows.jobs import Job
-    from rtdd.workflows.sources import stores_of
 
     stores = stores_of(options.ep, options.inventory_db, options.database or settings.site.database)
     return Job(source, stores, folder, settings)

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtdd.catalog.outcomes import Lags, Outcome
-from rtdd.correlation.dots import LANES, PADDING, add_dots
+from rtdd.catalog.correlation_outcomes import Lags, Outcome
+from rtdd.correlation.dot_products import LANES, PADDING, add_dots
 from rtdd.support import parallel
 from rtdd.support.arrays import Array, Floats, Index, Ints, Mask, Singles, as_index, starts_of
 from rtdd.support.jit import inlined, kernel, signed, subroutine, unsigned

@@ -11,7 +11,7 @@ from pathlib import Path
 from types import TracebackType
 from typing import BinaryIO, Self
 
-from rtdd.formats.render import Columns, CsvWriter
+from rtdd.formats.text.render import Columns, CsvWriter
 from rtdd.support.arrays import Array
 from rtdd.support.errors import InputError, RtddError
 
@@ -97,7 +97,7 @@ class Output:
         """For tables too long to hold at once. There is at least one part. The name may say Parquet."""
         with self.open(name) as file:
             if name.endswith(".parquet"):
-                from rtdd.formats import parquet
+                from rtdd.formats.text import parquet
 
                 return parquet.write(file, parts)
             for number, columns in enumerate(parts):

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from rtdd.catalog.tables import Events
-from rtdd.formats import triplet
-from rtdd.formats.numbers import Quantity, read_numbers
-from rtdd.formats.sheet import Cells, Layout, Sheet
+from rtdd.formats.scrtdd import triplet
+from rtdd.formats.text.numbers import Quantity, read_numbers
+from rtdd.formats.text.sheet import Cells, Layout, Sheet
 from rtdd.support.arrays import Floats
 from rtdd.support.errors import InputError
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rtdd.inversion.krylov import Solution, Solver
-from rtdd.inversion.normal import Normal, Rows, assemble, remove_unknowns
-from rtdd.inversion.policy import Policy, Weights
-from rtdd.inversion.state import Forward, State
+from rtdd.inversion.forward import Forward, State
+from rtdd.inversion.normal_equations import NormalEquations, Rows, assemble, remove_unknowns
+from rtdd.inversion.solvers.iterative import Solution, Solver
 from rtdd.inversion.system import System
+from rtdd.inversion.weighting.policy import Policy, Weights
 from rtdd.support import memory
 from rtdd.support.arrays import Floats
 
@@ -26,7 +26,7 @@ class Round:
     state: State
     weights: Weights
     rows: Rows
-    normal: Normal
+    normal: NormalEquations
     solution: Solution | None
     """The step that led here; None at the start."""
     last: bool
@@ -35,17 +35,17 @@ class Round:
 def make_solver(method: str, system: System, tolerance: float) -> Solver:
     """Only the chosen solver's module is loaded."""
     if method == "SVD":
-        from rtdd.inversion.svd import Svd, check_size
+        from rtdd.inversion.solvers.svd import Svd, check_size
 
         check_size(
             int(np.diff(system.cluster_start).max()), "set solver.solverType to CG, which gives the same locations"
         )
         return Svd(system)
     if method == "CG":
-        from rtdd.inversion.cg import ConjugateGradients
+        from rtdd.inversion.solvers.conjugate_gradients import ConjugateGradients
 
         return ConjugateGradients(system, tolerance)
-    from rtdd.inversion.lsqr import Lsmr, Lsqr
+    from rtdd.inversion.solvers.lsqr import Lsmr, Lsqr
 
     return Lsqr(system, tolerance) if method == "LSQR" else Lsmr(system, tolerance)
 
@@ -58,7 +58,7 @@ class Engine:
     ) -> None:
         self.system, self._forward, self._solver = system, forward, solver
         time_shift_s = np.zeros(len(places)) if time_shift_s is None else time_shift_s
-        self.state, self.normal = forward.at(places, time_shift_s), Normal.empty(system)
+        self.state, self.normal = forward.at(places, time_shift_s), NormalEquations.empty(system)
         self.held = np.zeros(len(places), bool)
         """The events whose latest step would have taken them out of the model."""
 
@@ -107,6 +107,6 @@ def iterate(
         solution = engine.solve(rows)
         del rows
         if large:
-            engine.normal = Normal.empty(engine.system)
+            engine.normal = NormalEquations.empty(engine.system)
         engine.move(solution.step, weights)
         moved(solution)

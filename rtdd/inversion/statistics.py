@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from rtdd import geometry
-from rtdd.inversion.krylov import Solution
+from rtdd.inversion.forward import State, event_rms_s
 from rtdd.inversion.loop import Round
 from rtdd.inversion.medians import residual_spread_s
-from rtdd.inversion.state import State, event_rms_s
+from rtdd.inversion.solvers.iterative import Solution
 from rtdd.inversion.system import System
 from rtdd.support.arrays import Floats, as_index
 

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Final, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
-from rtdd.catalog.rules import PickRules
+from rtdd.catalog.pick_rules import PickRules
 
 
 def _one_or_two(values: tuple[float, ...]) -> tuple[float, ...]:

@@ -10,18 +10,19 @@ import numpy as np
 
 from rtdd import geometry
 from rtdd.catalog.tables import Events, StationCodes
-from rtdd.formats import results, triplet
+from rtdd.formats import results
 from rtdd.formats.hypodd import results as hypodd
 from rtdd.formats.hypodd.maps import Maps
-from rtdd.formats.sheet import Layout, Sheet
+from rtdd.formats.scrtdd import triplet
+from rtdd.formats.text.sheet import Layout, Sheet
 from rtdd.inversion.medians import group_medians
 from rtdd.report.frame import Frame
 from rtdd.support.arrays import Floats, Ints
 from rtdd.support.errors import InputError
 from rtdd.support.text import read_utf8
-from rtdd.workflows.catalogs import read_stations
-from rtdd.workflows.record import residual_record
-from rtdd.workflows.writing import NOT_RELOCATED
+from rtdd.workflows.inputs.catalogs import read_stations
+from rtdd.workflows.results.run_record import residual_record
+from rtdd.workflows.results.writing import NOT_RELOCATED
 
 _REASONS = Layout("reasons", ("id", "reason"), (), {})
 _RESIDUALS = Layout("phase", ("networkCode", "stationCode", "type"), ("locationCode",), {})

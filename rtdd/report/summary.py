@@ -8,7 +8,7 @@ import numpy as np
 from rtdd.report.findings import Findings
 from rtdd.support.arrays import Floats
 from rtdd.support.errors import counted
-from rtdd.workflows.review import figure
+from rtdd.workflows.results.reporting import figure
 
 _CLUSTERS_SHOWN = 12
 

@@ -7,17 +7,17 @@ from collections.abc import Callable, Iterator, Sequence
 
 import sqlalchemy as sa
 
-from rtdd.database.connection import Database
-from rtdd.database.objects import known_ids, store_origin
+from rtdd.database.seiscomp.connection import Database
+from rtdd.database.seiscomp.objects import known_ids, store_origin
 from rtdd.formats.xml import scml
 from rtdd.formats.xml.markup import now
 from rtdd.formats.xml.scml import NewOrigin, ScmlFile
 from rtdd.formats.xml.stream import XmlFile, parse
-from rtdd.formats.xml.wholes import public_id
+from rtdd.formats.xml.whole_events import public_id
 from rtdd.service.store import Row, Store
 from rtdd.service.worker import LONGEST_WAIT_S
 from rtdd.support.errors import RtddError
-from rtdd.workflows.xmlout import USUAL_VERSION
+from rtdd.workflows.results.xmlout import USUAL_VERSION
 
 log = logging.getLogger(__name__)
 

@@ -6,14 +6,14 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from urllib.parse import urlencode, urlsplit
 
-from rtdd.database import reading
-from rtdd.database.connection import Database
-from rtdd.database.objects import StoredEvents
+from rtdd.database.seiscomp import reading
+from rtdd.database.seiscomp.connection import Database
+from rtdd.database.seiscomp.objects import StoredEvents
 from rtdd.formats.xml.quakeml import QuakemlFile
 from rtdd.formats.xml.stream import XmlFile
 from rtdd.service.intake import Intake
 from rtdd.support.errors import InputError, RtddError, shown
-from rtdd.workflows.xmlout import USUAL_VERSION
+from rtdd.workflows.results.xmlout import USUAL_VERSION
 
 LARGEST_INPUT_BYTES = 64_000_000
 # A change may show up a while after its timestamp. Asking for it twice costs nothing, for the store knows it again.

@@ -9,21 +9,22 @@ from datetime import UTC
 from pathlib import Path
 from typing import Any
 
-from rtdd.formats.timestamps import parse_moment
-from rtdd.formats.xml import scml, wholes
+from rtdd.formats.text.timestamps import parse_moment
+from rtdd.formats.xml import scml, whole_events
+from rtdd.formats.xml.from_tables import provenance_of
 from rtdd.formats.xml.markup import Names
 from rtdd.formats.xml.model import NEWEST_VERSION
 from rtdd.formats.xml.stations import StationXmlFile
 from rtdd.formats.xml.stream import Element, XmlFile, serialized
-from rtdd.formats.xml.tables import provenance_of
 from rtdd.formats.xml.translation import from_uri
 from rtdd.service.store import Row, Store
 from rtdd.support.errors import InputError
 from rtdd.support.text import is_xml
-from rtdd.workflows import bulletins, catalogs, single
-from rtdd.workflows.origins import SOURCE_COMMENT
-from rtdd.workflows.single import Route
-from rtdd.workflows.xmlout import USUAL_VERSION
+from rtdd.workflows.inputs import bulletins, catalogs
+from rtdd.workflows.results.origins import SOURCE_COMMENT
+from rtdd.workflows.results.xmlout import USUAL_VERSION
+from rtdd.workflows.single_event import routing
+from rtdd.workflows.single_event.routing import Route
 
 log = logging.getLogger(__name__)
 
@@ -38,7 +39,7 @@ class Intake:
     def take_file(self, path: Path, source: str) -> dict[str, int]:
         """SCML, QuakeML, a Hypoinverse archive or a phase file. Raises InputError if it cannot be read at all."""
         if not is_xml(path):
-            (document,) = provenance_of(catalogs.read_picks(path, single.known_stations(self.routes))).documents
+            (document,) = provenance_of(catalogs.read_picks(path, routing.known_stations(self.routes))).documents
         elif isinstance(reader := bulletins.open_xml(XmlFile(source, path)), StationXmlFile):
             raise InputError(f"{source}: found stations, expected events")
         else:
@@ -51,7 +52,7 @@ class Intake:
     ) -> dict[str, int]:
         """With `in_order` the source always gives an event's latest state, even if that prefers an older origin."""
         events, counts = [], {"accepted": 0, "unchanged": 0, "filtered": 0, "refused": 0}
-        for parts in wholes.events(objects):
+        for parts in whole_events.events(objects):
             try:
                 event = self._event(parts, version)
             except InputError as error:

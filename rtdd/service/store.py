@@ -11,7 +11,7 @@ import sqlalchemy as sa
 from alembic import command, util
 from alembic.config import Config
 
-from rtdd.database.connection import Database
+from rtdd.database.seiscomp.connection import Database
 from rtdd.support.errors import InputError, RtddError
 
 PICKS, WAVEFORMS = "picks", "waveforms"

@@ -14,10 +14,11 @@ from rtdd.formats.results import plain
 from rtdd.formats.xml.stream import XmlFile
 from rtdd.service.store import PICKS, WAVEFORMS, Row, Store
 from rtdd.support.errors import InputError, RtddError
-from rtdd.workflows import bulletins, single, sources
-from rtdd.workflows.catalogs import Stores
-from rtdd.workflows.origins import NewOrigins
-from rtdd.workflows.single import Route, SingleRelocation
+from rtdd.workflows.inputs import bulletins, sources
+from rtdd.workflows.inputs.catalogs import ExtraSources
+from rtdd.workflows.results.origins import NewOrigins
+from rtdd.workflows.single_event import routing
+from rtdd.workflows.single_event.routing import Route, SingleRelocation
 
 log = logging.getLogger(__name__)
 
@@ -42,14 +43,14 @@ class Worker:
                 )
                 self.editions[route.settings.name] = edition["key"]
                 log.info("Profile %s uses edition %d of its reference", route.settings.name, edition["key"])
-        self._stations = Inventory.of_stations(single.known_stations(self.routes))
+        self._stations = Inventory.of_stations(routing.known_stations(self.routes))
         return False
 
     def folder_of(self, edition: Row) -> Path:
         return self.store.folder / edition["folder"]
 
     def catalog_of(self, event: Row) -> Catalog:
-        stores = Stores([XmlFile(f"event {event['id']}", event["scml"])], usual_stations=lambda: self._stations)
+        stores = ExtraSources([XmlFile(f"event {event['id']}", event["scml"])], usual_stations=lambda: self._stations)
         catalog = bulletins.read([], stores, listed={event["origin_id"]: "the service"})
         return replace(catalog, events=replace(catalog.events, id=catalog.events.id.renamed([event["id"]])))
 
@@ -64,7 +65,7 @@ class Worker:
         }
         done = {"stage": None, "due": None}
         try:
-            outcome: SingleRelocation | str = single.relocate(self.catalog_of(event), self.routes, stage == WAVEFORMS)
+            outcome: SingleRelocation | str = routing.relocate(self.catalog_of(event), self.routes, stage == WAVEFORMS)
         except Exception as error:
             if stage == WAVEFORMS and isinstance(error, RtddError) and not isinstance(error, InputError):
                 log.warning("Event %s waits for its waveforms: %s", event["id"], error)
@@ -77,7 +78,7 @@ class Worker:
             log.warning("Event %s is %s: %s", event["id"], "set aside" if stage == PICKS else "not correlated", outcome)
             self.store.finish(event, done | ({"reason": outcome, "solution": None} if stage == PICKS else {}))
             return True
-        solution, route = outcome.solutions[0], single.route_for(self.routes, outcome.catalog.events.place[0])
+        solution, route = outcome.solutions[0], routing.route_for(self.routes, outcome.catalog.events.place[0])
         if stage == PICKS:
             waits = route is not None and route.correlator is not None
             self.store.finish(

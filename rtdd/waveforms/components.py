@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rtdd.catalog.columns import NANOS
+from rtdd.catalog.correlation_outcomes import Outcome
 from rtdd.catalog.inventory import Inventory
-from rtdd.catalog.outcomes import Outcome
 from rtdd.support.arrays import Array, Floats, Ints, Mask
 from rtdd.waveforms import filters
 from rtdd.waveforms.filters import Step

@@ -25,7 +25,7 @@ log = logging.getLogger(__name__)
 
 FOLDER = "resume.partial"
 _NOTE = "run.json"
-_LAYOUT_KEY, _LAYOUT = "layout", 2
+_LAYOUT_KEY, _LAYOUT = "layout", 3
 """Rises whenever what is saved changes its meaning."""
 _FIRST_AFTER_S = 3.0
 _WORK_PER_SAVE = 40
@@ -35,17 +35,17 @@ _READABLE = {
     "numpy._core.multiarray": "_reconstruct scalar",
     "numpy._core.numeric": "_frombuffer",
     "rtdd.catalog.links": "Links",
-    "rtdd.correlation.scanning": "Peak",
-    "rtdd.inversion.adaptive.correlation_times": "CorrelationNoise _Times",
-    "rtdd.inversion.adaptive.noise": "Mixture",
-    "rtdd.inversion.adaptive.picks": "PickNoise",
-    "rtdd.inversion.adaptive.policy": "AdaptivePolicy",
-    "rtdd.inversion.adaptive.restraints": "Brakes Restraints",
-    "rtdd.inversion.adaptive.start_prior": "StartPrior",
-    "rtdd.inversion.adaptive.starts": "Scales",
-    "rtdd.inversion.krylov": "Solution",
+    "rtdd.correlation.template_scan": "Peak",
+    "rtdd.inversion.weighting.adaptive.correlation_noise": "CorrelationNoise _Times",
+    "rtdd.inversion.weighting.adaptive.noise": "Mixture",
+    "rtdd.inversion.weighting.adaptive.pick_noise": "PickNoise",
+    "rtdd.inversion.weighting.adaptive.policy": "AdaptivePolicy",
+    "rtdd.inversion.weighting.adaptive.constraints": "Constraints OscillationDamping",
+    "rtdd.inversion.weighting.adaptive.start_prior": "StartPrior",
+    "rtdd.inversion.weighting.adaptive.starts": "Scales",
+    "rtdd.inversion.solvers.iterative": "Solution",
     "rtdd.inversion.sample": "Sample",
-    "rtdd.inversion.state": "State",
+    "rtdd.inversion.forward": "State",
     "rtdd.inversion.statistics": "Statistics",
 }
 

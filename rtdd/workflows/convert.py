@@ -9,16 +9,18 @@ import numpy as np
 
 from rtdd.catalog.arrivals import usable_arrivals
 from rtdd.catalog.columns import Labels
-from rtdd.catalog.differences import Differences
+from rtdd.catalog.differential_times import DifferentialTimes
 from rtdd.catalog.tables import Catalog
-from rtdd.formats import growclust, layers, pairs, triplet
 from rtdd.formats.hypodd import control, dtimes, maps, phases, stations
 from rtdd.formats.hypodd.events import EventList
 from rtdd.formats.hypodd.maps import Names
 from rtdd.formats.hypodd.phases import PhaseFile, Readings
 from rtdd.formats.hypodd.stations import StationList
-from rtdd.formats.layers import LayerTable
+from rtdd.formats.locators import growclust
+from rtdd.formats.models import layers
+from rtdd.formats.models.layers import LayerTable
 from rtdd.formats.output import Output, check_output
+from rtdd.formats.scrtdd import pairs, triplet
 from rtdd.pairing.ph2dt import Limits
 from rtdd.profile.loader import Settings
 from rtdd.support.arrays import Array, Mask, as_index
@@ -27,9 +29,9 @@ from rtdd.support.progress import Progress
 from rtdd.support.resources import shipped
 from rtdd.traveltime.homogeneous import Homogeneous
 from rtdd.traveltime.layered import Layered
-from rtdd.workflows import catalogs, models, sources
-from rtdd.workflows.correlations import read_correlations
 from rtdd.workflows.hypodd import ph2dt
+from rtdd.workflows.inputs import catalogs, models, sources
+from rtdd.workflows.inputs.dt_cc import read_correlations
 from rtdd.workflows.jobs import Job
 
 log = logging.getLogger(__name__)
@@ -42,7 +44,7 @@ _SINGLE_FILES = {"scml": "catalog.scml", "quakeml": "catalog.quakeml"}
 @dataclass(frozen=True)
 class _Source:
     catalog: Catalog
-    times: Differences | None
+    times: DifferentialTimes | None
     settings: Settings
     files: list[Path]
     name: str
@@ -77,7 +79,9 @@ def convert(
     catalog = sources.read_catalog(files, job.stores, progress)
     times = None if times_file is None else read_correlations(times_file, catalog)
     if xcorr_files:
-        times = Differences.concatenate([times or Differences.none(), _from_xcorr(xcorr_files, catalog, job.settings)])
+        times = DifferentialTimes.concatenate(
+            [times or DifferentialTimes.none(), _from_xcorr(xcorr_files, catalog, job.settings)]
+        )
     progress("Writing", 0, 1)
     with Output(folder, inputs, target == "parquet") as output:
         _WRITERS[target](output, _Source(catalog, times, job.settings, files, name, scml_version))
@@ -105,9 +109,9 @@ def _to_geojson(job: Job, files: list[Path], inputs: list[Path], progress: Progr
     return f"Wrote {counted(len(events), 'event')} to {path}"
 
 
-def _from_xcorr(files: list[Path], catalog: Catalog, settings: Settings) -> Differences:
+def _from_xcorr(files: list[Path], catalog: Catalog, settings: Settings) -> DifferentialTimes:
     """Every pair of the files that the catalog has picks for, and that the profile accepts."""
-    from rtdd.workflows.correlating import Correlator
+    from rtdd.workflows.xcorr.correlator import Correlator
 
     profile, limits = (
         settings.profile,
@@ -119,7 +123,7 @@ def _from_xcorr(files: list[Path], catalog: Catalog, settings: Settings) -> Diff
 
 
 def _to_scml(output: Output, source: _Source) -> None:
-    from rtdd.workflows import xmlout
+    from rtdd.workflows.results import xmlout
 
     version = xmlout.chosen_version(source.scml_version)
     output.stream(source.name, xmlout.scml_text(source.catalog, None, version, with_stations=True))
@@ -127,7 +131,8 @@ def _to_scml(output: Output, source: _Source) -> None:
 
 def _to_quakeml(output: Output, source: _Source) -> None:
     from rtdd.formats.xml.stations import station_xml
-    from rtdd.workflows import bulletins, xmlout
+    from rtdd.workflows.inputs import bulletins
+    from rtdd.workflows.results import xmlout
 
     output.stream(source.name, xmlout.quakeml_text(source.catalog, None))
     output.text(bulletins.stations_beside(Path(source.name)).name, station_xml(source.catalog))
@@ -148,7 +153,7 @@ def _to_csv(output: Output, source: _Source) -> None:
 def _to_hypodd(output: Output, source: _Source) -> None:
     names, table = Names.of(source.catalog, maps.HYPODD_ID_DIGITS, stations.LABEL_WIDTH), _layers(source)
     linked = _link(output, source, names)
-    times = source.times or Differences.none()
+    times = source.times or DifferentialTimes.none()
     if source.times:  # ph2dt would list only the stations that its own links use
         linked.linking.stations_linked[times.station] = True
     output.pieces("phase.dat", phases.text(linked.given, source.catalog.time_decimals()))
@@ -174,7 +179,7 @@ def _to_growclust(output: Output, source: _Source) -> None:
         event = as_index(linked.selected.listed.events.id.rows_in(names.numbers))[readings.event]
         ray = as_index(readings.station.rows_in(names.labels))[first], phases.waves_of(readings.phase)[first]
         time_s = readings.travel_time_s[first] - readings.travel_time_s[second]
-        times = Differences(
+        times = DifferentialTimes(
             event[first], event[second], *ray, time_s, np.ones(len(first), np.float32), np.ones(len(first), bool)
         )
     growclust.write(output, source.catalog, names, times, table)

@@ -9,23 +9,25 @@ from typing import TYPE_CHECKING, Any
 
 from rtdd.catalog import assembly
 from rtdd.catalog.arrivals import usable_arrivals
-from rtdd.formats import triplet
 from rtdd.formats.output import Output, check_output
+from rtdd.formats.scrtdd import triplet
 from rtdd.profile.loader import Settings
 from rtdd.profile.printing import as_profile
 from rtdd.support.errors import InputError, RtddError, counted
 from rtdd.support.progress import Progress
 from rtdd.support.text import is_xml
 from rtdd.traveltime.homogeneous import Homogeneous
-from rtdd.workflows import models, multievent, review, sources, writing
-from rtdd.workflows.catalogs import Stores
+from rtdd.workflows import relocate
 from rtdd.workflows.checkpoint import FOLDER, Checkpoint
-from rtdd.workflows.clustering import Options, form_clusters
-from rtdd.workflows.relocation import Relocation
-from rtdd.workflows.sources import Paths
+from rtdd.workflows.inputs import models, sources
+from rtdd.workflows.inputs.catalogs import ExtraSources
+from rtdd.workflows.inputs.sources import Paths
+from rtdd.workflows.results import reporting, writing
+from rtdd.workflows.results.relocation import Relocation
+from rtdd.workflows.steps.pair import Options, form_clusters
 
 if TYPE_CHECKING:
-    from rtdd.workflows.correlating import Correlator
+    from rtdd.workflows.xcorr.correlator import Correlator
 
 log = logging.getLogger(__name__)
 
@@ -33,7 +35,7 @@ log = logging.getLogger(__name__)
 @dataclass(frozen=True)
 class Job:
     source: Paths
-    stores: Stores
+    stores: ExtraSources
     folder: Path
     settings: Settings
     parquet: bool = False
@@ -44,8 +46,8 @@ def correlator_for(job: Job, waveforms: Any, files: list[Path], progress: Progre
     """A plain run does not pay for importing correlation."""
     if waveforms is None and not files and job.settings.profile.correlation.enable is not True:
         return None
-    from rtdd.formats import xcorr
-    from rtdd.workflows import correlating
+    from rtdd.formats.scrtdd import xcorr
+    from rtdd.workflows.xcorr import correlator as correlating
 
     # The run's own output may be named before there is one, so that one command serves for every run.
     own = (job.folder / xcorr.NAME).with_suffix(".parquet" if job.parquet else ".csv").absolute()
@@ -74,7 +76,7 @@ def relocate_catalog(job: Job, options: Options, also: Sequence[Callable[[Reloca
             "flags": (options.diagnostics, waveforms.name if waveforms else ""),
         }
         checkpoint = stack.enter_context(Checkpoint.kept(folder / FOLDER, job.resume, run))
-        relocation = multievent.relocate(catalog, model, settings, replace(options, checkpoint=checkpoint))
+        relocation = relocate.relocate(catalog, model, settings, replace(options, checkpoint=checkpoint))
         options.progress("Writing", 0, 1)
         with Output(folder, inputs, job.parquet) as output:
             writing.write_results(output, relocation, log_lines)
@@ -86,9 +88,9 @@ def relocate_catalog(job: Job, options: Options, also: Sequence[Callable[[Reloca
         options.correlator.forget_partial()
     if not len(relocation.rows):
         stale = "; the reloc-*.csv there are from an earlier run" if (folder / "reloc-event.csv").exists() else ""
-        raise RtddError(f"no event was relocated; {review.main_reason(relocation)}; see {written[0]}{stale}")
+        raise RtddError(f"no event was relocated; {reporting.main_reason(relocation)}; see {written[0]}{stale}")
     written += [path for step in also for path in step(relocation)]
-    return review.summary(relocation, written)
+    return reporting.summary(relocation, written)
 
 
 def dump_catalog(job: Job, progress: Progress) -> str:
@@ -110,13 +112,13 @@ def dump_clusters(job: Job, options: Options) -> str:
     arrivals, profile = usable_arrivals(catalog, settings.profile.pick_rules), settings.profile
     # Which events pair depends on the model only where they may be located first, or the times' sign is judged by it.
     needs_model = (profile.adaptive and profile.solver.locate_first is not False) or options.differential_times
-    chosen = models.Selection(Homogeneous(1, 1), arrivals)
+    chosen = models.CatalogModel(Homogeneous(1, 1), arrivals)
     if needs_model:
         chosen = models.for_catalog(models.load_model(settings), catalog, arrivals, profile)
     clusters, reasons = form_clusters(catalog, chosen, profile, options)
     unsolved = Relocation(catalog, settings, reasons, None)
     if clusters is None:
-        raise RtddError(f"no two events could be paired; {review.main_reason(unsolved)}")
+        raise RtddError(f"no two events could be paired; {reporting.main_reason(unsolved)}")
     system = clusters.system
     with Output(folder, [*files, *options.files], job.parquet) as output:
         writing.write_pairs(output, catalog, system, progress=options.progress)
@@ -128,7 +130,7 @@ def dump_clusters(job: Job, options: Options) -> str:
     return "\n".join([*lines, "", "Wrote", f"  {output.paths[0]}{more}"])
 
 
-def merge_catalogs(source: Paths, folder: Path, keep_ids: bool, stores: Stores) -> str:
+def merge_catalogs(source: Paths, folder: Path, keep_ids: bool, stores: ExtraSources) -> str:
     paths, size = sources.split_paths(source), len(triplet.LAYOUTS)
     groups, files = [], sources.catalog_files(paths)
     while paths:

@@ -97,7 +97,7 @@ def test_compiled_code_is_cached_outside_an_unwritable_install_and_mended_when_d
     Path("site/rtdd/inversion/__pycache__").touch()  # a file in the folder's place stops even root
     environment = {key: value for key, value in os.environ.items() if key not in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME")}
     code = (
-        "import logging, numpy; logging.basicConfig(level=20); from rtdd.inversion.krylov import _dot\n"
+        "import logging, numpy; logging.basicConfig(level=20); from rtdd.inversion.solvers.iterative import _dot\n"
         "print(_dot(numpy.array([0, 2], 'u4'), numpy.ones((2, 4)), numpy.ones((2, 4)))[0])"
     )
 

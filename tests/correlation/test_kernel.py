@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from obspy.signal.cross_correlation import correlate_template
 from scipy.ndimage import gaussian_filter1d
 
-from rtdd.catalog.outcomes import Outcome
+from rtdd.catalog.correlation_outcomes import Outcome
 from rtdd.correlation.pearson import Rules, measure, slide, windows_of
 from rtdd.support.arrays import as_index
 from rtdd.support.errors import InputError

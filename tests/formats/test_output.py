@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from rtdd.formats.render import CsvWriter
+from rtdd.formats.text.render import CsvWriter
 
 
 def snapshot(folder):

@@ -11,10 +11,10 @@ from hypothesis import strategies as st
 
 from rtdd import InputError
 from rtdd.catalog.columns import Labels, Times
-from rtdd.formats.numbers import Quantity, read_numbers
-from rtdd.formats.render import CsvWriter, Numbers
-from rtdd.formats.sheet import Layout, Sheet
-from rtdd.formats.timestamps import read_times
+from rtdd.formats.text.numbers import Quantity, read_numbers
+from rtdd.formats.text.render import CsvWriter, Numbers
+from rtdd.formats.text.sheet import Layout, Sheet
+from rtdd.formats.text.timestamps import read_times
 
 LAYOUT = Layout("test", ("a", "b"), (), {})
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)

@@ -16,8 +16,8 @@ import rtdd
 from benchmarks import servers
 from benchmarks.browser import opened
 from tests.correlation.helpers import dataselect, port, record, records_of, serving, small_scene
+from tests.formats.xml.helpers import assert_valid, by_obspy
 from tests.scenes import MODEL, apart_m
-from tests.seiscomp.helpers import assert_valid, by_obspy
 from tests.service.helpers import QUERY, running, scml_of, split, until
 
 MARKUP = "<img src=x onerror=alert(1)>"

@@ -9,8 +9,8 @@ import pytest
 import rtdd
 from benchmarks import servers
 from tests.correlation.helpers import record, small_scene
+from tests.formats.xml.helpers import assert_valid, by_obspy
 from tests.scenes import MODEL, PLACE, apart_m, cartesian
-from tests.seiscomp.helpers import assert_valid, by_obspy
 from tests.service.helpers import scml_of, split
 
 AGAINST = ("--reference", "reference", "--velocity-model", MODEL)

@@ -10,10 +10,10 @@ from rtdd import geometry
 from rtdd.support import parallel
 from rtdd.support.arrays import as_index
 from rtdd.traveltime.ellipsoid import FlatFrame
-from rtdd.traveltime.grid import Grid
+from rtdd.traveltime.grid.least_time import least_time
+from rtdd.traveltime.grid.model import Grid
+from rtdd.traveltime.grid.pseudo_bending import Bending
 from rtdd.traveltime.interface import Rays
-from rtdd.traveltime.least_time import least_time
-from rtdd.traveltime.pseudo_bending import Bending
 
 FRAME, SLOPE = FlatFrame(-30, 179.9, 25), np.array([0.008, -0.005, 0.07])
 AXES = (np.array([-90.0, -20, 0, 7, 90]), np.array([-90.0, 3, 90]), np.array([-3.0, 0, 2, 9, 60]))

@@ -5,9 +5,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from rtdd.traveltime import earth_models
-from rtdd.traveltime.locsat import Locsat
-from rtdd.traveltime.taup import TauP
+from rtdd.traveltime.locsat.model import Locsat
+from rtdd.traveltime.taup import earth_models
+from rtdd.traveltime.taup.model import TauP
 from tests.scenes import SPEED, later, make_scene
 from tests.traveltime.helpers import (
     FIRST,

@@ -8,9 +8,9 @@ import pytest
 
 from rtdd.support import parallel
 from rtdd.traveltime.layered import Layered
-from rtdd.traveltime.lines import Line
 from rtdd.traveltime.nonlinloc.model import GridSet
 from rtdd.traveltime.nonlinloc.projections import Projection
+from rtdd.traveltime.table_text import Line
 from tests.scenes import cartesian, make_scene
 from tests.traveltime.helpers import between, chord_km, gradient_errors, reasons, results, retimed, scattered
 

@@ -8,9 +8,9 @@ import pytest
 
 import rtdd
 from rtdd.support import cache, parallel
-from rtdd.traveltime import earth_models
 from rtdd.traveltime.layered import Layered
-from rtdd.traveltime.taup import TauP
+from rtdd.traveltime.taup import earth_models
+from rtdd.traveltime.taup.model import TauP
 from tests.scenes import make_scene
 from tests.traveltime.helpers import (
     FIRST,

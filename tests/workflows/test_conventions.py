@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import rtdd
-from rtdd.inversion.adaptive import constants
+from rtdd.inversion.weighting.adaptive import constants
 from tests.scenes import MODEL, apart_m, make_scene
 
 

@@ -10,12 +10,12 @@ import numpy as np
 from rtdd.catalog.columns import Labels
 from rtdd.formats.hypodd import models
 from rtdd.formats.hypodd.events import plain_ids
-from rtdd.formats.layers import LayerTable, checked_layers
-from rtdd.formats.records import Record, Records, as_number
-from rtdd.inversion.cubic import KindWeights, WeightingSet
+from rtdd.formats.models.layers import LayerTable, checked_layers
+from rtdd.formats.text.fortran_records import Record, Records, as_number
+from rtdd.inversion.hypodd.weights import KindWeights, WeightingSet
 from rtdd.pairing.ph2dt import Limits
-from rtdd.traveltime.grid import Grid
-from rtdd.traveltime.pseudo_bending import Bending
+from rtdd.traveltime.grid.model import Grid
+from rtdd.traveltime.grid.pseudo_bending import Bending
 
 _VERSION_2 = ("hypodd_2", "hypodd_v2")
 _IDAT = {0: "synthetic", 1: "correlations", 2: "picks", 3: "both"}

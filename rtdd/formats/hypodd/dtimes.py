@@ -8,20 +8,20 @@ from pathlib import Path
 import numpy as np
 
 from rtdd.catalog.columns import Labels
-from rtdd.catalog.differences import Differences
-from rtdd.formats import scanner
+from rtdd.catalog.differential_times import DifferentialTimes
 from rtdd.formats.hypodd.events import plain_ids
 from rtdd.formats.hypodd.phases import OTHER_WAVE, PHASE, STATION, WEIGHT, Readings, waves_of
 from rtdd.formats.hypodd.stations import LABEL_WIDTH
-from rtdd.formats.render import Column, Numbers, grouped, padded
-from rtdd.formats.scanner import Field, Scanned
+from rtdd.formats.text import fortran_rows
+from rtdd.formats.text.fortran_rows import Field, Scanned
+from rtdd.formats.text.render import Column, Numbers, grouped, padded
 from rtdd.support.arrays import Array, Ints, as_index, differs_from_previous, join_keys
 from rtdd.support.errors import InputError, counted, shown
 from rtdd.support.text import read_utf8
 
 log = logging.getLogger(__name__)
 
-_IDS = (scanner.text("ID1", "an event id"), scanner.text("ID2", "an event id"))
+_IDS = (fortran_rows.text("ID1", "an event id"), fortran_rows.text("ID2", "an event id"))
 _SECONDS = ("a time in seconds", -1e6, 1e6)
 _CT_ROW = (STATION, Field("TT1", *_SECONDS), Field("TT2", *_SECONDS), WEIGHT, PHASE)
 _CC_HEADER, _CC_ROW = (*_IDS, Field("OTC", *_SECONDS, default=0)), (STATION, Field("DT", *_SECONDS), WEIGHT, PHASE)
@@ -34,7 +34,7 @@ Finder = Callable[[Labels], Ints]
 
 @dataclass(frozen=True)
 class DifferenceFile:
-    times: Differences
+    times: DifferentialTimes
     """Those whose events and station are known, in the file's order."""
     left_out: dict[str, int]
     """How many others there are, by cause."""
@@ -44,7 +44,7 @@ class DifferenceFile:
 def read(path: Path, correlated: bool, find_events: Finder, find_stations: Finder) -> DifferenceFile:
     """A correlation time is DT − OTC. What cannot be used is reported."""
     header, row = (_CC_HEADER, _CC_ROW) if correlated else (_IDS, _CT_ROW)
-    scanned = headers, start, rows = scanner.scan(read_utf8(path), str(path), header, row)
+    scanned = headers, start, rows = fortran_rows.scan(read_utf8(path), str(path), header, row)
     phase, labels, sizes = rows.labels("PHA"), rows.labels("STA"), np.diff(start)
     wave, station = waves_of(phase), find_stations(labels)
     for bad in np.flatnonzero(wave == OTHER_WAVE)[:1]:
@@ -71,7 +71,7 @@ def read(path: Path, correlated: bool, find_events: Finder, find_stations: Finde
     time_s = rows["DT"] - np.repeat(correction_s, sizes) if correlated else rows["TT1"] - rows["TT2"]
     event1, event2 = (np.repeat(as_index(side), sizes) for side in (first, second))
     weight = rows["WGHT"].astype(np.float32)
-    times = Differences(event1, event2, as_index(station), wave, time_s, weight, np.full(len(rows), correlated))
+    times = DifferentialTimes(event1, event2, as_index(station), wave, time_s, weight, np.full(len(rows), correlated))
     return DifferenceFile(times[kept] if left_out else times, left_out, int(uncorrected.sum()))
 
 
@@ -114,7 +114,7 @@ def catalog_text(ids: Labels, readings: Readings, first: Array, second: Array) -
     return grouped(_pair_header(ids[event1[heads]], ids[event2[heads]]), np.append(heads, len(first)), rows)
 
 
-def correlation_text(ids: Labels, labels: Labels, times: Differences, decimals: int = 6) -> Iterator[Array]:
+def correlation_text(ids: Labels, labels: Labels, times: DifferentialTimes, decimals: int = 6) -> Iterator[Array]:
     """dt.cc, with OTC 0."""
     heads = np.flatnonzero(differs_from_previous(join_keys(times.event1, times.event2)))
     header = [*_pair_header(ids[times.event1[heads]], ids[times.event2[heads]]), Labels.filled("0.0", len(heads))]

@@ -12,16 +12,16 @@ from rtdd import geometry
 from rtdd.catalog import assembly
 from rtdd.catalog.columns import Labels, Times
 from rtdd.catalog.tables import Events, Table
-from rtdd.formats import scanner
-from rtdd.formats.render import Numbers, aligned, padded
-from rtdd.formats.scanner import Field, Lines
+from rtdd.formats.text import fortran_rows
+from rtdd.formats.text.fortran_rows import Field, Lines
+from rtdd.formats.text.render import Numbers, aligned, padded
 from rtdd.support.arrays import Array, Floats, Mask
 from rtdd.support.errors import InputError, counted
 from rtdd.support.text import read_utf8
 
 log = logging.getLogger(__name__)
 
-ID = scanner.text("ID", "an event id")
+ID = fortran_rows.text("ID", "an event id")
 PLACE = (
     Field("LAT", "degrees from -90 to 90; are latitude and longitude swapped?", -90, 90),
     Field("LON", "degrees from -180 to 360", -180, 360),
@@ -35,7 +35,7 @@ CALENDAR = (
     Field("MI", "a minute from 0 to 60", 0, 60),
     Field("SC", "seconds", -3600, 3600),
 )
-QUALITY = tuple(map(scanner.maybe_nan, ("MAG", "EH", "EZ", "RMS")))
+QUALITY = tuple(map(fortran_rows.maybe_nan, ("MAG", "EH", "EZ", "RMS")))
 
 _FIELDS = (
     Field("DATE", "YYYYMMDD", 101, 99_991_231),
@@ -96,7 +96,7 @@ def quality_of(lines: Lines) -> Floats:
 
 
 def read(path: Path, data: bytes | None = None) -> EventList:
-    lines = scanner.scan(read_utf8(path) if data is None else data, str(path), (), _FIELDS).rows
+    lines = fortran_rows.scan(read_utf8(path) if data is None else data, str(path), (), _FIELDS).rows
     date, time = lines["DATE"], lines["TIME"]
     calendar = [date // 10_000, date // 100 % 100, date % 100, time // 1e6, time // 1e4 % 100, time % 1e4 / 100]
     return EventList(events_of(lines, calendar), quality_of(lines), _FIXED[lines["FIX"].astype(int)])

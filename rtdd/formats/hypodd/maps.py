@@ -9,12 +9,12 @@ import numpy as np
 
 from rtdd.catalog.columns import Labels
 from rtdd.catalog.tables import Catalog, Events, Picks, StationCodes
-from rtdd.formats import triplet
 from rtdd.formats.hypodd.stations import labelled
-from rtdd.formats.numbers import Quantity, read_numbers
 from rtdd.formats.output import Output
-from rtdd.formats.render import Numbers
-from rtdd.formats.sheet import Cells, Layout, Sheet
+from rtdd.formats.scrtdd import triplet
+from rtdd.formats.text.numbers import Quantity, read_numbers
+from rtdd.formats.text.render import Numbers
+from rtdd.formats.text.sheet import Cells, Layout, Sheet
 from rtdd.support.arrays import Floats, Ints
 
 log = logging.getLogger(__name__)

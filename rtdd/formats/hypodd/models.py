@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
-from rtdd.formats.layers import LayerTable, checked_layers
-from rtdd.formats.records import Record, Records
+from rtdd.formats.models.layers import LayerTable, checked_layers
+from rtdd.formats.text.fortran_records import Record, Records
 from rtdd.support.arrays import Floats
 from rtdd.support.errors import InputError
 from rtdd.traveltime.ellipsoid import FlatFrame
-from rtdd.traveltime.grid import Grid, Tracer
+from rtdd.traveltime.grid.model import Grid, Tracer
 
 log = logging.getLogger(__name__)
 

@@ -9,18 +9,18 @@ import numpy as np
 from rtdd.catalog.arrivals import P_WAVE, S_WAVE
 from rtdd.catalog.columns import Labels
 from rtdd.catalog.tables import Table
-from rtdd.formats import scanner
 from rtdd.formats.hypodd import events
 from rtdd.formats.hypodd.events import EventList
 from rtdd.formats.hypodd.stations import LABEL_WIDTH
-from rtdd.formats.render import Column, Numbers, grouped, padded
-from rtdd.formats.scanner import Field
+from rtdd.formats.text import fortran_rows
+from rtdd.formats.text.fortran_rows import Field
+from rtdd.formats.text.render import Column, Numbers, grouped, padded
 from rtdd.support.arrays import Array, Floats, Index, run_numbers, starts_of
 from rtdd.support.text import read_utf8
 
-STATION = scanner.text("STA", "a station label")
+STATION = fortran_rows.text("STA", "a station label")
 WEIGHT = Field("WGHT", "a weight")
-PHASE = scanner.text("PHA", "P or S")
+PHASE = fortran_rows.text("PHA", "P or S")
 OTHER_WAVE = 2
 
 # The usual weights 1, 0.5, 0.2 and 0.1 then fall into one each of the default classes of uncertainty.
@@ -60,7 +60,7 @@ def waves_of(phase: Labels) -> Array:
 
 
 def read(path: Path, data: bytes | None = None) -> PhaseFile:
-    headers, start, rows = scanner.scan(read_utf8(path) if data is None else data, str(path), _HEADER, _ROW)
+    headers, start, rows = fortran_rows.scan(read_utf8(path) if data is None else data, str(path), _HEADER, _ROW)
     listed = replace(EventList.of(events.events_of(headers)), quality=events.quality_of(headers))
     readings = Readings(run_numbers(start), rows.labels("STA"), rows["TT"], rows["WGHT"], rows.labels("PHA"), rows.line)
     return PhaseFile(str(path), listed, readings)

@@ -7,20 +7,20 @@ from pathlib import Path
 import numpy as np
 
 from rtdd.catalog.columns import Labels
-from rtdd.catalog.differences import Differences
+from rtdd.catalog.differential_times import DifferentialTimes
 from rtdd.catalog.tables import Events, Table
-from rtdd.formats import scanner
 from rtdd.formats.hypodd import events
 from rtdd.formats.hypodd.stations import LABEL_WIDTH, StationList
-from rtdd.formats.render import Column, Numbers, aligned, padded
+from rtdd.formats.text import fortran_rows
+from rtdd.formats.text.render import Column, Numbers, aligned, padded
 from rtdd.support.arrays import Array, Floats
 
 _LOCATED = (
     events.ID,
     *events.PLACE,
-    *map(scanner.skipped, ("X", "Y", "Z", "EX", "EY", "EZ")),
+    *map(fortran_rows.skipped, ("X", "Y", "Z", "EX", "EY", "EZ")),
     *events.CALENDAR,
-    scanner.maybe_nan("MAG"),
+    fortran_rows.maybe_nan("MAG"),
 )
 
 
@@ -57,7 +57,7 @@ class RayTable(Table):
 
 def read_events(path: Path, data: bytes) -> Events:
     """From a .loc or .reloc file."""
-    return events.events_of(scanner.scan(data, str(path), (), _LOCATED).rows)
+    return events.events_of(fortran_rows.scan(data, str(path), (), _LOCATED).rows)
 
 
 def _fixed(table: Floats, decimals: int, width: int) -> list[Column]:
@@ -94,7 +94,7 @@ def station_text(listed: StationList, usage: Usage, cluster: int) -> Iterator[Ar
     return aligned([padded(listed.labels, LABEL_WIDTH), *numbers, _cluster(len(listed), cluster)])
 
 
-def residual_text(times: Differences, ids: Labels, labels: Labels, fitted: Floats) -> Iterator[Array]:
+def residual_text(times: DifferentialTimes, ids: Labels, labels: Labels, fitted: Floats) -> Iterator[Array]:
     """The rows of `fitted` are the residual in s, the weight, and the separation in km."""
     ids = padded(ids, -9)
     return aligned(
@@ -134,7 +134,7 @@ def source_text(rays: RayTable, model_kind: int) -> Iterator[Array]:
     return aligned(columns)
 
 
-def synthetic_text(times: Differences, ids: Labels, labels: Labels) -> Iterator[Array]:
+def synthetic_text(times: DifferentialTimes, ids: Labels, labels: Labels) -> Iterator[Array]:
     """dtime.P.syn and dtime.S.syn."""
     ids, both = padded(ids, -3), np.column_stack([times.time_s, -times.time_s])
     rest: list[Column] = [Numbers(times.weight, 1, 8), Labels.filled("0", len(times))]

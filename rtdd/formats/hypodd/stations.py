@@ -11,8 +11,8 @@ from rtdd import geometry
 from rtdd.catalog import assembly
 from rtdd.catalog.columns import Labels
 from rtdd.catalog.tables import StationCodes, Stations, Table
-from rtdd.formats.records import Record, Records, as_number
-from rtdd.formats.render import Column, Numbers, aligned, padded
+from rtdd.formats.text.fortran_records import Record, Records, as_number
+from rtdd.formats.text.render import Column, Numbers, aligned, padded
 from rtdd.support.arrays import Array, Floats
 from rtdd.support.errors import InputError
 

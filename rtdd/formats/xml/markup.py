@@ -8,7 +8,7 @@ from xml.sax import saxutils
 
 from rtdd.catalog.columns import Labels, Times
 from rtdd.catalog.tables import Catalog
-from rtdd.formats.render import Column, aligned
+from rtdd.formats.text.render import Column, aligned
 from rtdd.support.errors import InputError, shown
 
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufdd0\ufdd1\ufffe\uffff]")

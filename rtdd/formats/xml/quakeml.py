@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 from lxml import etree
 
-from rtdd.formats.fields import Fields
-from rtdd.formats.xml import scml, wholes
+from rtdd.formats.xml import scml, whole_events
+from rtdd.formats.xml.bulletin_columns import Fields
 from rtdd.formats.xml.model import TYPES
 from rtdd.formats.xml.scml import EVENTS, NewOrigin
 from rtdd.formats.xml.stream import Element, Rows, XmlFile, fragment, parse, serialized
@@ -98,7 +98,7 @@ def _arrival_of(pick: Element) -> Element:
 
 def events_of(objects: Iterable[tuple[str, bytes]]) -> Iterator[Element]:
     """SCML's objects as QuakeML's events."""
-    for *parts, source in wholes.events(objects):
+    for *parts, source in whole_events.events(objects):
         event = to_quakeml(source, "Event")
         for part in parts:
             if part.tag in TYPES[EVENTS] and (part.tag != "amplitude" or part.find("amplitude") is not None):

@@ -10,8 +10,8 @@ from typing import NamedTuple
 from lxml import etree
 
 from rtdd.catalog.inventory import ANY_LOCATION
-from rtdd.formats.fields import Fields
 from rtdd.formats.xml import translation
+from rtdd.formats.xml.bulletin_columns import Fields
 from rtdd.formats.xml.markup import EVENT_SUFFIX
 from rtdd.formats.xml.model import TYPES
 from rtdd.formats.xml.stream import Element, Rows, XmlFile, fragment, parse, serialized

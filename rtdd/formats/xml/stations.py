@@ -10,8 +10,8 @@ import numpy as np
 from rtdd.catalog.columns import Times
 from rtdd.catalog.inventory import ANY_LOCATION
 from rtdd.catalog.tables import Catalog
-from rtdd.formats import triplet
-from rtdd.formats.fields import Fields
+from rtdd.formats.scrtdd import triplet
+from rtdd.formats.xml.bulletin_columns import Fields
 from rtdd.formats.xml.markup import Names, block, escaped, leaf, now, quoted, texts
 from rtdd.formats.xml.scml import INVENTORY
 from rtdd.formats.xml.stream import Rows, XmlFile

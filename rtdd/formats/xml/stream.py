@@ -17,7 +17,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from lxml import etree
 
-from rtdd.formats.fields import Fields
+from rtdd.formats.xml.bulletin_columns import Fields
 from rtdd.support import text
 from rtdd.support.errors import InputError, shown
 from rtdd.support.progress import Progress, silent

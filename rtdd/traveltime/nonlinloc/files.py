@@ -10,8 +10,8 @@ import numpy as np
 from rtdd import geometry
 from rtdd.support.arrays import Array, Floats, Ints
 from rtdd.support.errors import InputError, shown
-from rtdd.traveltime.lines import Line, read_lines
 from rtdd.traveltime.nonlinloc.projections import KM_PER_DEGREE, Projection
+from rtdd.traveltime.table_text import Line, read_lines
 
 _PLACEHOLDER = re.compile(r"@?(?<![A-Za-z])(PHASE|NETWORK|STATION|LOCATION)(?![A-Za-z])@?")
 _ONE_FILE = re.compile(r"(.+?)\.[PS][A-Za-z0-9]*\..+\.time")

@@ -9,7 +9,7 @@ import numpy as np
 from rtdd import geometry
 from rtdd.support.arrays import Floats
 from rtdd.support.errors import shown
-from rtdd.traveltime.lines import Line
+from rtdd.traveltime.table_text import Line
 
 KM_PER_DEGREE = np.radians(6371.0087714)
 

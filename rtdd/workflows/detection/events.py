@@ -8,10 +8,10 @@ import numpy as np
 from rtdd import geometry
 from rtdd.catalog.arrivals import Arrivals
 from rtdd.catalog.columns import NANOS, Labels, Times
-from rtdd.catalog.differences import Differences
+from rtdd.catalog.differential_times import DifferentialTimes
 from rtdd.catalog.tables import Catalog, Events, Picks
-from rtdd.correlation.scanning import Peak
-from rtdd.formats.render import Columns, Numbers
+from rtdd.correlation.template_scan import Peak
+from rtdd.formats.text.render import Columns, Numbers
 from rtdd.support.arrays import Floats, Ints, as_index
 from rtdd.workflows.detection.templates import Templates
 
@@ -27,7 +27,7 @@ class Found:
     """A row for each detection."""
     catalog: Catalog
     """The templates' catalog, and then the new events."""
-    times: Differences
+    times: DifferentialTimes
 
 
 class _Lags(NamedTuple):
@@ -53,7 +53,7 @@ def gather(catalog: Catalog, arrivals: Arrivals, templates: Templates, peaks: li
     new = np.abs(known_ns[nearest] - origin_ns[best]) > window_ns
     rows = np.where(new, len(catalog.events) + np.cumsum(new) - 1, nearest)
 
-    places, picks, times = catalog.events.place[event[best]], [catalog.picks], [Differences.none()]
+    places, picks, times = catalog.events.place[event[best]], [catalog.picks], [DifferentialTimes.none()]
     own_ns = np.where(new, origin_ns[best], known_ns[nearest])
     for number, (group, row) in enumerate(zip(groups, rows.tolist(), strict=True)):
         for member in (member for member in group[:_MOST_LINKED] if event[member] != row):
@@ -66,7 +66,7 @@ def gather(catalog: Catalog, arrivals: Arrivals, templates: Templates, peaks: li
             first, second = (as_index([end] * len(lags.arrival)) for end in (row, event[member]))
             station, wave = arrivals.station[lags.arrival], arrivals.wave[lags.arrival]
             time_s, weight = lags.lag_s + (origin_ns[member] - own_ns[number]) / NANOS, lags.coefficient
-            times.append(Differences(first, second, station, wave, time_s, weight.astype(np.float32), weight > 0))
+            times.append(DifferentialTimes(first, second, station, wave, time_s, weight.astype(np.float32), weight > 0))
 
     ratio = np.array([np.nanmedian(peaks[at].windows[:, 2]) for at in best])
     relative = np.log10(np.where(ratio > 0, ratio, np.nan))
@@ -91,7 +91,7 @@ def gather(catalog: Catalog, arrivals: Arrivals, templates: Templates, peaks: li
             "" if fresh else catalog.events.id.text(row) for fresh, row in zip(new, rows, strict=True)
         ),
     }
-    every = Differences.concatenate(times)
+    every = DifferentialTimes.concatenate(times)
     # Two events of the catalog find each other.
     keys = np.column_stack([every.pair_keys(), every.station, every.wave]).astype(np.int64)
     return Found(columns, whole, every[np.sort(np.unique(keys, axis=0, return_index=True)[1])])

@@ -12,15 +12,15 @@ import numpy as np
 from rtdd.catalog.arrivals import usable_arrivals
 from rtdd.catalog.columns import Labels
 from rtdd.catalog.tables import Catalog
-from rtdd.correlation.scanning import SEGMENT, Peak, Scan, scan_chunk
-from rtdd.formats import triplet
+from rtdd.correlation.template_scan import SEGMENT, Peak, Scan, scan_chunk
 from rtdd.formats.hypodd import dtimes, maps, stations
 from rtdd.formats.output import Output
-from rtdd.formats.render import Columns
-from rtdd.formats.timestamps import parse_moment
+from rtdd.formats.scrtdd import triplet
+from rtdd.formats.text.render import Columns
+from rtdd.formats.text.timestamps import parse_moment
 from rtdd.profile.loader import Settings
 from rtdd.profile.settings import AUTO
-from rtdd.support import cluster, memory, parallel
+from rtdd.support import dask_cluster, memory, parallel
 from rtdd.support.errors import InputError, counted, shown
 from rtdd.support.progress import Progress, counting
 from rtdd.waveforms.sources import open_source
@@ -140,7 +140,7 @@ def _scan(scan: Scan, segments: range, size: int, progress: Progress, saves: Che
     if done:
         log.info("Going on after %.0f%% of the span", 100 * done / len(segments))
     chunks = [segments[low : low + size] for low in range(done, len(segments), size)]
-    results = counting(cluster.spread(scan_chunk, scan, chunks), "Scanning", len(chunks), progress)
+    results = counting(dask_cluster.spread(scan_chunk, scan, chunks), "Scanning", len(chunks), progress)
     for chunk, (more, share) in zip(chunks, results, strict=True):
         peaks += more
         done, covered = done + len(chunk), covered + share

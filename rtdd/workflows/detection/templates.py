@@ -9,8 +9,8 @@ import numpy as np
 from rtdd.catalog.arrivals import S_WAVE, Arrivals
 from rtdd.catalog.columns import NANOS
 from rtdd.catalog.tables import Catalog
-from rtdd.correlation.matched import Template
-from rtdd.correlation.plan import band_hz, s_minus_p_s
+from rtdd.correlation.matched_filter import Template
+from rtdd.correlation.window_plan import band_hz, s_minus_p_s
 from rtdd.profile.settings import AUTO, Detection
 from rtdd.support import parallel
 from rtdd.support.arrays import Array, Ints, rows_by_group

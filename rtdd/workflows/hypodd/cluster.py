@@ -5,22 +5,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from rtdd.catalog.differences import Differences, as_equations
+from rtdd.catalog.differential_times import DifferentialTimes, as_equations
 from rtdd.formats.hypodd import results
 from rtdd.formats.hypodd.control import Control
 from rtdd.formats.hypodd.results import Located, RayTable, Usage
-from rtdd.inversion.cubic import CubicPolicy
-from rtdd.inversion.fit import local_variances
+from rtdd.inversion.forward import Forward, State
+from rtdd.inversion.hypodd.damped_lsqr import HypoddLsqr
+from rtdd.inversion.hypodd.predicted_fit import local_variances
+from rtdd.inversion.hypodd.schedule import Attempt, run_sets, separations_km
+from rtdd.inversion.hypodd.weights import HypoddWeighting
 from rtdd.inversion.loop import Engine
-from rtdd.inversion.plain_lsqr import PlainLsqr
-from rtdd.inversion.schedule import Attempt, run_sets, separations_km
-from rtdd.inversion.state import Forward, State
 from rtdd.inversion.system import System, arrange
 from rtdd.support.arrays import Array, Floats, Ints, Mask, as_index, run_numbers
 from rtdd.traveltime import ellipsoid
 from rtdd.traveltime.by_station import ByStation
 from rtdd.traveltime.ellipsoid import FlatFrame, Geocentric
-from rtdd.traveltime.grid import Grid
+from rtdd.traveltime.grid.model import Grid
 from rtdd.traveltime.interface import Model, Rays
 from rtdd.workflows.hypodd.selection import Data, centroid
 
@@ -64,7 +64,7 @@ class _FlatForward(Forward):
 class Cluster:
     """Arrays over events are in the system's order; tables for files are in the event file's."""
 
-    def __init__(self, number: int, times: Differences, data: Data, control: Control) -> None:
+    def __init__(self, number: int, times: DifferentialTimes, data: Data, control: Control) -> None:
         self.number, self.times, self._data, self._control = number, times, data, control
         places, count = data.listed.events.place, len(data.listed)
         member = np.bincount(np.append(times.event1, times.event2), minlength=count) > 0
@@ -77,7 +77,7 @@ class Cluster:
         )
         self._svd = None
         if control.svd:
-            from rtdd.inversion.svd import Svd
+            from rtdd.inversion.solvers.svd import Svd
 
             self._svd = Svd(system, mean_weight=1)
         # Damping acts on each unknown apart, so a turned grid's own axes matter.
@@ -89,10 +89,10 @@ class Cluster:
             if in_grid
             else _FlatForward(system, self._model, sites, self.frame)
         )
-        self.engine = Engine(system, self.start, forward, self._svd or PlainLsqr(system))
+        self.engine = Engine(system, self.start, forward, self._svd or HypoddLsqr(system))
         first = np.repeat(system.events[system.links.event1], np.diff(system.links.start))
         self._turned = first != times.event1[system.measures.row]
-        self.policy = CubicPolicy(system, self.listed.fixed, self._turned)
+        self.policy = HypoddWeighting(system, self.listed.fixed, self._turned)
 
     def attempts(self) -> Iterator[Attempt]:
         return run_sets(self.engine, self.policy, self._control.sets, self._control.remove_air_quakes, self.frame)

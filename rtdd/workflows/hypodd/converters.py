@@ -5,11 +5,11 @@ from pathlib import Path
 import numpy as np
 
 from rtdd.catalog.columns import Labels
-from rtdd.formats import hypoinverse
 from rtdd.formats.hypodd import phases
 from rtdd.formats.hypodd.stations import LABEL_WIDTH
+from rtdd.formats.locators import hypoinverse
 from rtdd.formats.output import Output
-from rtdd.formats.render import Numbers, aligned, padded
+from rtdd.formats.text.render import Numbers, aligned, padded
 from rtdd.support.errors import counted
 from rtdd.support.text import read_utf8
 

@@ -14,14 +14,14 @@ from rtdd.formats.hypodd.control import Ph2dtControl
 from rtdd.formats.hypodd.phases import PhaseFile
 from rtdd.formats.hypodd.stations import StationList
 from rtdd.formats.output import Output, check_output
-from rtdd.formats.records import Records
-from rtdd.formats.render import Numbers, aligned, padded
+from rtdd.formats.text.fortran_records import Records
+from rtdd.formats.text.render import Numbers, aligned, padded
 from rtdd.pairing import ph2dt
 from rtdd.pairing.ph2dt import Limits, Linking
 from rtdd.support.arrays import Array, Ints, Mask, as_index, differs_from_previous, join_keys, positions_in, starts_of
 from rtdd.support.errors import RtddError, counted
-from rtdd.workflows import sources
 from rtdd.workflows.hypodd.transcript import Show, transcript_of
+from rtdd.workflows.inputs import sources
 
 log = logging.getLogger(__name__)
 

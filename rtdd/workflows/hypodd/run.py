@@ -14,7 +14,7 @@ import numpy as np
 from rtdd.formats.hypodd import results
 from rtdd.formats.hypodd.control import Control, read_hypodd
 from rtdd.formats.output import Output, check_output
-from rtdd.inversion.schedule import Attempt
+from rtdd.inversion.hypodd.schedule import Attempt
 from rtdd.support.arrays import Array, Ints
 from rtdd.support.errors import InputError, RtddError, counted
 from rtdd.support.progress import Progress, silent
@@ -120,7 +120,7 @@ def _find_clusters(data: Data, control: Control, transcript: Transcript) -> tupl
             f"{control.path}: CID: found {chosen.cluster}, expected 0 (all) or a cluster from 1 to {len(sizes)}"
         )
     if control.svd:
-        from rtdd.inversion.svd import check_size
+        from rtdd.inversion.solvers.svd import check_size
 
         check_size(
             int(sizes[max(chosen.cluster - 1, 0)]), "set ISOLV to 2 (LSQR), or choose fewer events with CID or ID"

@@ -10,7 +10,7 @@ import numpy as np
 
 from rtdd import geometry
 from rtdd.catalog.columns import Labels
-from rtdd.catalog.differences import Differences, warn_of_wrong_sign
+from rtdd.catalog.differential_times import DifferentialTimes, warn_of_wrong_sign
 from rtdd.catalog.links import Links
 from rtdd.formats.hypodd import dtimes, events, stations
 from rtdd.formats.hypodd.control import Control
@@ -33,7 +33,7 @@ _MOST_CLUSTERS_OF_THE_ORIGINAL = 200
 class Data:
     listed: EventList
     station_list: StationList
-    times: Differences
+    times: DifferentialTimes
     """Those that no choice of cluster changes."""
     wanted: Mask
     """The events of the control file's list."""
@@ -51,7 +51,7 @@ def load(control: Control) -> Data:
     finders = dtimes.finder(listed.events.id, numeric=True), dtimes.finder(station_list.labels)
     paths = ((control.files.correlations, True), (control.files.picks, False))
     files = [dtimes.read(path, correlated, *finders) for path, correlated in paths if path]
-    times = Differences.concatenate([Differences.none(), *(file.times for file in files)])
+    times = DifferentialTimes.concatenate([DifferentialTimes.none(), *(file.times for file in files)])
     uncorrected, removed = sum(file.pairs_without_correction for file in files), Counter[str]()
     for file in files:
         removed.update(file.left_out)
@@ -92,7 +92,9 @@ def stations_within_reach(data: Data, members: Mask | Ints, control: Control) ->
     return range_km <= control.selection.station_radius_km
 
 
-def select(data: Data, times: Differences, near: Mask, control: Control, removed: Counter[str]) -> Differences:
+def select(
+    data: Data, times: DifferentialTimes, near: Mask, control: Control, removed: Counter[str]
+) -> DifferentialTimes:
     """The times at stations within DIST, of pairs that pass MINDS, MAXDS and MAXGAP."""
     chosen = control.selection
     times = _passing(times, {f"DIST = {chosen.station_radius_km:g}": near[times.station]}, removed)
@@ -117,7 +119,7 @@ def id_ranks(ids: Labels) -> Ints:
     return np.argsort(sorted(range(len(names)), key=lambda row: (len(names[row]), names[row])))
 
 
-def find_clusters(times: Differences, ids: Labels, least_observations: int) -> Ints:
+def find_clusters(times: DifferentialTimes, ids: Labels, least_observations: int) -> Ints:
     """For each event its cluster, from 0 and largest first, or -1. With no least, all events with data are one."""
     if not least_observations:
         return np.where(np.bincount(np.append(times.event1, times.event2), minlength=len(ids)) > 0, 0, -1)
@@ -140,7 +142,7 @@ def find_clusters(times: Differences, ids: Labels, least_observations: int) -> I
     return np.append(np.argsort(order), -1)[cluster]
 
 
-def by_cluster(times: Differences, cluster: Ints) -> Iterator[tuple[Ints, Differences]]:
+def by_cluster(times: DifferentialTimes, cluster: Ints) -> Iterator[tuple[Ints, DifferentialTimes]]:
     """Each cluster's events, and the times between them in the files' order."""
     count = cluster.max() + 1
     owner = np.where(cluster[times.event1] == cluster[times.event2], cluster[times.event1], -1)
@@ -161,7 +163,7 @@ def _wanted(ids: Labels, control: Control) -> Mask:
     return ids.isin(listed.names) if len(listed) else np.ones(len(ids), bool)
 
 
-def _passing(times: Differences, tests: dict[str, Mask], removed: Counter[str]) -> Differences:
+def _passing(times: DifferentialTimes, tests: dict[str, Mask], removed: Counter[str]) -> DifferentialTimes:
     kept = np.ones(len(times), bool)
     for cause, passes in tests.items():
         removed[cause] += int((kept & ~passes).sum())
@@ -180,7 +182,7 @@ def _gaps_deg(pair: Ints, azimuth: Floats) -> Floats:
     return gaps
 
 
-def _compare_signs(correlations: Differences, picks: Differences, station_count: int) -> None:
+def _compare_signs(correlations: DifferentialTimes, picks: DifferentialTimes, station_count: int) -> None:
     picks, correlations = (
         times.turned(times.event1 > times.event2) for times in (picks[:: len(picks) // 100_000 + 1], correlations)
     )

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rtdd.catalog.differences import Differences
+from rtdd.catalog.differential_times import DifferentialTimes
 from rtdd.formats.hypodd import results
 from rtdd.formats.hypodd.control import Control
 from rtdd.formats.output import Output
@@ -39,7 +39,7 @@ def write(output: Output, data: Data, control: Control, transcript: Transcript) 
             time_s = np.where(traced.valid, traced.time_s, np.nan).reshape(len(sites), -1)
             time_s = (time_s[:, first] - time_s[:, second]).ravel() + random.uniform(-_NOISE_S, _NOISE_S, count)
             rest = np.full(count, wave, np.uint8), time_s, np.full(count, _WEIGHT, np.float32), np.ones(count, bool)
-            times = Differences(event1, event2, as_index(np.repeat(sites, len(first))), *rest)[~np.isnan(time_s)]
+            times = DifferentialTimes(event1, event2, as_index(np.repeat(sites, len(first))), *rest)[~np.isnan(time_s)]
             output.pieces(
                 f"dtime.{name}.syn", results.synthetic_text(times, data.listed.events.id, data.station_list.labels)
             )

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rtdd.formats.hypodd.control import Control
-from rtdd.inversion.schedule import Attempt
+from rtdd.inversion.hypodd.schedule import Attempt
 from rtdd.workflows.hypodd.cluster import Cluster
 
 _KINDS = ("CT", "CC")

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 
 from rtdd.version import __version__
-from rtdd.workflows.writing import recorded_log
+from rtdd.workflows.results.writing import recorded_log
 
 Show = Callable[[str], None]
 

@@ -1,0 +1,63 @@
+"""Single-event mode: `--reloc-events`, `--origin-id`, and `--ep` alone."""
+
+import argparse
+import logging
+from dataclasses import replace
+
+from rtdd.cli import tasks
+from rtdd.cli.console import SUMMARY, Console
+from rtdd.formats.output import Output, check_output
+from rtdd.profile.loader import Settings
+from rtdd.support.errors import InputError, RtddError
+from rtdd.support.parallel import threads
+from rtdd.workflows.inputs import bulletins, sources
+from rtdd.workflows.inputs.catalogs import ExtraSources
+from rtdd.workflows.results import origins, reporting, writing
+from rtdd.workflows.single_event import routing
+from rtdd.workflows.single_event.routing import Route
+
+log = logging.getLogger(__name__)
+
+
+def routes_of(options: argparse.Namespace, console: Console) -> tuple[list[Route], ExtraSources]:
+    """The profile that was named holds everywhere. Otherwise the active profiles hold in their regions."""
+    settings = tasks.chosen_settings(options)
+    stores = sources.stores_of(options.ep, options.inventory_db, options.database or settings.site.database)
+    profiles: list[Settings] = [replace(settings, profile=settings.profile.model_copy(update={"region": ()}))]
+    if options.profile is None and settings.site.active_profiles and options.reference is None:
+        profiles = [tasks.chosen_settings(options, name) for name in settings.site.active_profiles]
+    return [
+        Route(profile, options.reference, stores, options.waveforms, console.progress) for profile in profiles
+    ], stores
+
+
+def execute(options: argparse.Namespace, console: Console) -> None:
+    with threads(options.threads), writing.recorded_log() as log_lines:
+        routes, stores = routes_of(options, console)
+        stores, files = (
+            routing.with_reference_stations(stores, routes),
+            sources.catalog_files(options.reloc_events or []),
+        )
+        inputs, written = [*files, *stores.files, *(file for route in routes for file in route.files)], []
+        if options.reloc_events is not None:
+            check_output(options.output_dir, writing.RESULT_FILES, inputs)
+            new = sources.read_catalog(files, stores, console.progress)
+        else:
+            listed = options.origin_id and {name.strip(): "--origin-id" for name in options.origin_id.split(",")}
+            if not stores.events and not stores.database:
+                raise InputError("--origin-id needs -d URL or --ep FILE to look the origins up in")
+            new = bulletins.read([], stores, console.progress, listed)
+            options.xmlout = options.xmlout or ("scml" if stores.events else None)
+        afterwards = tasks.afterwards(options, console)
+        relocation = routing.relocate(new, routes, progress=console.progress)
+        if options.reloc_events is not None or options.report or options.figures:
+            with Output(options.output_dir, inputs) as output:
+                writing.write_results(output, relocation, log_lines)
+            written = output.paths
+        if not len(relocation.rows):
+            raise RtddError(f"no event was relocated; {reporting.main_reason(relocation)}")
+        if options.origin_id and not stores.events and not options.test:
+            for name in origins.store(relocation, bulletins.open_database(stores.database)):
+                log.log(SUMMARY, "Stored %s", name)
+        written += [path for step in afterwards for path in step(relocation)]
+    log.log(SUMMARY, "\n%s", reporting.summary(relocation, written))

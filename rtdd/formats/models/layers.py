@@ -1,0 +1,101 @@
+"""Velocity models as text: `VP,VS`, or a CSV file of layers."""
+
+import logging
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+
+from rtdd import geometry
+from rtdd.catalog.assembly import Where
+from rtdd.catalog.tables import Table
+from rtdd.formats.text.numbers import Quantity, read_numbers
+from rtdd.formats.text.sheet import Layout, Sheet
+from rtdd.support.arrays import Floats
+from rtdd.support.errors import InputError, shown
+from rtdd.traveltime.homogeneous import Homogeneous
+from rtdd.traveltime.layered import Layered
+
+log = logging.getLogger(__name__)
+
+LAYOUT = Layout(
+    "model",
+    ("depth", "vp", "vs"),
+    (),
+    {"depth": ("depth km", "top", "top km"), "vp": ("vp km/s",), "vs": ("vs km/s",)},
+)
+
+_FASTEST_KM_S = 30.0
+_MOST_LAYERS = 2000
+_DEEPEST_USUAL_KM = 800
+_VELOCITY = Quantity("a velocity above 0, in km/s", 1e-6, 1000 * _FASTEST_KM_S)
+_TOP = Quantity("the depth of the layer's top, in km below sea level", -100, 6371, hint="are the depths in metres?")
+
+
+@dataclass(frozen=True)
+class LayerTable(Table):
+    top_km: Floats
+    vp_km_s: Floats
+    vs_km_s: Floats
+
+    def model(self, radius_km: float = geometry.EARTH_RADIUS_KM) -> Layered:
+        return Layered(self.top_km, self.vp_km_s, self.vs_km_s, radius_km)
+
+    def from_sea_level(self) -> Self:
+        """For programs whose first layer begins at 0."""
+        kept = self[max(np.searchsorted(self.top_km, 0, "right") - 1, 0) :]
+        return replace(kept, top_km=np.append(0, kept.top_km[1:]))
+
+
+def read(path: Path) -> Layered:
+    return from_sheet(Sheet.open(path, LAYOUT))
+
+
+def from_sheet(sheet: Sheet) -> Layered:
+    cells = sheet.read()
+    if not len(cells):
+        raise InputError(f"{sheet.source}: found 0 layers, expected rows of depth,vp,vs")
+    layers = LayerTable(*read_numbers(cells, {"depth": _TOP, "vp": _VELOCITY, "vs": _VELOCITY}).values())
+    return checked_layers(layers, cells.where).model()
+
+
+def checked_layers(layers: LayerTable, where: Where) -> LayerTable:
+    """In order of depth, and in km/s."""
+    top_km, order = layers.top_km, np.argsort(layers.top_km, kind="stable")
+    if len(layers) > _MOST_LAYERS:
+        raise InputError(f"{where(_MOST_LAYERS)}: found {len(layers):,} layers, expected at most {_MOST_LAYERS:,}")
+    for row in order[1:][np.diff(top_km[order]) == 0][:1]:
+        raise InputError(
+            f"{where(row)}: found the depth {top_km[row]:g} again, expected each depth once:"
+            " a row is the top of a layer of constant velocity"
+        )
+    vp, vs = _in_km_s(layers.vp_km_s, layers.vs_km_s, where(0))
+    for row in np.flatnonzero(vp > _FASTEST_KM_S)[:1]:
+        raise InputError(f"{where(row)}: vp: found {vp[row]:g}, expected km/s, as in the other layers")
+    for row in np.flatnonzero(vs >= vp)[:1]:
+        raise InputError(f"{where(row)}: vs: found {vs[row]:g}, expected less than vp ({vp[row]:g} km/s)")
+    if len(top_km) > 1 and np.diff(top_km[order]).min() >= 50 and top_km.max() > _DEEPEST_USUAL_KM:
+        log.warning(
+            "%s: the depths look like metres (down to %g); rtdd reads them as km", where(order[-1]), top_km.max()
+        )
+    return LayerTable(top_km, vp, vs)[order]
+
+
+def parse_homogeneous(text: str, where: str) -> Homogeneous:
+    try:
+        vp, vs = np.array(text.split(","), float).reshape(2, 1)
+    except ValueError:
+        raise InputError(f"{where}: found {shown(text)}, expected VP,VS in km/s, such as 5.8,3.36") from None
+    vp, vs = _in_km_s(vp, vs, where)
+    if not 0 < vs[0] < vp[0] <= _FASTEST_KM_S:
+        raise InputError(f"{where}: found {shown(text)}, expected VP,VS in km/s with 0 < VS < VP")
+    return Homogeneous(float(vp[0]), float(vs[0]))
+
+
+def _in_km_s(vp: Floats, vs: Floats, where: str) -> tuple[Floats, Floats]:
+    """No rock is this fast in km/s, so the unit is not in doubt."""
+    if min(vp.min(), vs.min()) > _FASTEST_KM_S:
+        log.warning("%s: the velocities look like m/s (Vp %g) and were divided by 1000; expected km/s", where, vp[0])
+        return vp / 1000, vs / 1000
+    return vp, vs

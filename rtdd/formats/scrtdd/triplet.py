@@ -1,0 +1,217 @@
+"""scrtdd's catalog: the three CSV files of stations, events and phases."""
+
+import logging
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from rtdd import geometry
+from rtdd.catalog import assembly
+from rtdd.catalog.columns import Labels
+from rtdd.catalog.tables import Catalog, Events, Picks, StationCodes, Stations
+from rtdd.formats.output import Output
+from rtdd.formats.text.numbers import Quantity, read_numbers
+from rtdd.formats.text.render import Column, Numbers
+from rtdd.formats.text.sheet import Cells, Layout, Sheet
+from rtdd.formats.text.timestamps import read_times
+from rtdd.support.arrays import as_index
+from rtdd.support.errors import InputError, counted
+
+log = logging.getLogger(__name__)
+
+CODE_ALIASES = {
+    "networkCode": ("network", "net"),
+    "stationCode": ("station", "sta"),
+    "locationCode": ("location", "loc"),
+}
+_PLACE_ALIASES = {"latitude": ("lat", "latitude deg"), "longitude": ("lon", "long", "longitude deg")}
+
+STATION = Layout(
+    "station",
+    ("latitude", "longitude", "elevation", "networkCode", "stationCode"),
+    ("locationCode",),
+    CODE_ALIASES | _PLACE_ALIASES | {"elevation": ("elevation m", "elev")},
+)
+EVENT = Layout(
+    "event",
+    ("id", "isotime", "latitude", "longitude", "depth"),
+    ("magnitude",),
+    _PLACE_ALIASES
+    | {"id": ("eventId",), "isotime": ("time", "origin time"), "depth": ("depth km",), "magnitude": ("mag",)},
+)
+PHASE = Layout(
+    "phase",
+    ("eventId", "isotime", "type", "networkCode", "stationCode"),
+    ("lowerUncertainty", "upperUncertainty", "locationCode", "channelCode"),
+    CODE_ALIASES | {"isotime": ("time",), "type": ("phase", "phaseType"), "channelCode": ("channel",)},
+)
+LAYOUTS = (STATION, EVENT, PHASE)
+
+COORDINATES = {
+    "latitude": Quantity("degrees from -90 to 90", -90, 90, hint="are latitude and longitude swapped?"),
+    "longitude": Quantity("degrees from -180 to 360", -180, 360),
+}
+_DEPTH = Quantity("km below sea level, from -20 to 6371", -20, 6371, hint="are the depths in metres?")
+ELEVATION = Quantity("metres above sea level, from -20000 to 20000", -20_000, 20_000)
+_UNCERTAINTY = Quantity("seconds, or nothing", optional=True)
+_PREFIXES = ("", "reloc-", "merged-", "input-")
+_DECIMALS = 12
+
+
+def file_names(prefix: str = "") -> list[str]:
+    return [f"{prefix}{layout.kind}.csv" for layout in LAYOUTS]
+
+
+def find_in(folder: Path) -> list[Path]:
+    """The folder's triplet: the plain one if there is one, else that of a relocation, a merge or diagnostics."""
+    files = {path.name.lower(): path for path in sorted(folder.iterdir())}
+    others = sorted({name.partition("event")[0] for name in files if "event" in name} - set(_PREFIXES))
+    found = {}
+    for prefix in (*_PREFIXES, *others):
+        paths = []
+        for layout in LAYOUTS:
+            names = (
+                f"{prefix}{layout.kind}{plural}.{end}" for end in ("csv", "csv.gz", "parquet") for plural in ("", "s")
+            )
+            paths += [files[name] for name in names if name in files][:1]
+        if len(paths) == len(LAYOUTS):
+            found[prefix] = paths
+    if not found:
+        raise InputError(f"{folder}: found no catalog, expected {', '.join(file_names())}")
+    prefix, *passed_over = found
+    if passed_over and prefix not in _PREFIXES:
+        raise InputError(
+            f"{folder}: found several catalogs ({', '.join(f'{p}*' for p in found)}); name the three files"
+        )
+    if passed_over and prefix != "input-":
+        log.info("%s holds several catalogs; reading %s", folder, ", ".join(path.name for path in found[prefix]))
+    return found[prefix]
+
+
+def from_sheets(sheets: Sequence[Sheet], picks_optional: bool = False) -> Catalog:
+    """They may come in any order: each is known by its header."""
+    of_kind = {sheet.layout.kind: sheet for sheet in sheets}
+    if len(sheets) != len(LAYOUTS) or len(of_kind) != len(LAYOUTS):
+        found = ", ".join(f"{sheet.source} ({sheet.layout.kind}s)" for sheet in sheets)
+        raise InputError(f"found {found}; expected a station file, an event file and a phase file")
+    stations = read_stations(of_kind["station"])
+    events = events_of(_with_rows(of_kind["event"], "isotime"))
+    if picks_optional and not len(of_kind["phase"].read(["isotime"])):
+        return Catalog(stations, events, Picks.none())
+    return Catalog(stations, events, _read_picks(_with_rows(of_kind["phase"], "isotime"), events, stations))
+
+
+def read_events(path: Path) -> Events:
+    return events_of(_with_rows(Sheet.open(path, EVENT), "isotime"))
+
+
+def read_ids(cells: Cells, name: str) -> Labels:
+    """Ids are text, but a column of whole numbers that was saved as `1.0, 2.0` means 1, 2."""
+    ids = _filled(cells, name, "an event id")
+    if all(text.endswith(".0") and text[:-2].isdecimal() for text in ids.names):
+        return ids.renamed(text[:-2] for text in ids.names)
+    return ids
+
+
+def read_station_codes(cells: Cells) -> StationCodes:
+    location = cells.labels["locationCode"]
+    location = location.renamed("" if name == "--" else name for name in location.names)
+    return StationCodes(cells.labels["networkCode"], _filled(cells, "stationCode", "a station code"), location)
+
+
+def _with_rows(sheet: Sheet, *packed: str) -> Cells:
+    if not len(cells := sheet.read(packed)):
+        raise InputError(f"{sheet.source}: found a header alone, expected {sheet.layout.kind}s below it")
+    return cells
+
+
+def _filled(cells: Cells, name: str, expected: str) -> Labels:
+    for row in np.flatnonzero(cells.labels[name].isin([""]))[:1]:
+        raise cells.error(row, name, expected)
+    return cells.labels[name]
+
+
+def read_stations(sheet: Sheet) -> Stations:
+    cells = _with_rows(sheet)
+    latitude, longitude, elevation = read_numbers(cells, COORDINATES | {"elevation": ELEVATION}).values()
+    stations = Stations(read_station_codes(cells), latitude, geometry.wrap_longitude(longitude), elevation)
+    return assembly.distinct_stations(stations, cells.where)
+
+
+def events_of(cells: Cells) -> Events:
+    quantities = COORDINATES | {"depth": _DEPTH, "magnitude": Quantity("a number, or nothing", optional=True)}
+    latitude, longitude, depth, magnitude = read_numbers(cells, quantities).values()
+    ids = read_ids(cells, "id")
+    assembly.refuse_repeated_ids(ids, cells.where)
+    place = np.column_stack([latitude, geometry.wrap_longitude(longitude), depth])
+    return Events(ids, read_times(cells, "isotime"), place, magnitude)
+
+
+def _read_picks(cells: Cells, events: Events, stations: Stations) -> Picks:
+    lower, upper = read_numbers(cells, dict.fromkeys(("lowerUncertainty", "upperUncertainty"), _UNCERTAINTY)).values()
+    if len(negative := np.flatnonzero((lower < 0) | (upper < 0))):
+        where = cells.where(negative[0])
+        log.warning(
+            "%s with a negative uncertainty, which is taken as unknown (%s)", counted(len(negative), "pick"), where
+        )
+        lower[negative] = upper[negative] = np.nan
+    times, ids = read_times(cells, "isotime"), read_ids(cells, "eventId")
+    event, station = assembly.find_owners(ids, read_station_codes(cells), events, stations, cells.where)
+    picks = Picks(
+        as_index(event), as_index(station), cells.labels["type"], times, lower, upper, cells.labels["channelCode"]
+    )
+    known = (event >= 0) & (station >= 0)
+    return picks if known.all() else picks[known]
+
+
+def write(output: Output, catalog: Catalog, prefix: str = "") -> None:
+    tables = (
+        station_columns(catalog.stations),
+        event_columns(catalog.events) | origin_column(catalog),
+        pick_columns(catalog),
+    )
+    for name, columns in zip(file_names(prefix), tables, strict=True):
+        output.csv(output.large(name), columns)
+
+
+def code_columns(codes: StationCodes) -> dict[str, Column]:
+    return {"networkCode": codes.network, "stationCode": codes.station, "locationCode": codes.location}
+
+
+def station_columns(stations: Stations) -> dict[str, Column]:
+    return {
+        "latitude": Numbers(stations.latitude, _DECIMALS),
+        "longitude": Numbers(stations.longitude, _DECIMALS),
+        "elevation": Numbers(stations.elevation_m, _DECIMALS - 3),
+        **code_columns(stations.codes),
+    }
+
+
+def event_columns(events: Events, degree_decimals: int = _DECIMALS) -> dict[str, Column]:
+    return {
+        "id": events.id,
+        "isotime": events.time,
+        "latitude": Numbers(events.place[:, 0], degree_decimals),
+        "longitude": Numbers(events.place[:, 1], degree_decimals),
+        "depth": Numbers(events.place[:, 2], degree_decimals - 2),
+        "magnitude": Numbers(events.magnitude, 9),
+    }
+
+
+def origin_column(catalog: Catalog) -> dict[str, Column]:
+    """The public id of each event's origin in the bulletin that it came from, if it did."""
+    return {} if catalog.provenance is None else {"origin": Labels.of(catalog.provenance.origin_id.tolist())}
+
+
+def pick_columns(catalog: Catalog) -> dict[str, Column]:
+    picks = catalog.picks
+    return {
+        "eventId": catalog.events.id[picks.event],
+        "isotime": picks.time,
+        "lowerUncertainty": Numbers(picks.lower_uncertainty_s, 9),
+        "upperUncertainty": Numbers(picks.upper_uncertainty_s, 9),
+        "type": picks.phase,
+        **code_columns(catalog.stations.codes[picks.station]),
+        "channelCode": picks.channel,
+    }

@@ -1,0 +1,252 @@
+"""A delimited text file as people and spreadsheets save it: its header, and its cells as text."""
+
+import csv
+import io
+import logging
+import re
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+
+from rtdd.catalog.columns import Labels
+from rtdd.support import parallel
+from rtdd.support.arrays import Array, Ints, as_index
+from rtdd.support.errors import InputError, counted, shown
+from rtdd.support.text import LONGEST_LINE_BYTES, is_parquet, read_utf8
+
+log = logging.getLogger(__name__)
+
+_DELIMITERS = ",;\t| "
+_HEADER_WITHIN_LINES = 200
+_OPEN_QUOTE = re.compile(r'(?:^|[,;\t| ])"')
+_COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?])")  # but not a spreadsheet's #REF! or #DIV/0!
+_GUARDED = re.compile(r"'+[=+\-@#]")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The columns of one kind of file, under the names that rtdd writes."""
+
+    kind: str
+    required: Sequence[str]
+    optional: Sequence[str]
+    aliases: Mapping[str, Sequence[str]]
+    """Other names of a column. They include a unit only where it is the one that rtdd expects."""
+
+    def find(self, header: Sequence[str]) -> dict[str, list[int]]:
+        """Where each column stands. Its own name wins over an alias."""
+        cells, found = [_plain(cell) for cell in header], {}
+        for name in (*self.required, *self.optional):
+            for spelling in (name, *self.aliases.get(name, ())):
+                if positions := [at for at, cell in enumerate(cells) if cell == _plain(spelling)]:
+                    found[name] = positions
+                    break
+        return found
+
+
+class Packed(NamedTuple):
+    """Cell i is the UTF-8 in `data[start[i]:start[i + 1]]`."""
+
+    data: Array
+    start: Ints
+
+    @classmethod
+    def of(cls, texts: Sequence[str]) -> "Packed":
+        encoded = [text.encode() for text in texts]
+        return cls(_read_only(b"".join(encoded), np.uint8), np.cumsum([0, *map(len, encoded)], dtype=np.int64))
+
+    @classmethod
+    def of_arrow(cls, *chunks: pa.LargeStringArray) -> "Packed":
+        whole = pa.concat_arrays(chunks, memory_pool=pa.system_memory_pool())
+        _, start, data = whole.buffers()
+        return cls(_read_only(data or b"", np.uint8), np.frombuffer(start, np.int64, len(whole) + 1).copy())
+
+    def text(self, row: int) -> str:
+        return tidy(self.data[self.start[row] : self.start[row + 1]].tobytes().decode())
+
+
+@dataclass(frozen=True)
+class Cells:
+    source: str
+    delimiter: str
+    lines: Sequence[int]
+    labels: dict[str, Labels]
+    packed: dict[str, Packed]
+    """Columns whose cells hardly repeat."""
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def where(self, row: int) -> str:
+        return f"{self.source}, line {self.lines[row]}"
+
+    def error(self, row: int, column: str, expected: str) -> InputError:
+        text = self.labels[column].text(row) if column in self.labels else self.packed[column].text(row)
+        return InputError(
+            f"{self.where(row)}: {column}: found {shown(text) if text else 'nothing'}, expected {expected}"
+        )
+
+
+class Sheet:
+    """Finds which of the layouts the text has, its delimiter, and its header below any title."""
+
+    def __init__(self, data: bytes, source: str, layouts: Sequence[Layout]) -> None:
+        self.source, self._data = source, data
+        best, offset = (0.0, 0), 0
+        for number, raw in enumerate(islice(io.BytesIO(data), _HEADER_WITHIN_LINES), 1):
+            offset += len(raw)
+            line = raw.decode().strip("\n").lstrip("#%")
+            for delimiter in _DELIMITERS:
+                header = _split(line, delimiter)
+                for layout in layouts:
+                    columns = layout.find(header)
+                    present = sum(name in columns for name in layout.required)
+                    if (score := (present / len(layout.required), present)) > best:
+                        best, self.layout, self._columns, self._header = score, layout, columns, header
+                        self._delimiter, self._header_line, self._body = delimiter, number, offset
+            if best[0] == 1:
+                break
+        self._check_header(layouts, best[1])
+
+    @classmethod
+    def open(cls, path: Path, *layouts: Layout) -> "Sheet":
+        if is_parquet(path):
+            from rtdd.formats.text.parquet import ParquetSheet
+
+            return ParquetSheet(path, layouts)
+        return cls(read_utf8(path), str(path), layouts)
+
+    def _check_header(self, layouts: Sequence[Layout], present: int) -> None:
+        if present < min(2, len(layouts[0].required)):
+            first = self._data[:1000].decode(errors="ignore").strip().partition("\n")[0]
+            expected = " or ".join(",".join(layout.required) for layout in layouts)
+            found = f", line 1: found {shown(first)}" if first else ": the file is empty"
+            raise InputError(f"{self.source}{found}, expected a header with the columns {expected}")
+        where = f"{self.source}, line {self._header_line}"
+        if missing := [name for name in self.layout.required if name not in self._columns]:
+            raise InputError(
+                f"{where}: the {self.layout.kind} file has no column {' or '.join(missing)}; found"
+                f" {shown(','.join(self._header), 200)}, expected {','.join(self.layout.required)}"
+            )
+        for name, positions in self._columns.items():
+            if len(positions) > 1:
+                raise InputError(f"{where}: found the column {name} {len(positions)} times, expected it once")
+
+    def read(self, packed: Collection[str] = ()) -> Cells:
+        """The cells of the layout's columns, trimmed. A missing optional column is empty."""
+        lines, labels, packs = self._read_regular(packed) or self._read_any(packed)
+        labels = {name: column.renamed(map(tidy, column.names)) for name, column in labels.items()}
+        labels |= {name: Labels.filled("", len(lines)) for name in self.layout.optional if name not in self._columns}
+        return Cells(self.source, self._delimiter, lines, labels, packs)
+
+    def _read_regular(
+        self, packed: Collection[str]
+    ) -> tuple[Sequence[int], dict[str, Labels], dict[str, Packed]] | None:
+        """The fast way, for a body with one full row on every line; None for any other."""
+        data, end = self._data, len(self._data)
+        while end > self._body and data[end - 1 : end] == b"\n":
+            end -= 1
+        if self._delimiter == " " or end <= self._body or data.find(b"\n#", self._body - 1) >= 0:
+            return None
+        repeated = pa.dictionary(pa.int32(), pa.string())
+        types = {str(at): pa.large_string() if name in packed else repeated for name, (at,) in self._columns.items()}
+        try:
+            table = pyarrow.csv.read_csv(
+                pa.BufferReader(pa.py_buffer(data)[self._body : end]),
+                pyarrow.csv.ReadOptions(
+                    column_names=list(map(str, range(len(self._header)))),
+                    block_size=1 << 23,
+                    use_threads=parallel.is_on(),
+                ),
+                pyarrow.csv.ParseOptions(delimiter=self._delimiter),
+                pyarrow.csv.ConvertOptions(column_types=types, include_columns=list(types), check_utf8=False),
+                memory_pool=pa.system_memory_pool(),
+            )
+        except pa.ArrowInvalid:
+            return None
+        if table.num_rows != data.count(b"\n", self._body, end) + 1 or data.count(b'"', self._body) % 2:
+            return None
+        columns = {name: table[str(at)] for name, (at,) in self._columns.items()}
+        labels = {name: labels_of(column) for name, column in columns.items() if name not in packed}
+        # Rows of bare delimiters, and a header that comes again, show in any required column.
+        name = next(name for name in self.layout.required if name in labels)
+        if {"", self._header[self._columns[name][0]].strip()} & {text.strip() for text in labels[name].names}:
+            return None
+        packs = {name: Packed.of_arrow(*column.chunks) for name, column in columns.items() if name in packed}
+        return range(self._header_line + 1, self._header_line + 1 + table.num_rows), labels, packs
+
+    def _read_any(self, packed: Collection[str]) -> tuple[Sequence[int], dict[str, Labels], dict[str, Packed]]:
+        lines: list[int] = []
+        texts: dict[str, list[str]] = {name: [] for name in self._columns}
+        seen: dict[str, str] = {}
+        for line, row in self._data_rows():
+            lines.append(line)
+            for name, (at,) in self._columns.items():
+                texts[name].append(row[at] if name in packed else seen.setdefault(row[at], row[at]))
+        labels = {name: Labels.of(column) for name, column in texts.items() if name not in packed}
+        return lines, labels, {name: Packed.of(column) for name, column in texts.items() if name in packed}
+
+    def _data_rows(self) -> Iterator[tuple[int, list[str]]]:
+        text = io.TextIOWrapper(io.BytesIO(self._data[self._body :]), "utf-8", newline="\n")
+        width = max(at for at, cell in enumerate(self._header) if cell.strip()) + 1
+        following = enumerate(text, self._header_line + 1)
+        commented_out = []
+        for line, content in following:
+            if _COMMENT.match(content):
+                if content.count(self._delimiter) == len(self._header) - 1 and self._delimiter != " ":
+                    commented_out.append(line)
+                continue
+            while content.count('"') % 2 and _OPEN_QUOTE.search(content):  # a cell of several lines
+                if not (more := next(following, (0, ""))[1]) or len(content) > LONGEST_LINE_BYTES:
+                    raise InputError(f"{self.source}, line {line}: a quote is never closed")
+                content += more
+            row = _split(content, self._delimiter)
+            if not "".join(row).strip() or row == self._header:
+                continue
+            if len(row) < width or "".join(row[len(self._header) :]).strip():
+                cause = "; the file looks cut off" if len(row) < width and not text.read().strip() else ""
+                raise InputError(
+                    f"{self.source}, line {line}: found {len(row)} cells, expected {width} as in the header{cause}"
+                )
+            yield line, row
+        if commented_out:
+            rows = counted(len(commented_out), "row")
+            log.warning("%s: %s left out: begins with #; for example line %d", self.source, rows, commented_out[0])
+
+
+def _split(content: str, delimiter: str) -> list[str]:
+    content = " ".join(content.split()) if delimiter == " " else content.rstrip("\n")
+    if '"' not in content:
+        return content.split(delimiter)
+    return next(csv.reader([content.replace("\n", " ")], delimiter=delimiter, skipinitialspace=True))
+
+
+def tidy(text: str) -> str:
+    """Without padding, and without the apostrophe that keeps a cell from being taken for a formula or a comment."""
+    text = text.strip()
+    if len(text) > 1 and text[0] == text[-1] == '"':
+        text = text[1:-1].strip()
+    return text[1:] if text[:1] == "'" and _GUARDED.match(text) else text
+
+
+def _plain(name: str) -> str:
+    return re.sub(r"[\W_]+", "", name).lower()
+
+
+def _read_only(buffer: Any, dtype: type) -> Array:
+    """Kernels are compiled apart for arrays that can be written, so all buffers are given one type."""
+    array: Array = np.frombuffer(buffer, dtype)
+    array.flags.writeable = False
+    return array
+
+
+def labels_of(column: pa.ChunkedArray) -> Labels:
+    chunks = column.unify_dictionaries().chunks
+    codes = [np.frombuffer(chunk.indices.buffers()[1], np.int32, len(chunk)) for chunk in chunks if len(chunk)]
+    return Labels(as_index(np.concatenate(codes)), chunks[0].dictionary.to_pylist())

@@ -1,0 +1,61 @@
+"""Iterating groups of clusters on other machines, for a policy under which no cluster depends on another."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from rtdd.inversion.forward import Forward
+from rtdd.inversion.loop import Engine, Round, iterate, make_solver
+from rtdd.inversion.solvers.iterative import Solution
+from rtdd.inversion.weighting.biweight import BiweightPolicy
+from rtdd.profile.settings import Profile
+from rtdd.support import dask_cluster
+from rtdd.support.arrays import Array, Floats, Index
+
+
+class _Trail(NamedTuple):
+    """What a round leaves for the whole run to follow."""
+
+    solution: Solution | None
+    weighed: Array
+    """The arrivals that had weight, as bits."""
+    equations: Index
+
+
+def iterate_on_dask(
+    engine: Engine, forward: Forward, policy: BiweightPolicy, profile: Profile, uncertainty_s: Floats
+) -> Iterator[Round]:
+    """Like `iterate`. The workers find the steps, and only the first and the last round are weighed here."""
+    system = engine.system
+    even = np.linspace(0, len(system.links.arrival1), 2 * dask_cluster.slots() + 1)
+    cuts = np.unique(system.cluster_equation_start.searchsorted(even)).tolist()
+    events = system.cluster_start[cuts].tolist()
+    arrivals = system.arrivals.start[events].tolist()
+    groups = (
+        (forward.part(*clusters), engine.state.place[slice(*own)], uncertainty_s[slice(*picks)])
+        for clusters, own, picks in zip(pairwise(cuts), pairwise(events), pairwise(arrivals), strict=True)
+    )
+    for number, trails in enumerate(zip(*dask_cluster.spread(_trails, profile, groups), strict=True)):
+        solution, last = None, number == policy.iterations
+        if steps := [trail.solution for trail in trails if trail.solution]:
+            solution = Solution(np.vstack([one.step for one in steps]), max(one.solver_steps for one in steps))
+            engine.move(solution.step)
+        if number == 0 or last:
+            rows = engine.linearise(weights := policy.weigh(number, engine.state))
+        else:
+            for trail, (low, high) in zip(trails, pairwise(arrivals), strict=True):
+                engine.normal.mean_weight[low:high] = np.unpackbits(trail.weighed, count=high - low)
+            engine.normal.equations[:] = np.concatenate([trail.equations for trail in trails])
+        yield Round(number, engine.state, weights, rows, engine.normal, solution, last)
+
+
+def _trails(profile: Profile, group: tuple[Forward, Floats, Floats]) -> list[_Trail]:
+    forward, places, uncertainty_s = group
+    system, chosen = forward.system, profile.solver
+    engine = Engine(system, places, forward, make_solver(chosen.method, system, chosen.tolerance))
+    return [
+        _Trail(current.solution, np.packbits(current.normal.mean_weight > 0), current.normal.equations.copy())
+        for current in iterate(engine, BiweightPolicy(system, profile, uncertainty_s))
+    ]

@@ -1,0 +1,66 @@
+"""hypoDD's order of iterations: sets of weights in turn, with an iteration repeated after an air-quake."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from rtdd.inversion.forward import State
+from rtdd.inversion.hypodd.predicted_fit import Fit, fit_after
+from rtdd.inversion.hypodd.weights import HypoddWeighting, WeightingSet
+from rtdd.inversion.loop import Engine
+from rtdd.inversion.normal_equations import Rows
+from rtdd.inversion.solvers.iterative import Solution
+from rtdd.support.arrays import Floats, Mask
+from rtdd.traveltime.ellipsoid import FlatFrame
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """One solve. Its large arrays are overwritten by the next."""
+
+    iteration: int | None
+    """Counted from 1; None if the step was not taken because of air-quakes."""
+    before: State
+    rows: Rows
+    solution: Solution
+    first_fit: Fit | None
+    """Of the starting locations, in the first attempt."""
+    fit: Fit
+    present: Mask
+    """The events that still have data; in the last iteration, not those whose data never had weight."""
+    air_quakes: Mask
+
+
+def separations_km(engine: Engine, frame: FlatFrame) -> Floats:
+    points, links = frame.project(engine.state.place), engine.system.links
+    apart = points.take(links.event1, axis=0) - points.take(links.event2, axis=0)
+    return np.sqrt(np.einsum("ij,ij->i", apart, apart))
+
+
+def run_sets(
+    engine: Engine, policy: HypoddWeighting, sets: Sequence[WeightingSet], remove_air_quakes: bool, frame: FlatFrame
+) -> Iterator[Attempt]:
+    """Ends early, before the last iteration has been yielded, if no data are left."""
+    system, plan = engine.system, [chosen for chosen in sets for _ in range(chosen.iterations)]
+    done, separation_km, first = 0, np.zeros(len(system.links.event1)), True  # no distance term in the first iteration
+    weighed = np.zeros(len(system.events), bool)
+    while done < len(plan):
+        before = engine.state
+        rows = engine.linearise(policy.weigh(plan[done], before, separation_km))
+        weighed |= engine.normal.equations > 0
+        if not policy.alive.any() or (done == len(plan) - 1 and not weighed.any()):
+            return
+        solution = engine.solve(rows)
+        fit = fit_after(system, rows, solution.step, policy.kind, policy.alive)
+        first_fit = fit_after(system, rows, 0 * solution.step, policy.kind, policy.alive) if first else None
+        present = np.add.reduceat(fit.count.sum(axis=1), system.arrivals.start[:-1]) > 0
+        present &= weighed if done == len(plan) - 1 else True
+        air_quakes, first = present & (before.place[:, 2] + solution.step[:, 2] < 0), False
+        if remove_air_quakes and air_quakes.any():
+            yield Attempt(None, before, rows, solution, first_fit, fit, present, air_quakes)
+            policy.drop_events(air_quakes)
+            continue
+        engine.move(np.where(air_quakes[:, None], solution.step * [1, 1, 0, 1], solution.step))
+        done, separation_km = done + 1, separations_km(engine, frame)
+        yield Attempt(done, before, rows, solution, first_fit, fit, present, air_quakes)

@@ -1,0 +1,241 @@
+"""The block normal equations of the weighted, damped system.
+
+An event's unknowns are its steps east, north and down (km) and in origin time (s). An arrival's row is
+g = (∂T/∂east, ∂T/∂north, ∂T/∂down, 1), and an equation of weight w reads w·(g₁·m₁ − g₂·m₂) = w·(r₁ − r₂ − lag).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rtdd import geometry
+from rtdd.catalog.links import Links
+from rtdd.inversion.forward import State
+from rtdd.inversion.start_ties import Ties, add_ties
+from rtdd.inversion.system import Graph, System
+from rtdd.inversion.weighting.policy import Weights
+from rtdd.support import parallel
+from rtdd.support.arrays import Floats, Index, Mask, Singles
+from rtdd.support.jit import inlined, kernel, signed, unsigned
+
+LEAST_DAMPING = 1e-5
+"""Double differences cannot see a common shift of the origin times; this much damping settles it at none."""
+
+
+class Rows(NamedTuple):
+    """The linearised problem, row by row."""
+
+    gradient: Floats
+    residual_s: Floats
+    lag_s: Singles
+    """For each equation, or for none."""
+    weight: Singles
+    absolute: float
+    damping: float
+    held: Floats
+    """The events' `headings` if each cluster's mean step in space must be zero; else no rows.
+
+    An event counts by the sum of its squared weights. If all counted alike, the least constrained
+    would be moved far to let the others drift.
+    """
+    held_axes: Floats
+    """1 for each of east, north and down that is held."""
+    stiffness: Floats
+    """As in `Weights`, like the target; no rows if there are none."""
+    target: Floats
+    ties: Ties
+
+    @classmethod
+    def of(cls, system: System, state: State, weights: Weights) -> "Rows":
+        damping = max(float(weights.damping), LEAST_DAMPING)
+        held = headings(system, state.place) if any(weights.held) else np.zeros((0, 2))
+        return cls(
+            state.gradient,
+            state.residual_s,
+            system.measures.lag_s if weights.lag_s is None else weights.lag_s,
+            weights.equation,
+            float(weights.absolute),
+            damping,
+            held,
+            np.array(weights.held, float),
+            np.zeros((0, 4)) if weights.stiffness is None else weights.stiffness,
+            np.zeros((0, 4)) if weights.target is None else weights.target,
+            weights.ties or Ties.none(),
+        )
+
+
+class NormalEquations(NamedTuple):
+    diagonal: Floats
+    """For each event a 4×4 block, damping included."""
+    coupling: Floats
+    """For each pair the block −Σ w²·g₁·g₂ᵀ, in the first event's rows and the second's columns."""
+    right: Floats
+    column_norm: Floats
+    """The length of each unknown's column. An unknown with none does not move."""
+    misfit: Floats
+    """Each event's share of the sum of squared weighted residuals."""
+    mean_weight: Floats
+    """For each arrival, the mean of its equations' non-zero weights, or 0."""
+    own_weight: Floats
+    """For each arrival, the weight of its own row."""
+    equations: Index
+    """For each event, its equations with non-zero weight."""
+
+    @classmethod
+    def empty(cls, system: System) -> "NormalEquations":
+        events, pairs = len(system.events), len(system.links.event1)
+        blocks = (np.empty((events, 4, 4)), np.empty((pairs, 4, 4)), np.empty((events, 4)), np.empty((events, 4)))
+        mean_weight, own_weight = np.empty((2, len(system.arrivals)))
+        return cls(*blocks, np.empty(events), mean_weight, own_weight, np.empty(events, np.uint32))
+
+
+def headings(system: System, places: Floats) -> Floats:
+    """For each event, its cluster's east as a unit vector (east, north) of its own. Near a pole they differ widely."""
+    frames = geometry.local_frames(places)
+    east = frames[system.cluster_start[:-1], 0].take(system.graph.cluster, axis=0)
+    heading = np.einsum("nij,nj->ni", frames[:, :2], east)
+    return heading / np.hypot(*heading.T)[:, None]
+
+
+def assemble(system: System, rows: Rows, normal: NormalEquations) -> None:
+    most_arrivals = int(np.diff(system.arrivals.start).max())
+    parallel.divide(_assemble, system.work, system.graph, system.links, rows, normal, most_arrivals, cost=20)
+    if len(rows.ties.taper):
+        add_ties(system.links, rows.ties, normal.diagonal, normal.coupling, normal.right)
+
+
+def remove_unknowns(system: System, normal: NormalEquations, fixed: Mask) -> None:
+    free = (~fixed).astype(float)
+    normal.diagonal[:] *= free[:, :, None] * free[:, None, :]
+    normal.coupling[:] *= free[system.links.event1][:, :, None]
+    normal.coupling[:] *= free[system.links.event2][:, None, :]
+    normal.right[:] *= free
+    normal.column_norm[:] *= free
+
+
+def multiply(system: System, normal: NormalEquations, vector: Floats, active: Mask, product: Floats) -> None:
+    """`product` = the normal matrix times `vector`, in the active clusters."""
+    blocks = (normal.diagonal, normal.coupling)
+    parallel.divide(_multiply, system.work, system.graph, system.links.event2, blocks, vector, active, product)
+
+
+@inlined
+def _tally(sums: Floats, slot: int, weight: float, residual_s: float) -> None:
+    sums[slot, 0] += weight * weight
+    sums[slot, 1] += weight * weight * residual_s
+    sums[slot, 2] += weight
+    sums[slot, 3] += 1
+
+
+@inlined
+def _couple(pair: int, first: int, links: Links, rows: Rows, sums: Floats, block: Floats) -> float:
+    """Sum a pair's block and its first event's tallies; returns the pair's misfit."""
+    gradient = rows.gradient
+    xx = xy = xz = xt = yx = yy = yz = yt = zx = zy = zz = zt = tx = ty = tz = tt = misfit = 0.0
+    for equation in range(links.start[pair], links.start[pair + 1]):
+        weight = np.float64(rows.weight[equation])
+        if weight > 0:
+            a, b = links.arrival1[equation], links.arrival2[equation]
+            residual_s = rows.residual_s[a] - rows.residual_s[b] - (rows.lag_s[equation] if len(rows.lag_s) else 0.0)
+            _tally(sums, unsigned(a - first), weight, residual_s)
+            misfit += (weight * residual_s) ** 2
+            t = -weight * weight
+            x, y, z = t * gradient[a, 0], t * gradient[a, 1], t * gradient[a, 2]
+            east, north, down = gradient[b, 0], gradient[b, 1], gradient[b, 2]
+            xx, xy, xz, xt = xx + x * east, xy + x * north, xz + x * down, xt + x
+            yx, yy, yz, yt = yx + y * east, yy + y * north, yz + y * down, yt + y
+            zx, zy, zz, zt = zx + z * east, zy + z * north, zz + z * down, zt + z
+            tx, ty, tz, tt = tx + t * east, ty + t * north, tz + t * down, tt + t
+    block[pair, 0, 0], block[pair, 0, 1], block[pair, 0, 2], block[pair, 0, 3] = xx, xy, xz, xt
+    block[pair, 1, 0], block[pair, 1, 1], block[pair, 1, 2], block[pair, 1, 3] = yx, yy, yz, yt
+    block[pair, 2, 0], block[pair, 2, 1], block[pair, 2, 2], block[pair, 2, 3] = zx, zy, zz, zt
+    block[pair, 3, 0], block[pair, 3, 1], block[pair, 3, 2], block[pair, 3, 3] = tx, ty, tz, tt
+    return misfit
+
+
+@kernel
+def _assemble(
+    low: int, high: int, graph: Graph, links: Links, rows: Rows, normal: NormalEquations, most_arrivals: int
+) -> None:
+    """All equations of one arrival share its g, so an event's block is Σ over its arrivals of (Σw²)·g·gᵀ.
+
+    Each event visits all of its own equations, so no two threads add to one sum.
+    """
+    sums, row = np.zeros((most_arrivals, 4)), np.ones(4)
+    for event in range(low, high):
+        first, misfit, equations = graph.arrival_start[event], 0.0, 0.0
+        for pair in range(graph.lead_start[event], graph.lead_start[event + 1]):
+            misfit += _couple(pair, first, links, rows, sums, normal.coupling)
+        for entry in range(graph.follow_start[event], graph.follow_start[event + 1]):
+            pair = graph.follow_pair[entry]
+            for equation in range(links.start[pair], links.start[pair + 1]):
+                if rows.weight[equation] > 0:
+                    a, b = links.arrival1[equation], links.arrival2[equation]
+                    residual_s = rows.residual_s[b] - rows.residual_s[a]
+                    residual_s += rows.lag_s[equation] if len(rows.lag_s) else 0.0
+                    _tally(sums, unsigned(b - first), np.float64(rows.weight[equation]), residual_s)
+
+        for i in range(4):
+            normal.right[event, i] = 0.0
+            for j in range(4):
+                normal.diagonal[event, i, j] = 0.0
+        for arrival in range(first, graph.arrival_start[event + 1]):
+            slot = arrival - first
+            normal.mean_weight[arrival] = sums[slot, 2] / max(sums[slot, 3], 1.0)
+            normal.own_weight[arrival] = rows.absolute * normal.mean_weight[arrival] * graph.picked[arrival]
+            if sums[slot, 3] > 0:
+                own, own_s = normal.own_weight[arrival] ** 2, rows.residual_s[arrival]
+                squared, pull = sums[slot, 0] + own, sums[slot, 1] + own * own_s
+                misfit += own * own_s * own_s
+                equations += sums[slot, 3]
+                row[0], row[1], row[2] = rows.gradient[arrival, 0], rows.gradient[arrival, 1], rows.gradient[arrival, 2]
+                for i in range(4):
+                    sums[slot, i] = 0.0
+                    normal.right[event, i] += pull * row[i]
+                    for j in range(4):
+                        normal.diagonal[event, i, j] += squared * (row[i] * row[j])
+        for i in range(4):
+            normal.column_norm[event, i] = np.sqrt(normal.diagonal[event, i, i])
+            normal.diagonal[event, i, i] *= 1 + rows.damping**2
+            if len(rows.stiffness) and equations > 0:
+                normal.diagonal[event, i, i] += rows.stiffness[event, i]
+                normal.right[event, i] += rows.stiffness[event, i] * rows.target[event, i]
+        normal.misfit[event], normal.equations[event] = misfit, equations
+
+
+@inlined
+def _add_product(
+    total: tuple[float, float, float, float], blocks: Floats, k: int, vector: Floats, event: int, rise: int, run: int
+) -> tuple[float, float, float, float]:
+    """total + block k · vector[event], where the block's entry (i, j) is at 16k + rise·i + run·j."""
+    x, y, z, t = vector[event, 0], vector[event, 1], vector[event, 2], vector[event, 3]
+    a, b, c, d = 16 * k, 16 * k + rise, 16 * k + 2 * rise, 16 * k + 3 * rise
+    return (
+        total[0] + (blocks[a] * x + blocks[a + run] * y + blocks[a + 2 * run] * z + blocks[a + 3 * run] * t),
+        total[1] + (blocks[b] * x + blocks[b + run] * y + blocks[b + 2 * run] * z + blocks[b + 3 * run] * t),
+        total[2] + (blocks[c] * x + blocks[c + run] * y + blocks[c + 2 * run] * z + blocks[c + 3 * run] * t),
+        total[3] + (blocks[d] * x + blocks[d + run] * y + blocks[d + 2 * run] * z + blocks[d + 3 * run] * t),
+    )
+
+
+@kernel
+def _multiply(
+    low: int,
+    high: int,
+    graph: Graph,
+    second: Index,
+    blocks: tuple[Floats, Floats],
+    vector: Floats,
+    active: Mask,
+    product: Floats,
+) -> None:
+    diagonal, coupling = blocks[0].reshape(-1), blocks[1].reshape(-1)
+    for event in range(low, high):
+        if active[graph.cluster[event]]:
+            total = _add_product((0.0, 0.0, 0.0, 0.0), diagonal, event, vector, event, 4, 1)
+            for pair in range(graph.lead_start[event], graph.lead_start[event + 1]):
+                total = _add_product(total, coupling, signed(pair), vector, second[pair], 4, 1)
+            for entry in range(graph.follow_start[event], graph.follow_start[event + 1]):
+                pair_followed = signed(graph.follow_pair[entry])
+                total = _add_product(total, coupling, pair_followed, vector, graph.follow_event[entry], 1, 4)
+            product[event, 0], product[event, 1], product[event, 2], product[event, 3] = total

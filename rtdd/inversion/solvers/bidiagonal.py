@@ -1,0 +1,199 @@
+"""Golub-Kahan bidiagonalisation of the weighted rows themselves, which LSQR and LSMR build on.
+
+The matrix A stacks the double-difference rows, the arrivals' own rows, the damping rows and the ties. It is
+preconditioned on the right, in the form that needs M⁻¹ alone and no factor of it:
+
+    β·u = A·v − α·u        α·M·v = Aᵀ·u − β·M·v
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rtdd.catalog.links import Links
+from rtdd.inversion.normal_equations import NormalEquations, Rows
+from rtdd.inversion.solvers.iterative import Iterative, ratio
+from rtdd.inversion.start_ties import Ties, tie_weight
+from rtdd.inversion.system import Graph
+from rtdd.support import parallel
+from rtdd.support.arrays import Floats, Mask
+from rtdd.support.jit import kernel
+
+
+class _Left(NamedTuple):
+    """β·u in the four parts of A's rows, and what is summed from it while it is made."""
+
+    equation: Floats
+    arrival: Floats
+    damping: Floats
+    ties: Floats
+    change_s: Floats
+    """g·v for each arrival."""
+    squared: Floats
+    """Each event's share of β²."""
+    pulled: Floats
+    """Aᵀ·β·u."""
+    pair_pull: Floats
+    """What each pair takes off its second event's part of that."""
+    active: Mask
+
+
+class Bidiagonal:
+    """`alpha`, `beta` and `v` are those of the latest step; `active` marks the clusters that go on."""
+
+    def __init__(self, solver: Iterative, rows: Rows, normal: NormalEquations) -> None:
+        system, links = solver.system, solver.system.links
+        self._solver, self._rows, self._normal = solver, rows, normal
+        self.v, self._weighted_v = np.zeros((2, *normal.right.shape))
+        self.active = np.ones(system.cluster_count, bool)
+        self._left = _Left(
+            equation=-(rows.weight * rows.lag_s.astype(float)) if len(rows.lag_s) else np.zeros(len(rows.weight)),
+            arrival=np.where(normal.mean_weight > 0, normal.own_weight * rows.residual_s, 0),
+            damping=_own_targets(rows, normal),
+            ties=np.zeros((len(rows.ties.taper), 4)),
+            change_s=np.zeros(len(system.arrivals)),
+            squared=np.zeros(len(self.v)),
+            pulled=np.zeros_like(self.v),
+            pair_pull=np.empty((len(links.event1), 4)),
+            active=self.active,
+        )
+        # With v = 0 the single events' rows keep their right-hand side, and the residuals complete the equations'.
+        self._push_events(solver.ones)
+        self._left.change_s[:] = rows.residual_s
+        self._finish_step(solver.ones, -rows.ties.shift)
+
+    def advance(self) -> None:
+        keep = -ratio(self.alpha, self.beta)
+        self._push_events(keep)
+        self._finish_step(keep, self.v)
+
+    def _push_events(self, keep: Floats) -> None:
+        arguments = (self._solver.system.graph, self._rows, self._normal, self._left, self.v, keep)
+        parallel.divide(_event_rows, len(self.v), *arguments, cost=4)
+
+    def _finish_step(self, keep: Floats, moves: Floats) -> None:
+        solver, system, left = self._solver, self._solver.system, self._left
+        parallel.divide(
+            _equation_rows, system.graph.lead_start, system.graph, system.links, self._rows, left, keep, cost=5
+        )
+        if len(left.ties):
+            parallel.divide(_tie_rows, len(self.v), system.graph, system.links, self._rows.ties, left, moves, keep)
+        parallel.divide(_collect, len(self.v), system.graph, left)
+        self.beta: Floats = np.sqrt(solver.per_cluster(left.squared)) * self.active
+        solver.blend(-self.beta, self._weighted_v, ratio(1.0, self.beta), left.pulled)
+        solver.preconditioner.apply(self._weighted_v, self.v)
+        self.alpha: Floats = np.sqrt(np.maximum(solver.dot(self.v, self._weighted_v), 0))
+        for vector in (self.v, self._weighted_v):
+            solver.blend(ratio(1.0, self.alpha), vector, 0 * self.alpha, vector)
+
+
+def _own_targets(rows: Rows, normal: NormalEquations) -> Floats:
+    """An unknown's damping row and its stiffness row are one, with the same normal equations: its right side."""
+    if not len(rows.stiffness):
+        return np.zeros_like(normal.right)
+    stiffness = rows.stiffness * (normal.equations > 0)[:, None]
+    weight = np.sqrt((rows.damping * normal.column_norm) ** 2 + stiffness)
+    return np.divide(stiffness * rows.target, weight, out=np.zeros_like(weight), where=weight > 0)
+
+
+@kernel
+def _event_rows(
+    low: int, high: int, graph: Graph, rows: Rows, normal: NormalEquations, left: _Left, v: Floats, keep: Floats
+) -> None:
+    """left = A·v + keep·left and Aᵀ·left, for the rows that hold one event."""
+    gradient = rows.gradient
+    for event in range(low, high):
+        if not left.active[graph.cluster[event]]:
+            continue
+        kept = keep[graph.cluster[event]]
+        squared = east = north = down = time = 0.0
+        for a in range(graph.arrival_start[event], graph.arrival_start[event + 1]):
+            if normal.mean_weight[a] > 0:
+                x, y, z, weight = gradient[a, 0], gradient[a, 1], gradient[a, 2], normal.own_weight[a]
+                left.change_s[a] = x * v[event, 0] + y * v[event, 1] + z * v[event, 2] + v[event, 3]
+                left.arrival[a] = value = weight * left.change_s[a] + kept * left.arrival[a]
+                squared, pull = squared + value * value, weight * value
+                east, north, down, time = east + pull * x, north + pull * y, down + pull * z, time + pull
+        left.pulled[event, 0], left.pulled[event, 1], left.pulled[event, 2], left.pulled[event, 3] = (
+            east,
+            north,
+            down,
+            time,
+        )
+        for i in range(4):
+            weight = rows.damping * normal.column_norm[event, i]
+            if len(rows.stiffness) and normal.equations[event] > 0:
+                weight = np.sqrt(weight * weight + rows.stiffness[event, i])
+            left.damping[event, i] = value = weight * v[event, i] + kept * left.damping[event, i]
+            left.pulled[event, i] += weight * value
+            squared += value * value
+        left.squared[event] = squared
+
+
+@kernel
+def _equation_rows(low: int, high: int, graph: Graph, links: Links, rows: Rows, left: _Left, keep: Floats) -> None:
+    """The same for the double-difference rows, in one pass over them."""
+    gradient = rows.gradient
+    for event in range(low, high):
+        if not left.active[graph.cluster[event]]:
+            continue
+        kept = keep[graph.cluster[event]]
+        squared = east = north = down = time = 0.0
+        for pair in range(graph.lead_start[event], graph.lead_start[event + 1]):
+            x = y = z = t = 0.0
+            for equation in range(links.start[pair], links.start[pair + 1]):
+                weight = np.float64(rows.weight[equation])
+                if weight > 0:
+                    a, b = links.arrival1[equation], links.arrival2[equation]
+                    value = weight * (left.change_s[a] - left.change_s[b]) + kept * left.equation[equation]
+                    left.equation[equation], squared, pull = value, squared + value * value, weight * value
+                    east, north, down = (
+                        east + pull * gradient[a, 0],
+                        north + pull * gradient[a, 1],
+                        down + pull * gradient[a, 2],
+                    )
+                    x, y, z, t = (
+                        x + pull * gradient[b, 0],
+                        y + pull * gradient[b, 1],
+                        z + pull * gradient[b, 2],
+                        t + pull,
+                    )
+            left.pair_pull[pair, 0], left.pair_pull[pair, 1], left.pair_pull[pair, 2], left.pair_pull[pair, 3] = (
+                x,
+                y,
+                z,
+                t,
+            )
+            time += t
+        left.squared[event] += squared
+        left.pulled[event, 0] += east
+        left.pulled[event, 1] += north
+        left.pulled[event, 2] += down
+        left.pulled[event, 3] += time
+
+
+@kernel
+def _tie_rows(
+    low: int, high: int, graph: Graph, links: Links, ties: Ties, left: _Left, v: Floats, keep: Floats
+) -> None:
+    """The same for the ties."""
+    for event in range(low, high):
+        if left.active[graph.cluster[event]]:
+            for pair in range(graph.lead_start[event], graph.lead_start[event + 1]):
+                other = links.event2[pair]
+                for i in range(4):
+                    weight = tie_weight(ties, pair, event, other, i)
+                    value = weight * (v[event, i] - v[other, i]) + keep[graph.cluster[event]] * left.ties[pair, i]
+                    left.ties[pair, i] = value
+                    left.squared[event] += value * value
+                    left.pulled[event, i] += weight * value
+                    left.pair_pull[pair, i] += weight * value
+
+
+@kernel
+def _collect(low: int, high: int, graph: Graph, left: _Left) -> None:
+    for event in range(low, high):
+        if left.active[graph.cluster[event]]:
+            for entry in range(graph.follow_start[event], graph.follow_start[event + 1]):
+                for i in range(4):
+                    left.pulled[event, i] -= left.pair_pull[graph.follow_pair[entry], i]

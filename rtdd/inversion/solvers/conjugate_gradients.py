@@ -1,0 +1,27 @@
+"""Preconditioned conjugate gradients on the block normal equations: a step touches pairs, not equations."""
+
+import numpy as np
+
+from rtdd.inversion.normal_equations import NormalEquations, Rows, multiply
+from rtdd.inversion.solvers.iterative import MOST_STEPS, Iterative, Solution, ratio
+
+
+class ConjugateGradients(Iterative):
+    def solve(self, rows: Rows, normal: NormalEquations) -> Solution:
+        self.preconditioner.update(rows, normal)
+        step, direction, scaled, product = np.zeros((4, *normal.right.shape))
+        gradient, target, previous = normal.right.copy(), self.target(normal), np.zeros_like(self.ones)
+        active = np.ones(len(target), bool)
+        for count in range(MOST_STEPS):
+            self.preconditioner.apply(gradient, scaled)
+            energy = self.dot(gradient, scaled)
+            active &= energy > target**2
+            if not active.any():
+                return Solution(step, count)
+            self.blend(ratio(energy, previous) * active, direction, self.ones, scaled)
+            multiply(self.system, normal, direction, active, product)
+            length = ratio(energy, self.dot(direction, product)) * active
+            self.blend(self.ones, step, length, direction)
+            self.blend(self.ones, gradient, -length, product)
+            previous = energy
+        return Solution(step, MOST_STEPS)

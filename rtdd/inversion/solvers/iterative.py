@@ -1,0 +1,76 @@
+"""What the iterative solvers share. They solve all clusters side by side, so each scalar is an array over clusters."""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from rtdd.inversion.normal_equations import NormalEquations, Rows
+from rtdd.inversion.solvers.preconditioner import Preconditioner
+from rtdd.inversion.system import System
+from rtdd.support.arrays import Floats, Index
+from rtdd.support.jit import kernel
+
+MOST_STEPS = 2000
+# A few more steps cost a small cluster little, and then the choice of solver cannot change when a run stops.
+_SMALL_CLUSTER, _SMALL_TOLERANCE = 200, 1e-6
+
+
+class Solution(NamedTuple):
+    step: Floats
+    """For each event: east, north and down in km, and origin time in s."""
+    solver_steps: int
+    condition: float = float("nan")
+    """LSQR's estimate of the condition number, from the solver that makes one."""
+
+
+class Solver(Protocol):
+    def solve(self, rows: Rows, normal: NormalEquations) -> Solution:
+        """The m that minimises ‖W·(G·m − r)‖² + damping²·‖column norms · m‖², in each cluster."""
+        ...
+
+
+def ratio(above: Floats | float, below: Floats) -> Floats:
+    """0 where the divisor is not positive, as in a cluster that has finished."""
+    return np.divide(above, below, out=np.zeros(len(below)), where=below > 0)
+
+
+class Iterative:
+    def __init__(self, system: System, tolerance: float) -> None:
+        self.system, self.preconditioner = system, Preconditioner(system)
+        small = np.diff(system.cluster_start) <= _SMALL_CLUSTER
+        self._tolerance = np.where(small, min(tolerance, _SMALL_TOLERANCE), tolerance)
+        self.ones = np.ones(system.cluster_count)
+
+    def target(self, normal: NormalEquations) -> Floats:
+        """A cluster has converged when its gradient, measured with the preconditioner, is this small."""
+        return self._tolerance * np.sqrt(self.per_cluster(normal.misfit))
+
+    def per_cluster(self, per_event: Floats) -> Floats:
+        return np.add.reduceat(per_event, self.system.cluster_start[:-1])
+
+    def dot(self, x: Floats, y: Floats) -> Floats:
+        return _dot(self.system.cluster_start, x, y)
+
+    def blend(self, keep: Floats, x: Floats, add: Floats, y: Floats) -> None:
+        """x = keep·x + add·y."""
+        _blend(self.system.cluster_start, keep, x, add, y)
+
+
+@kernel
+def _dot(start: Index, x: Floats, y: Floats) -> Floats:
+    result = np.empty(len(start) - 1)
+    for cluster in range(len(result)):
+        total = 0.0
+        for i in range(start[cluster], start[cluster + 1]):
+            total += x[i, 0] * y[i, 0] + x[i, 1] * y[i, 1] + x[i, 2] * y[i, 2] + x[i, 3] * y[i, 3]
+        result[cluster] = total
+    return result
+
+
+@kernel
+def _blend(start: Index, keep: Floats, x: Floats, add: Floats, y: Floats) -> None:
+    for cluster in range(len(start) - 1):
+        a, b = keep[cluster], add[cluster]
+        for event in range(start[cluster], start[cluster + 1]):
+            for i in range(4):
+                x[event, i] = a * x[event, i] + b * y[event, i]

@@ -1,0 +1,72 @@
+"""What holds events back, apart from their starts: the ground, brakes, and a floating cluster's tether."""
+
+import numpy as np
+
+from rtdd.inversion.weighting.adaptive import constants
+from rtdd.inversion.weighting.adaptive.event_fit import EventFits, Prior
+from rtdd.inversion.weighting.adaptive.starts import Scales
+from rtdd.support.arrays import Floats, Index
+
+_RIGID = 1e4
+"""Times an event's own stiffness."""
+
+
+class OscillationDamping:
+    """Damp an event whose step undoes its last one, as it does when it hops across an interface."""
+
+    def __init__(self, count: int) -> None:
+        self.step, self.strength = np.zeros((count, 3)), np.zeros(count)
+
+    def follow(self, step_km: Floats) -> None:
+        """Take note of the step that each event has just made."""
+        back = np.einsum("ij,ij->i", step_km, self.step) < -0.3 * np.square(self.step).sum(axis=1)
+        self.step, self.strength = step_km, np.where(back, np.maximum(3 * self.strength, 1), 0.7 * self.strength)
+
+
+class Constraints:
+    """Rows that each hold one event alone."""
+
+    def __init__(self, cluster: Index, scales: Scales, floats: bool) -> None:
+        self._cluster, self._scales, self._floats, self.brakes = (
+            cluster,
+            scales,
+            floats,
+            OscillationDamping(len(cluster)),
+        )
+        self._first: Floats | None = None
+        self.sunk_km = np.zeros(int(cluster.max()) + 1)
+        """How far each cluster has floated down."""
+
+    def follow(self, shift: Floats, variance: Floats) -> None:
+        """Take note of the events' shifts from their listed places, and of the variance of each unknown."""
+        if self._first is None:
+            self._first = self._shift = shift
+        self.brakes.follow((shift - self._shift)[:, :3])
+        self._shift, weight = shift, 1 / variance[:, :3].sum(axis=1)
+        if self._floats:
+            down_km = shift[:, 2] - self._first[:, 2]
+            self.sunk_km = np.bincount(self._cluster, weight * down_km) / np.bincount(self._cluster, weight)
+
+    @property
+    def least_depth_km(self) -> Floats:
+        """For each event: the ground, or so far below it that its cluster can be moved back up."""
+        return self._scales.ground_km + np.maximum(self.sunk_km, 0)[self._cluster]
+
+    def rows(self, prior: Prior, fits: EventFits, depth_km: Floats) -> Prior:
+        """One row for each unknown. The `prior` gives the tether its strength, and the `fits` the others."""
+        variance = fits.covariance.diagonal(axis1=1, axis2=2)
+        stiffness = constants.FAR_SHARE * prior.stiffness
+        force = stiffness * prior.target
+        if self._floats:
+            # A whole cluster is held by one measurement's worth, and ever more firmly the farther it floats.
+            sunk_km, sizes = self.sunk_km[self._cluster], np.bincount(self._cluster)[self._cluster]
+            farthest_km = constants.FARTHEST_FLOAT * self._scales.range_km
+            tether = (1 / sizes + (sunk_km / farthest_km) ** 4) * prior.stiffness[:, 2].mean() / constants.START_SHARE
+            stiffness[:, 2] += tether
+            force[:, 2] -= tether * sunk_km
+        room_km = np.minimum(depth_km - self.least_depth_km, self._scales.range_km)
+        ground = _RIGID / variance[:, 2] * ((room_km < 1e-3 * np.sqrt(variance[:, 2])) & (fits.step[:, 2] < -room_km))
+        stiffness[:, 2] += ground
+        force[:, 2] -= ground * room_km
+        stiffness[:, :3] += self.brakes.strength[:, None] / variance[:, :3]
+        return Prior(stiffness, force / stiffness)

@@ -1,0 +1,230 @@
+"""Locating events one by one, where their starts are too rough for pairing and for differences."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rtdd import geometry
+from rtdd.catalog.arrivals import Arrivals
+from rtdd.inversion.weighting.adaptive import constants, noise
+from rtdd.inversion.weighting.adaptive.constraints import OscillationDamping
+from rtdd.inversion.weighting.adaptive.event_fit import UNKNOWNS, EventFits, Prior, Readings, fit_events
+from rtdd.inversion.weighting.adaptive.pick_noise import PickNoise
+from rtdd.inversion.weighting.adaptive.start_prior import StartPrior
+from rtdd.inversion.weighting.adaptive.starts import P_AND_S, Scales, Starts, is_placeholder, place_numbers
+from rtdd.support.arrays import Array, Floats, Ints, Mask, gather_runs
+from rtdd.traveltime.interface import Model, Rays
+
+_CHECKING_CYCLES = 3
+_MOST_STEPS = 15
+
+
+@dataclass(frozen=True)
+class Network:
+    """What locating needs, apart from the events."""
+
+    model: Model
+    stations: Floats
+    scales: Scales
+    outlier_scale: float
+
+
+class _Locator:
+    """Gauss-Newton steps for each event alone. A station's delay is the mean residual of the other events there."""
+
+    def __init__(self, network: Network, arrivals: Arrivals, phase: Array, starts: Starts) -> None:
+        self._network, self._arrivals, self._rays = network, arrivals, Rays(arrivals.event, arrivals.station, phase)
+        self.noise = PickNoise(arrivals, starts, network.scales.travel_s, network.outlier_scale)
+        self.place, self.time_shift_s, self._begun = starts.place, starts.time_shift_s, False
+        self._times = network.model.times(self.place, network.stations, self._rays)
+
+    def _readings(self, delays: Mask | None) -> Readings:
+        arrivals, valid = self._arrivals, self._times.valid
+        residual_s = np.where(
+            valid, arrivals.travel_time_s - self.time_shift_s[self._rays.source] - self._times.time_s, 0
+        )
+        precision, variance = self.noise.precision * valid, np.where(valid, 0.0, np.inf)
+        if delays is not None:
+            own = precision * delays[self._rays.source]
+            others, pull = (np.bincount(arrivals.key, part)[arrivals.key] - part for part in (own, own * residual_s))
+            others = np.maximum(others, 0) + (constants.MODEL_ERROR * self._network.scales.travel_s) ** -2
+            residual_s, variance = residual_s - pull / others, variance + 1 / others
+        return Readings(arrivals.start, self._times.gradient, residual_s, variance, precision, np.zeros((0, 2)))
+
+    def fit(self, prior: Prior, delays: Mask | None) -> EventFits:
+        """Each event's next step, and new weights. `delays` are the events that show the stations' delays, if any."""
+        if not self._begun:
+            self.noise.begin(self._readings(delays).offset_s, self._times.valid)
+            self._begun = True
+        fits = fit_events(self._readings(delays), prior)
+        self.noise.learn(fits.picks, False)
+        return fits
+
+    def model_error_s(self) -> float:
+        """The scatter of the stations' mean residuals, as for P. With few stations it is little more than a guess."""
+        readings, arrivals = self._readings(None), self._arrivals
+        weight = np.bincount(arrivals.key, readings.precision)
+        rays, wave = weight > 0, np.bincount(arrivals.key, arrivals.wave) > 0
+        mean_s = np.bincount(arrivals.key, readings.precision * readings.offset_s)[rays] / weight[rays]
+        counted = (sizes := np.bincount(arrivals.key)[rays]) / (sizes + constants.PRIOR_DATA)
+        squares = counted @ (mean_s / P_AND_S[wave[rays].astype(int)]) ** 2 / counted.mean() if rays.any() else 0.0
+        freedom, guess_s = max(rays.sum() - UNKNOWNS, 0), constants.MODEL_ERROR / 2 * self._network.scales.travel_s
+        seen = np.log(squares / freedom + 1e-300) / 2 if freedom else 0.0
+        return float(
+            np.exp((freedom * seen + constants.PRIOR_LEVEL * np.log(guess_s)) / (freedom + constants.PRIOR_LEVEL))
+        )
+
+    def move(self, step: Floats) -> None:
+        """No event goes more than half-way up to the ground, where depth has no derivative, nor out of the model."""
+        network, scales, count = self._network, self._network.scales, len(step)
+        step = step / np.maximum(np.linalg.norm(step[:, :3], axis=1) / (scales.range_km / 2), 1)[:, None]
+        step[:, 2] = np.maximum(step[:, 2], np.minimum((scales.ground_km - self.place[:, 2]) / 2, 0))
+        place = geometry.moved(self.place, step[:, :3])
+        times = network.model.times(place, network.stations, self._rays)
+        had, has = (np.bincount(self._rays.source[own.valid], minlength=count) for own in (self._times, times))
+        if (out := has < np.minimum(had, UNKNOWNS + 2)).any():
+            place[out], step[out] = self.place[out], 0
+            times = network.model.times(place, network.stations, self._rays)
+        self.place, self.time_shift_s, self._times = place, self.time_shift_s + step[:, 3], times
+
+    def converge(self, prior: "StartPrior | _WidePrior", delays: Mask | None, moving: Mask) -> EventFits:
+        """Step until the `moving` events are within their errors of where they would end."""
+        brakes = OscillationDamping(len(moving))
+        for number in range(_MOST_STEPS):
+            rows = prior.rows(shift := prior.shifts(self.place, self.time_shift_s))
+            fits = self.fit(rows, delays)
+            prior.learn(shift, rows, fits, moving)
+            brakes.follow(fits.step[:, :3])
+            step = fits.step * (moving / (1 + brakes.strength))[:, None]
+            self.move(step)
+            error_km = np.sqrt(fits.covariance[moving, :3, :3].trace(axis1=1, axis2=2))
+            if number > 2 and np.percentile(np.linalg.norm(step[moving, :3], axis=1) / error_km, 95) < 0.5:
+                break
+        return fits
+
+
+@dataclass(frozen=True)
+class _WidePrior:
+    """Only keeps an event that its picks cannot place from leaving the network."""
+
+    place: Floats
+    scales: Scales
+
+    def shifts(self, place: Floats, time_shift_s: Floats) -> Floats:
+        return np.column_stack([geometry.offsets_km(self.place, place), np.zeros(len(place))])
+
+    def rows(self, shift: Floats) -> Prior:
+        range_km = self.scales.range_km
+        depth_km = np.clip(self.place[:, 2] - self.scales.ground_km, _usual_depth_km(self.scales), range_km)
+        sigma = np.tile([range_km, range_km, 0, 100 * self.scales.travel_s], (len(shift), 1))
+        sigma[:, 2] = depth_km
+        return Prior(sigma**-2, -shift)
+
+    def learn(self, shift: Floats, prior: Prior, fits: EventFits, used: Mask) -> None:
+        """It stays as it is."""
+
+
+def locate_rough(network: Network, arrivals: Arrivals, phase: Array, starts: Starts, always: bool) -> Starts:
+    """Locate the events whose starts are far worse than their picks allow: all, if that holds for most."""
+    scales, able = network.scales, np.diff(arrivals.start) >= UNKNOWNS
+    if not able.any():
+        return starts
+    locator = _Locator(network, arrivals, phase, starts)
+    wide = _WidePrior(starts.listed, scales).rows(np.zeros((len(able), 4)))
+    for _ in range(_CHECKING_CYCLES):
+        fits = locator.fit(wide, able & ~starts.placeholder if (able & ~starts.placeholder).any() else able)
+    beyond = np.abs(fits.step[:, :3]) > constants.SIGNIFICANT * np.sqrt(
+        fits.covariance.diagonal(axis1=1, axis2=2)[:, :3]
+    )
+    off = np.linalg.norm(fits.step[:, :3], axis=1) / scales.range_km * beyond.any(axis=1)
+    unknown = starts.placeholder | (starts.listed[:, 2] < scales.ground_km)
+    if always or np.mean(((off > constants.ROUGH_SHARE) | unknown)[able & ~starts.copied]) > 0.5:
+        return _locate_all(network, arrivals, phase, _with_trial_depths(starts, able, scales), able)
+    if not (lost := able & ((off > constants.LOST_SHARE) | unknown)).any():
+        return starts
+    return _locate_some(network, arrivals, phase, _with_trial_depths(starts, lost, scales), lost)
+
+
+def _usual_depth_km(scales: Scales) -> float:
+    return min(constants.USUAL_DEPTH_KM, scales.range_km / 4)
+
+
+def _with_trial_depths(starts: Starts, among: Mask, scales: Scales) -> Starts:
+    """Times cannot tell up from down at the stations' level, so no search begins near it."""
+    place, below_km = starts.listed.copy(), starts.listed[:, 2] - scales.ground_km
+    usual_km = _usual_depth_km(scales)
+    known = ~starts.placeholder & (below_km > 0)
+    trial_km = np.median(place[known, 2]) if known.sum() > UNKNOWNS else scales.ground_km + usual_km
+    place[among & (below_km < usual_km / 4) & (starts.placeholder | (below_km <= 0)), 2] = trial_km
+    return replace(starts, place=place)
+
+
+def _locate_some(network: Network, arrivals: Arrivals, phase: Array, starts: Starts, lost: Mask) -> Starts:
+    """Among a sample of the others, which stay and so show the stations' delays."""
+    events = np.union1d(np.flatnonzero(lost), noise.even_sample(~lost, 500))
+    locator = _Locator(network, arrivals.of_events(events), phase[gather_runs(arrivals.start, events)], starts[events])
+    locator.converge(_WidePrior(starts.place[events], network.scales), ~lost[events], lost[events])
+    place, time_shift_s = starts.place.copy(), starts.time_shift_s.copy()
+    place[lost], time_shift_s[lost] = locator.place[lost[events]], locator.time_shift_s[lost[events]]
+    return replace(starts, place=place, time_shift_s=time_shift_s, located=lost)
+
+
+def _locate_all(network: Network, arrivals: Arrivals, phase: Array, starts: Starts, able: Mask) -> Starts:
+    """By absolute times first; then with delays, about a centre between that result's and the starts'."""
+    scales, locator, wide = (
+        network.scales,
+        _Locator(network, arrivals, phase, starts),
+        _WidePrior(starts.place, network.scales),
+    )
+    least_s = locator.noise.least_s
+    locator.noise.least_s = constants.MODEL_ERROR / 2 * scales.travel_s * P_AND_S
+    locator.converge(wide, None, able)
+    locator.noise.least_s = np.maximum(locator.model_error_s() * P_AND_S, least_s)
+    fits = locator.converge(wide, None, able)
+    share = constants.ABSORBED_ERROR * locator.model_error_s() / locator.noise.level_s[arrivals.wave.min()]
+    model_km = share * np.sqrt(np.median(fits.covariance.diagonal(axis1=1, axis2=2)[able, :3], axis=0))
+    starts = replace(starts, located=able, model_km=np.tile(model_km, (len(able), 1)))
+    back_km = _steps_to_starts(replace(starts, place=locator.place), np.where(able, 0, -1), whole=True)
+    locator.move(np.column_stack([back_km, np.zeros(len(able))]))
+    locator.noise.least_s = least_s
+    locator.converge(StartPrior(starts, np.zeros(len(able), np.uint32), scales, None), able, able)
+    return replace(
+        starts, place=np.where(able[:, None], locator.place, starts.listed), time_shift_s=locator.time_shift_s
+    )
+
+
+def centred(starts: Starts, cluster: Ints, scales: Scales) -> Starts:
+    """Move each cluster of located events towards the mean of its starts, as far as that mean is the better known.
+
+    One set of delays cannot suit all clusters, so each is off by the model's error. Their starts' errors average out.
+    """
+    if not starts.model_km.any():
+        return starts
+    member = starts.located & (cluster >= 0)
+    step_km = _steps_to_starts(starts, np.where(member, cluster, -1), whole=False)
+    place = np.where(member[:, None], geometry.moved(starts.place, step_km), starts.place)
+    place[member, 2] = np.maximum(place[member, 2], scales.ground_km)
+    return replace(starts, place=place)
+
+
+def _steps_to_starts(starts: Starts, group: Ints, whole: bool) -> Floats:
+    """For each event, its group's step to the weighted mean of where it is and where its starts are.
+
+    The starts of a `whole` catalog may share a bias. Else that has been dealt with, and only groups' differences count.
+    """
+    back_km, step_km = geometry.offsets_km(starts.place, starts.listed), np.zeros((len(group), 3))
+    pinned = is_placeholder(place_numbers(starts.listed[:, :2]), ~starts.copied) & (not whole)
+    member, count = group >= 0, int(group.max()) + 1
+    for axis, unknown in enumerate((pinned, pinned, starts.placeholder)):
+        if (known := member & ~unknown & ~starts.copied).sum() < 2:
+            continue
+        own_km, model = back_km[known, axis], starts.model_km[0, axis] ** 2 + 1e-300
+        sigma_km = noise.robust_sigma(own_km - np.median(own_km))
+        own_km = own_km.clip(*(np.median(own_km) + constants.SIGNIFICANT * sigma_km * np.array([-1, 1])))
+        sizes = np.maximum(np.bincount(group[known], minlength=count), 1e-9)
+        mean_km = np.bincount(group[known], own_km - own_km.mean() * (not whole), count) / sizes
+        listed = sigma_km**2 * (1 / sizes + constants.START_BIAS**2 * whole)
+        # A difference that neither error explains is laid to the starts.
+        listed = np.maximum(listed, (mean_km / constants.SIGNIFICANT) ** 2 * 2 - model)
+        step_km[member, axis] = (mean_km * model / (model + listed))[group[member]]
+    return step_km

@@ -1,0 +1,255 @@
+"""Weights that follow from the data. docs/method.md gives the statistical model behind them."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from rtdd import geometry
+from rtdd.inversion.forward import State
+from rtdd.inversion.loop import Engine
+from rtdd.inversion.medians import group_medians
+from rtdd.inversion.sample import Sample
+from rtdd.inversion.start_ties import neighbour_sums
+from rtdd.inversion.system import System
+from rtdd.inversion.weighting.adaptive import constants, neighbourhood, noise
+from rtdd.inversion.weighting.adaptive.constraints import Constraints
+from rtdd.inversion.weighting.adaptive.correlation_noise import CorrelationNoise
+from rtdd.inversion.weighting.adaptive.event_fit import UNKNOWNS, EventFits, Readings, fit_events, posterior_covariances
+from rtdd.inversion.weighting.adaptive.group_errors import group_covariance
+from rtdd.inversion.weighting.adaptive.neighbourhood import NeighbourResiduals
+from rtdd.inversion.weighting.adaptive.pick_noise import PickNoise
+from rtdd.inversion.weighting.adaptive.start_prior import StartPrior, among_neighbours
+from rtdd.inversion.weighting.adaptive.starts import Scales, Starts
+from rtdd.inversion.weighting.policy import Weights
+from rtdd.profile.settings import AUTO, Solver, ramp_value
+from rtdd.support import parallel
+from rtdd.support.arrays import Floats, Mask, Singles
+from rtdd.support.parallel import rowwise
+
+_COARSE_ITERATIONS = 2
+"""While residuals are mostly the events' own errors, they say nothing of stations or of separation."""
+_FIRST_CYCLES = 3
+"""Of fitting and weighing before the first step, so that no outlier throws an event; and in resampling."""
+
+
+class AdaptivePolicy:
+    """Each round fits every event alone against its neighbours, and learns from those fits what the data are worth."""
+
+    def __init__(self, system: System, settings: Solver, uncertainty_s: Floats, starts: Starts, scales: Scales) -> None:
+        self._system, self._settings, self._scales, self.iterations = system, settings, scales, settings.iterations
+        self._picks = PickNoise(system.arrivals, starts, scales.travel_s, settings.outlier_scale)
+        self._picks.tell_apart(system.arrivals, system.graph.cluster, uncertainty_s)
+        self._picks.given_s = _given_pair(settings.pick_noise_s)
+        self._starts = StartPrior(starts, system.graph.cluster, scales, _given_pair(settings.start_scatter_km))
+        self._telling = ~starts.copied
+        self.floats = settings.floats and not starts.model_km.any()
+        """Whether clusters may sink or rise. Those that were located first are at the model's own depth already."""
+        self._restraints = Constraints(system.graph.cluster, scales, self.floats)
+        self._correlations = None
+        if system.measures.correlated.any():
+            given_s = _given_pair(settings.correlation_noise_s)
+            self._correlations = CorrelationNoise(system, scales, given_s, settings.outlier_scale)
+        self._sample, self._weight = Sample.of(system), np.empty(len(system.links.arrival1), np.float32)
+        self._reach_km, self._fitted_reach_km, self._count = np.inf, np.inf, 0
+        self.pick_weight = np.ones(len(system.arrivals))
+        self.settled = False
+        self.draws: Singles | None = None
+        """In resampling, how many times each pick counts. Which picks look like outliers must change with that."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The equations' weights are large, and each round makes them anew."""
+        return vars(self) | {"_weight": len(self._weight)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _weight=np.empty(state["_weight"], np.float32))
+
+    def weigh(self, iteration: int, state: State) -> Weights:
+        """See `Policy`."""
+        system, settings, separation_km = self._system, self._settings, self._separations_km(state)
+        taper = self._taper(state, separation_km, self._count >= _COARSE_ITERATIONS)
+        shift = self._starts.shifts(state.place, state.time_shift_s)
+        readings, fits, change = self._learn_from_fits(state, taper, shift)
+        self._weigh_picks(readings, taper)
+        lag_s = None
+        if self._correlations:
+            arguments = (state, fits, readings.correlated, separation_km, self._picks.level_s)
+            change = max(change, self._correlations.learn(*arguments))
+            self._limit_pick_noise(self._correlations)
+            lag_s = self._correlations.join(self._weight)
+        error = np.sqrt(fits.covariance.diagonal(axis1=1, axis2=2))
+        self._restraints.follow(shift, error**2)
+        steady = self._count > _COARSE_ITERATIONS + 1 and change < constants.SETTLED_NOISE
+        self.settled, self._count = steady and self._still(taper, error[:, :3]), self._count + 1
+        prior = self._starts.rows(shift, constants.START_SHARE)
+        restraints = self._restraints.rows(prior, fits, state.place[:, 2])
+        return Weights(
+            self._weight,
+            ramp_value(settings.damping, iteration, self.iterations),
+            ramp_value(settings.absolute_weight, iteration, self.iterations),
+            held=(settings.hold_centroid,) * 2 + (settings.hold_centroid and not self.floats,),
+            stiffness=restraints.stiffness,
+            target=restraints.target,
+            blur_km=np.maximum(constants.BLUR * error[:, 2], self._rough_km()),
+            least_depth_km=self._restraints.least_depth_km,
+            lag_s=lag_s,
+            ties=among_neighbours(prior, system.links, taper, state.in_model)[1],
+        )
+
+    def _learn_from_fits(self, state: State, taper: Singles, shift: Floats) -> tuple[Readings, EventFits, float]:
+        """Revise the noise of the picks and of the starts. Also returns by what share the former changed."""
+        if self._count == 0:
+            readings = self._readings(state, taper)
+            self._picks.begin(readings.offset_s, readings.offset_variance < np.inf)
+            self._uniqueness = neighbourhood.uniqueness(self._system.arrivals, state, constants.RAY_SHARE)
+        for _ in range(1 if self._count and self.draws is None else _FIRST_CYCLES):
+            readings = self._readings(state, taper)
+            prior = among_neighbours(self._starts.rows(shift), self._system.links, taper, state.in_model)[0]
+            fits = fit_events(readings, prior)
+            change = self._picks.learn(fits.picks, self._count >= _COARSE_ITERATIONS)
+            self._starts.learn(shift, prior, fits, self._informed(readings))
+        if self._count in (0, _COARSE_ITERATIONS):
+            counts = np.add.reduceat(readings.precision > 0, readings.start[:-1], dtype=np.int64)
+            picks = readings._replace(correlated=np.zeros((0, 2)))
+            self._starts.check_independence(picks, prior, self._telling & (counts >= UNKNOWNS))
+        return readings, fits, change
+
+    def _still(self, taper: Singles, error_km: Floats) -> bool:
+        """Whether the last steps were small beside the errors: against the neighbours' steps, and less so outright."""
+        step_km = self._restraints.brakes.step
+        sums = neighbour_sums(self._system.links, taper, np.column_stack([step_km, np.ones(len(step_km))]))
+        own, whole = (
+            np.abs(km / error_km).max(axis=1) for km in (step_km - sums[:, :3] / (sums[:, 3:] + 1e-300), step_km)
+        )
+        return bool(max(np.median(own), np.percentile(own, 98) / 10, np.median(whole) / 10) < constants.SETTLED_STEP)
+
+    def _rough_km(self) -> float:
+        """Where correlation times show that the model is rough, the depths of its interfaces mean little."""
+        if not self._correlations or self._count <= _COARSE_ITERATIONS:
+            return 0.0
+        return (
+            constants.ROUGH_BLUR * np.sqrt(self._correlations.growth[0]) / self._scales.slowness * self._scales.range_km
+        )
+
+    def _separations_km(self, state: State) -> Floats:
+        links, points = self._system.links, geometry.cartesian(state.place)
+        separation_km = np.empty(len(links.event1))
+        parallel.divide(neighbourhood.separate, len(separation_km), links, points, separation_km)
+        return separation_km
+
+    def _taper(self, state: State, separation_km: Floats, refit: bool) -> Singles:
+        if self._settings.taper_km != AUTO:
+            self._reach_km = self._settings.taper_km
+        elif refit:
+            links, rows, apart_km = self._system.links, self._sample.equation, separation_km[self._sample.pair]
+            a, b, variance = links.arrival1[rows], links.arrival2[rows], self._picks.variance
+            scaled = (state.residual_s[a] - state.residual_s[b]) / np.sqrt(variance[a] + variance[b])
+            if (own := np.isfinite(scaled) & self._system.graph.picked[a] & self._system.graph.picked[b]).any():
+                # Whatever the residuals say, half of the pairs keep a good part of their weight.
+                least_km = max(constants.LEAST_REACH * float(np.median(apart_km[own])), 1e-12)
+                self._fitted_reach_km = noise.reach_km(apart_km[own], scaled[own])
+                self._reach_km = max(self._fitted_reach_km, least_km)
+        return rowwise(lambda km: neighbourhood.taper_of(km / self._reach_km).astype(np.float32), separation_km)
+
+    def _readings(self, state: State, taper: Singles) -> Readings:
+        system, usable = self._system, self._system.graph.picked & ~np.isnan(state.residual_s)
+        company = NeighbourResiduals(np.empty(len(usable)), np.empty(len(usable)))
+        drawn = self._picks.precision if self.draws is None else self._picks.precision * self.draws
+        values = rowwise(_weighed_residuals, drawn, usable, state.residual_s)
+        parallel.divide(neighbourhood.compare, system.work, system.graph, system.links, taper, values, company, cost=20)
+        correlated = self._correlations.readings(state.residual_s) if self._correlations else np.zeros((0, 2))
+        precision = rowwise(lambda own, variance: np.where(variance < np.inf, own, 0), values[:, 0], company.variance)
+        return Readings(system.arrivals.start, state.gradient, *company, precision, correlated)
+
+    def _informed(self, readings: Readings) -> Mask:
+        """The events whose own data say where they are."""
+        first = readings.start[:-1]
+        informed = self._telling & np.logical_or.reduceat(readings.precision > 0, first)
+        return (
+            informed | np.logical_or.reduceat(readings.correlated[:, 0] > 0, first) if self._correlations else informed
+        )
+
+    def _weigh_picks(self, readings: Readings, taper: Singles) -> None:
+        precision = self._picks.precision
+        root = rowwise(_root_weight, precision, readings.offset_variance, self._uniqueness)
+        links = self._system.links
+        parallel.divide(neighbourhood.weigh_picks, links.start, links, taper, root, self._weight)
+        used = noise.even_sample(readings.precision > 0)
+        usual = np.percentile(precision[used], 90) if len(used) else np.inf
+        self.pick_weight = rowwise(lambda own, use: np.sqrt(own / usual).clip(0, 1) * (use > 0), precision, root)
+
+    def _limit_pick_noise(self, correlations: CorrelationNoise) -> None:
+        """Picks that agree with each other, but not with the correlation times, are not as good as they seem."""
+        beyond = (correlations.lag_scatter_s**2 - (2 * correlations.level_s) ** 2) / 16
+        self._picks.least_s = np.sqrt(np.fmax(beyond, (constants.FINEST_SHARE * self._scales.travel_s) ** 2))
+
+    @property
+    def sunk_km(self) -> Floats:
+        """How far each cluster has floated down."""
+        return self._restraints.sunk_km
+
+    @property
+    def pick_noise_s(self) -> Floats:
+        """Of a median P pick and S pick; NaN for a wave that has none."""
+        arrivals = self._system.arrivals
+        return np.where(np.bincount(arrivals.wave[self._system.linked], minlength=2) > 0, self._picks.level_s, np.nan)
+
+    def covariances(self, engine: Engine, last: Weights) -> tuple[Floats, Floats]:
+        """Of each event against its neighbours, in the engine's state and under its `last` weights.
+
+        Also returns its errors in km without its start, which show what the data alone leave open.
+        """
+        state = engine.state
+        taper = self._taper(state, separation_km := self._separations_km(state), False)
+        readings = self._readings(state, taper)
+        alone = fit_events(readings, self._starts.vague()).covariance.diagonal(axis1=1, axis2=2)
+        prior = self._starts.cautious(self._starts.shifts(state.place, state.time_shift_s))
+        prior, ties = among_neighbours(prior, self._system.links, taper, state.in_model)
+        covariance = posterior_covariances(
+            readings, prior, self._picks.variance, self._picks.mixture, self._model_variance(separation_km)
+        )
+        if self._correlations:
+            weights = replace(last, stiffness=None, target=None, ties=ties, damping=0.0, absolute=0.0, held=(True,) * 3)
+            covariance += group_covariance(self._system, engine.linearise(weights), engine.normal)
+        return covariance, np.sqrt(alone[:, :3])
+
+    def _model_variance(self, separation_km: Floats) -> Floats:
+        """For each arrival, how much of the model's error it does not share with its neighbours, in s²."""
+        links, arrivals, count = self._system.links, self._system.arrivals, len(self._system.events)
+        ends = np.append(links.event1, links.event2)
+        apart_km = group_medians(ends, np.tile(separation_km, 2), count)
+        # The reach was fitted to residuals in units of each pick's noise, so a precise pick bounds the model's error.
+        noise_s2 = np.minimum(
+            self._picks.level_s[arrivals.wave] ** 2, self._picks.variance * self._picks.mixture.width**2
+        )
+        growth = 2 * noise_s2 / self._fitted_reach_km**2
+        if self._correlations:
+            measured = ~np.isnan(self._correlations.level_s)
+            growth = np.where(measured[arrivals.wave], self._correlations.growth[arrivals.wave], growth)
+        return growth * apart_km[arrivals.event] ** 2
+
+    def choices(self) -> dict[str, tuple[float, ...]]:
+        """The latest values, under the keys that would fix them."""
+        chosen = {
+            "pickNoise": tuple(self.pick_noise_s),
+            "taperDistance": (self._reach_km,),
+            "startScatter": self._starts.scatter_km,
+        }
+        if self._correlations:
+            chosen["correlationNoise"] = tuple(self._correlations.level_s)
+        return chosen
+
+
+def _given_pair(values: tuple[float | str, ...]) -> Floats | None:
+    """A setting of one or two values as two; None if it is left to be estimated."""
+    return None if AUTO in values else np.array([values[0], values[-1]], float)
+
+
+def _weighed_residuals(precision: Floats, usable: Mask, residual_s: Floats) -> Floats:
+    return np.column_stack([precision * usable, np.where(usable, precision * residual_s, 0)])
+
+
+def _root_weight(precision: Floats, offset_variance: Floats, uniqueness: Singles) -> Singles:
+    """√(p·√(u/P)), where P is the precision of a pick and its neighbours together; 0 for one that has none."""
+    share = uniqueness * (offset_variance < np.inf) / (precision + 1 / offset_variance)
+    return np.sqrt(precision * np.sqrt(share)).astype(np.float32)

@@ -1,0 +1,97 @@
+"""scrtdd's weighting: pick classes, times Tukey's biweight of the residual."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rtdd.catalog.links import Links
+from rtdd.inversion.forward import State
+from rtdd.inversion.medians import MAD_PER_SIGMA, residual_spread_s
+from rtdd.inversion.system import System
+from rtdd.inversion.weighting.policy import Weights
+from rtdd.profile.settings import Profile, ramp_value
+from rtdd.support import parallel
+from rtdd.support.arrays import Floats, Index, Singles
+from rtdd.support.jit import kernel
+
+# A smaller MAD is rounding error in data that fit exactly, and no measure of what an outlier is.
+_LEAST_MAD_S = 1e-10
+
+
+class _Scales(NamedTuple):
+    cluster: Index
+    per_cutoff: Floats
+    """For each cluster, 1 / the residual at which the weight reaches zero."""
+    lag_s: Singles
+    gain: Singles
+    """For each equation, what its correlation multiplies the prior by. Like the lags, empty without any."""
+
+
+def class_weights(uncertainty_s: Floats, bounds_s: tuple[float, ...]) -> Floats:
+    """1/2ᵏ for class k. A value on a bound is in the lower class, except on the last."""
+    if len(bounds_s) < 2:
+        return np.ones(len(uncertainty_s))
+    classified = (uncertainty_s >= bounds_s[0]) & (uncertainty_s < bounds_s[-1])
+    return 0.5 ** np.where(classified, np.searchsorted(bounds_s[1:], uncertainty_s), len(bounds_s) - 1)
+
+
+class BiweightPolicy:
+    settled = False
+
+    def __init__(self, system: System, profile: Profile, uncertainty_s: Floats) -> None:
+        """`uncertainty_s` is that of each of the system's arrivals."""
+        self._system, self._settings = system, profile.solver
+        self.iterations = profile.solver.iterations
+        classes = profile.uncertainty_classes_s if profile.solver.use_pick_uncertainties else ()
+        self.pick_weight = class_weights(uncertainty_s, classes)
+        quality = system.measures.quality * system.measures.correlated
+        self._gain = (1 + (profile.solver.correlation_gain - 1) * quality).astype(np.float32)
+        self._weight = np.empty(len(system.links.arrival1), np.float32)
+
+    def weigh(self, iteration: int, state: State) -> Weights:
+        system, settings = self._system, self._settings
+        cutoff, damping, absolute = (
+            ramp_value(ramp, iteration, self.iterations)
+            for ramp in (settings.residual_cutoff, settings.damping, settings.absolute_weight)
+        )
+        per_cutoff = np.zeros(system.cluster_count)
+        if cutoff > 0:
+            _, mad_s = residual_spread_s(
+                system.links, system.measures.lag_s, state.residual_s, system.cluster_equation_start
+            )
+            np.divide(MAD_PER_SIGMA / cutoff, mad_s, out=per_cutoff, where=mad_s > _LEAST_MAD_S)
+        scales = _Scales(system.graph.cluster, per_cutoff, system.measures.lag_s, self._gain)
+        arguments = (system.links, state.residual_s, self.pick_weight, scales, self._weight)
+        parallel.divide(_weigh, system.links.start, *arguments)
+        return Weights(self._weight, damping, absolute, (settings.hold_centroid,) * 3)
+
+    def softness(self) -> float:
+        """By how much the weights overstate the fit's stiffness."""
+        rows = slice(None, None, len(self._weight) // 50_000 + 1)
+        stated = float(np.square(self._weight[rows], dtype=float).sum())
+        return stated / max(self.slope(rows).sum(), 0.1 * stated, 1e-300)
+
+    def slope(self, rows: slice = slice(None)) -> Floats:
+        """d(w²·r)/dr for each equation, at the latest weights: with w = p·t², it is p²·t³·(9t − 8)."""
+        links = self._system.links
+        prior = (self.pick_weight[links.arrival1[rows]] + self.pick_weight[links.arrival2[rows]]) / 2
+        prior = prior * self._gain[rows] if len(self._gain) else prior
+        taper = np.sqrt(self._weight[rows] / np.maximum(prior, 1e-30))
+        return prior**2 * taper**3 * (9 * taper - 8)
+
+
+@kernel
+def _weigh(
+    low: int, high: int, links: Links, residual_s: Floats, prior: Floats, scales: _Scales, weight: Singles
+) -> None:
+    """w = gain · (prior₁ + prior₂)/2 · max(0, 1 − (r / cutoff)²)², and 0 where r is NaN."""
+    for pair in range(low, high):
+        per_cutoff = scales.per_cutoff[scales.cluster[links.event1[pair]]]
+        for equation in range(links.start[pair], links.start[pair + 1]):
+            a, b = links.arrival1[equation], links.arrival2[equation]
+            difference_s, mean_prior = residual_s[a] - residual_s[b], (prior[a] + prior[b]) / 2
+            if len(scales.lag_s):
+                difference_s, mean_prior = difference_s - scales.lag_s[equation], mean_prior * scales.gain[equation]
+            taper = 1 - (difference_s * per_cutoff) ** 2
+            taper = taper if taper > 0 else 0.0
+            weight[equation] = mean_prior * taper * taper

@@ -1,0 +1,181 @@
+"""Catalogs from SCML, QuakeML, ObsPy's objects or a SeisComP database, with their stations from wherever those are."""
+
+import io
+import logging
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import chain
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from rtdd.catalog.inventory import Inventory
+from rtdd.catalog.observatory import to_catalog
+from rtdd.catalog.observatory.bulletin import Bulletin
+from rtdd.catalog.observatory.provenance import Document
+from rtdd.catalog.observatory.public_ids import Ids
+from rtdd.catalog.tables import Catalog
+from rtdd.formats.scrtdd import origin_list
+from rtdd.formats.xml.bulletin_columns import Fields, gather
+from rtdd.formats.xml.markup import Names
+from rtdd.formats.xml.quakeml import QuakemlFile
+from rtdd.formats.xml.scml import ScmlFile
+from rtdd.formats.xml.stations import StationXmlFile
+from rtdd.formats.xml.stream import XmlFile
+from rtdd.formats.xml.translation import from_uri
+from rtdd.support.arrays import Ints
+from rtdd.support.errors import InputError, counted, shown
+from rtdd.support.progress import Progress, silent
+from rtdd.support.text import is_xml, read_utf8
+from rtdd.workflows.inputs import catalogs
+from rtdd.workflows.inputs.catalogs import ExtraSources
+
+if TYPE_CHECKING:
+    from rtdd.database.seiscomp.connection import Database
+
+log = logging.getLogger(__name__)
+
+Reader = ScmlFile | QuakemlFile | StationXmlFile
+
+
+def open_xml(source: Any) -> Reader:
+    """A path, `-` for standard input, or an ObsPy catalog, event or inventory."""
+    if isinstance(source, XmlFile):
+        file = source
+    elif not isinstance(source, Path):
+        file = _from_obspy(source)
+    elif str(source) == "-":
+        file = XmlFile("standard input", sys.stdin.buffer.read())
+    elif not source.exists():
+        raise InputError(f"{source}: no such file")
+    else:  # a pipe cannot be read twice
+        file = XmlFile(str(source), source.absolute() if source.is_file() else source.read_bytes())
+    name, namespace = file.root.localname, file.root.namespace or ""
+    if name == "seiscomp":
+        return ScmlFile(file)
+    if name == "FDSNStationXML":
+        return StationXmlFile(file)
+    if name == "quakeml" and namespace.endswith("/quakeml/1.2"):
+        return QuakemlFile(file)
+    raise file.foreign("SCML, QuakeML 1.2 or StationXML")
+
+
+def _from_obspy(source: Any) -> XmlFile:
+    buffer = io.BytesIO()
+    if hasattr(source, "networks"):
+        source.write(buffer, "STATIONXML", level="channel")
+        return XmlFile("the ObsPy inventory", buffer.getvalue())
+    if not hasattr(source, "events") and not hasattr(source, "origins"):
+        raise InputError(f"found {type(source).__name__}, expected a path, or an ObsPy Catalog or Inventory")
+    source.write(buffer, "QUAKEML")
+    return XmlFile("the ObsPy catalog", buffer.getvalue())
+
+
+def open_database(url: str) -> "Database":
+    from rtdd.database.seiscomp.connection import Database
+
+    return Database(url)
+
+
+def read(
+    sources: Sequence[Any], stores: ExtraSources, progress: Progress = silent, listed: Mapping[str, str] | None = None
+) -> Catalog:
+    """`sources` are files of events, files of stations, and at most one list of origins.
+
+    `listed` stands in for such a list: origin ids, each with where it was named.
+    """
+    plain = [path for path in sources if isinstance(path, Path) and path.is_file() and not is_xml(path)]
+    readers = [open_xml(source) for source in (*sources, *stores.events) if not any(source is path for path in plain)]
+    lists = [path for path in plain if len(sources) == 1 or origin_list.has_header(read_utf8(path))]
+    if len(lists) > 1:
+        raise InputError(f"found the origin lists {lists[0]} and {lists[1]}, expected one")
+    for path in lists:
+        listed = {name: f"{path}, line {line}" for name, line in origin_list.read(read_utf8(path), str(path)).items()}
+    inventories = [read_inventory([*stores.inventory, *(path for path in plain if path not in lists)])]
+    documents: list[Document] = [reader for reader in readers if not isinstance(reader, StationXmlFile)]
+    batches: Iterator[Fields] = chain.from_iterable(reader.fields(progress) for reader in readers)
+    names, from_database = _names(readers), listed is not None and not documents
+    if from_database:
+        assert listed is not None
+        if not stores.database:
+            raise InputError(f"{lists[0]} is a list of origins; give -d URL or --ep FILE to look them up in")
+        database = open_database(stores.database)
+        batches, names = chain(batches, _stored(database, list(listed), progress)), database.name
+    bulletin, own = gather(batches)
+    to_catalog.refuse_repeats(bulletin, names)
+    if listed is not None:
+        chosen: tuple[Ints, list[str]] = _listed_rows(bulletin, listed, names), []
+    elif len(bulletin.origins):
+        chosen = to_catalog.preferred_origins(bulletin)
+    else:
+        raise InputError(f"{names}: found no origin, expected events with their origins and picks")
+    if from_database:
+        from rtdd.database.seiscomp.objects import StoredEvents
+
+        loose = chosen[0][bulletin.event_of_origin[chosen[0]] < 0]
+        documents = [StoredEvents(database, bulletin.events.id.tolist(), bulletin.origins.id[loose].tolist())]
+    inventory = Inventory.concatenate([*inventories, own])
+    if not len(inventory):
+        inventory = _inventory_elsewhere(readers, stores, names)
+    return to_catalog.to_catalog(bulletin, chosen, inventory, documents, lambda name: Names.original(from_uri(name)))
+
+
+def read_inventory(sources: Sequence[Any]) -> Inventory:
+    """From SCML, StationXML, ObsPy inventories, station files and database URLs. Where they overlap the first holds."""
+    parts = [gather([])[1]]
+    for source in sources:
+        if isinstance(source, str):
+            from rtdd.database.seiscomp import reading
+
+            with open_database(source).session() as session:
+                name, inventory = session.source, gather(reading.inventory(session))[1]
+        elif isinstance(source, Path) and source.is_file() and not is_xml(source):
+            name, inventory = str(source), Inventory.of_stations(catalogs.read_stations(source))
+        else:
+            reader = open_xml(source)
+            name, inventory = reader.file.name, gather(f for f in reader.fields(silent) if f.kind == "station")[1]
+        if not len(inventory):
+            raise InputError(f"{name}: found no station, expected an inventory")
+        parts.append(inventory)
+    return Inventory.concatenate(parts)
+
+
+def stations_beside(events: Path) -> Path:
+    """Where `convert` puts the stations that QuakeML cannot hold."""
+    return events.with_name(f"{Path(events.name.removesuffix('.gz')).stem}.stations.xml")
+
+
+def _inventory_elsewhere(readers: Sequence[Reader], stores: ExtraSources, names: str) -> Inventory:
+    beside = [stations_beside(reader.file.content) for reader in readers if isinstance(reader.file.content, Path)]
+    if beside := [path for path in beside if path.is_file()]:
+        log.info("Stations from %s", ", ".join(map(str, beside)))
+        return read_inventory(beside)
+    if stores.usual_stations:
+        return stores.usual_stations()
+    if stores.database:
+        return read_inventory([stores.database])
+    raise InputError(
+        f"{names}: found no station; give --inventory-db with an SCML, StationXML or station.csv file, or -d URL"
+    )
+
+
+def _names(readers: Sequence[Reader]) -> str:
+    return ", ".join(reader.file.name for reader in readers[:3]) + f" and {len(readers) - 3} more" * (len(readers) > 3)
+
+
+def _stored(database: "Database", ids: list[str], progress: Progress) -> Iterator[Fields]:
+    from rtdd.database.seiscomp import reading
+
+    with database.session() as session:
+        yield from reading.origins_with_picks(session, ids, progress)
+
+
+def _listed_rows(bulletin: Bulletin, where: Mapping[str, str], names: str) -> Ints:
+    ids = Ids.of(where)
+    rows = ids.rows_in(bulletin.origins.id)
+    if len(lost := np.flatnonzero(rows < 0)):
+        name = ids.text(lost[0])
+        more = f", nor {counted(len(lost) - 1, 'other')} of the list" if len(lost) > 1 else ""
+        raise InputError(f"{where[name]}: found no origin {shown(name, 200)} in {names}{more}")
+    return rows

@@ -1,0 +1,225 @@
+"""The outcome of a run, and its tables."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from rtdd import geometry
+from rtdd.catalog.columns import Labels
+from rtdd.catalog.tables import Catalog
+from rtdd.formats.scrtdd import triplet
+from rtdd.formats.text.render import Column, Flags, Numbers
+from rtdd.inversion.forward import State, event_rms_s
+from rtdd.inversion.statistics import Statistics
+from rtdd.inversion.system import System
+from rtdd.profile.loader import Settings
+from rtdd.support.arrays import Array, Floats, Index, Ints, Mask, Singles, positions_in
+
+if TYPE_CHECKING:
+    from rtdd.workflows.xcorr.measurements import MeasuredCorrelations
+
+_AXES = ("East", "North", "Depth", "Time")
+_LARGEST_ERROR = 10
+"""In units of the usual distance to a station."""
+
+
+@dataclass(frozen=True)
+class Inversion:
+    """What the iterations left, in the system's order of events and arrivals."""
+
+    system: System
+    start: State
+    final: State
+    used: Mask
+    """The arrivals that had weight in some iteration."""
+    pick_weight: Floats
+    final_equations: Index
+    """For each event, those that had weight at the end: from picks, and from correlations."""
+    history: list[Statistics]
+    equation_weights: tuple[Singles, Singles] | None
+    """At the start and at the end; kept for diagnostics only."""
+    covariance: Floats
+    ground_km: float
+    """The least depth that an event could have."""
+    range_km: float
+    """The usual distance from an event to a station."""
+    located: Mask
+    """The events that were located before they were paired."""
+    data_error_km: Floats | None = None
+    """East, north and down, without the start, from a policy that counts that as a measurement."""
+    pick_noise_s: Floats | None = None
+    """Of P and of S, from a policy that estimates it."""
+    converged: bool = False
+    """Whether the policy found so; not all judge."""
+    resampled: Mapping[str, Floats] = field(default_factory=dict)
+    """Standard errors of the four unknowns, by `bootstrap` or `jackknife`."""
+
+    @cached_property
+    def solved(self) -> Mask:
+        return np.logical_or.reduceat(self.used, self.system.arrivals.start[:-1])
+
+    @cached_property
+    def shared_weight(self) -> Floats:
+        """For the RMS before and after. Estimated weights count only on the picks that have a residual at both ends."""
+        if self.pick_noise_s is None:
+            return self.pick_weight
+        known_before = np.isfinite(self.start.residual_s) | ~self.start.in_model[self.system.arrivals.event]
+        return self.pick_weight * (known_before & np.isfinite(self.final.residual_s))
+
+
+@dataclass(frozen=True)
+class Relocation:
+    catalog: Catalog
+    """The input."""
+    settings: Settings
+    reasons: dict[str, Mask]
+    """The events that were not relocated, each under one reason."""
+    inversion: Inversion | None
+    """None if no two events could be paired."""
+    correlated: "MeasuredCorrelations | None" = None
+
+    @cached_property
+    def rows(self) -> Ints:
+        """The relocated events' rows in the input, in its order."""
+        if self.inversion is None:
+            return np.zeros(0, np.int64)
+        return np.sort(self.inversion.system.events[self.inversion.solved])
+
+    @cached_property
+    def decimals(self) -> int:
+        return self.catalog.time_decimals()
+
+    @cached_property
+    def moved(self) -> Catalog:
+        """The relocated events at their new places and times, with their picks."""
+        catalog = self.catalog.with_events(self.rows)
+        if self.inversion is None:
+            return catalog
+        time = catalog.events.time.shifted(self.of_events(self.inversion.final.time_shift_s), self.decimals)
+        return replace(
+            catalog, events=replace(catalog.events, time=time, place=self.of_events(self.inversion.final.place))
+        )
+
+    def of_events(self, values: Array) -> Array:
+        """From the system's order to that of the relocated events."""
+        assert self.inversion is not None
+        return values[positions_in(self.inversion.system.events, len(self.catalog.events))[self.rows]]
+
+    @cached_property
+    def cluster(self) -> Ints:
+        """For each relocated event, counted from 1."""
+        return self.of_events(self.inversion.system.graph.cluster).astype(np.int64) + 1 if self.inversion else self.rows
+
+    @cached_property
+    def rms_s(self) -> list[Floats]:
+        """For each relocated event, at the start and at the end."""
+        if (run := self.inversion) is None:
+            return [np.zeros(0)] * 2
+        return [
+            self.of_events(event_rms_s(run.system, s.residual_s, run.shared_weight)) for s in (run.start, run.final)
+        ]
+
+    @property
+    def median_rms_s(self) -> list[float]:
+        """Over the relocated events, at the start and at the end; NaN if none has picks."""
+        return [float(np.nanmedian(rms_s)) if np.isfinite(rms_s).any() else np.nan for rms_s in self.rms_s]
+
+    def event_columns(self) -> dict[str, Column]:
+        columns: dict[str, Column] = {
+            **triplet.event_columns(self.moved.events, self.decimals + 3),
+            "relocated": Flags.where(np.ones(len(self.rows), bool)),
+            "startRms": Numbers(self.rms_s[0], self.decimals),
+            "finalRms": Numbers(self.rms_s[1], self.decimals),
+            "cluster": Numbers(self.cluster),
+        }
+        for kind, errors in self.errors.items():
+            columns |= {kind + name: Numbers(errors[:, axis], self.decimals + 1) for axis, name in enumerate(_AXES)}
+        columns |= {
+            "pickEquations": Numbers(self.equations[:, 0]),
+            "correlationEquations": Numbers(self.equations[:, 1]),
+        }
+        return columns | triplet.origin_column(self.moved)
+
+    @property
+    def equations(self) -> Array:
+        """For each relocated event: from picks, and from correlations."""
+        return np.zeros((0, 2)) if self.inversion is None else self.of_events(self.inversion.final_equations)
+
+    def settings_of(self, number: int) -> Settings:
+        """Of the relocated event with this number."""
+        return self.settings
+
+    @cached_property
+    def covariances(self) -> Floats | None:
+        """For each relocated event: east, north, down (km) and origin time (s)."""
+        run = self.inversion
+        return None if run is None else self.of_events(run.covariance)
+
+    @cached_property
+    def errors(self) -> dict[str, Floats]:
+        """One sigma east, north, down (km) and in time (s), under the word that their columns begin with."""
+        if self.inversion is None:
+            return {}
+        formal = np.sqrt(np.maximum(self.inversion.covariance.diagonal(axis1=1, axis2=2), 0))
+        # A linear estimate beyond the size of the network only says that the data do not constrain that unknown.
+        unknown = formal[:, :3] > _LARGEST_ERROR * self.inversion.range_km
+        formal[np.column_stack([unknown, unknown.any(axis=1)])] = np.nan
+        return {kind: self.of_events(errors) for kind, errors in {"error": formal, **self.inversion.resampled}.items()}
+
+    @property
+    def pick_fit(self) -> Floats:
+        """Three rows for the input's picks: the weight, and the first and last residual (s). NaN if it was not used."""
+        values = np.full((3, len(self.catalog.picks)), np.nan)
+        if (run := self.inversion) is not None:
+            used = run.used & run.system.graph.picked
+            picks = run.system.arrivals.pick[used]
+            for row, source in zip(values, (run.pick_weight, run.start.residual_s, run.final.residual_s), strict=True):
+                row[picks] = source[used]
+        return values
+
+    def pick_columns(self) -> dict[str, Column]:
+        kept = (positions_in(self.rows, len(self.catalog.events)) >= 0)[self.catalog.picks.event]
+        weight, start_s, final_s = (row[kept] for row in self.pick_fit)
+        return triplet.pick_columns(self.moved) | {
+            "usedInReloc": Flags.where(~np.isnan(weight)),
+            "weight": Numbers(weight, 6),
+            "startResidual": Numbers(start_s, self.decimals),
+            "finalResidual": Numbers(final_s, self.decimals),
+        }
+
+    def reason_columns(self) -> dict[str, Column]:
+        reason = np.full(len(self.catalog.events), -1)
+        for code, events in enumerate(self.reasons.values()):
+            reason[events] = code
+        rows = np.flatnonzero(reason >= 0)
+        ids, reasons = [self.catalog.events.id[rows]], [Labels.of(self.reasons)[reason[rows]]]
+        for cause, names in self._left_out.items():
+            ids.append(Labels.of(names))
+            reasons.append(Labels.filled(cause, len(names)))
+        return {"id": Labels.concatenate(ids), "reason": Labels.concatenate(reasons)}
+
+    @property
+    def _left_out(self) -> Mapping[str, Sequence[str]]:
+        return self.catalog.provenance.left_out if self.catalog.provenance else {}
+
+    @property
+    def total(self) -> int:
+        """The input's events, also those that could not enter the catalog."""
+        return len(self.catalog.events) + sum(map(len, self._left_out.values()))
+
+    def reason_counts(self) -> list[tuple[str, int]]:
+        """The commonest first."""
+        counts = [(reason, int(events.sum())) for reason, events in self.reasons.items()]
+        counts += [(reason, len(names)) for reason, names in self._left_out.items()]
+        return sorted((entry for entry in counts if entry[1]), key=lambda entry: -entry[1])
+
+    @cached_property
+    def cluster_shifts(self) -> tuple[Ints, Ints, Floats]:
+        """Each cluster's number, its relocated events, and their mean shift east, north, down (km) and in time (s)."""
+        events, moved = self.catalog.events[self.rows], self.moved.events
+        shift = np.column_stack([geometry.offsets_km(events.place, moved.place), moved.time.since(events.time)])
+        numbers, member, sizes = np.unique(self.cluster, return_inverse=True, return_counts=True)
+        return numbers, sizes, np.column_stack([np.bincount(member, column) / sizes for column in shift.T])

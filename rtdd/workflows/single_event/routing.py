@@ -1,0 +1,178 @@
+"""Single-event mode: each new event against the reference catalog of the profile whose region holds it."""
+
+import logging
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rtdd import geometry
+from rtdd.catalog.inventory import Inventory
+from rtdd.catalog.tables import Catalog, Stations
+from rtdd.profile.loader import Settings
+from rtdd.profile.settings import Profile
+from rtdd.support.arrays import Floats, Ints, Mask, rows_by_group
+from rtdd.support.errors import InputError, counted
+from rtdd.support.progress import Progress, counting, silent
+from rtdd.workflows.inputs import models, sources
+from rtdd.workflows.inputs.catalogs import ExtraSources
+from rtdd.workflows.results.relocation import Relocation
+from rtdd.workflows.single_event.reference import Reference, Solution
+from rtdd.workflows.xcorr import correlator
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class SingleRelocation(Relocation):
+    """Each relocated event has a solution of its own, and there is no common inversion."""
+
+    solutions: dict[int, Solution] = field(default_factory=dict)
+    """Under the events' rows, in order."""
+
+    @cached_property
+    def rows(self) -> Ints:
+        return np.array(list(self.solutions), np.int64)
+
+    def _gathered(self, value: Callable[[Solution], Any], *shape: int) -> Floats:
+        return np.array([value(solution) for solution in self.solutions.values()], float).reshape(-1, *shape)
+
+    @cached_property
+    def moved(self) -> Catalog:
+        catalog = self.catalog.with_events(self.rows)
+        time = catalog.events.time.shifted(self._gathered(lambda one: one.fit.time_shift_s), self.decimals)
+        return replace(
+            catalog, events=replace(catalog.events, time=time, place=self._gathered(lambda one: one.fit.place, 3))
+        )
+
+    @cached_property
+    def cluster(self) -> Ints:
+        return np.ones(len(self.rows), np.int64)
+
+    @cached_property
+    def rms_s(self) -> list[Floats]:
+        def rms(weight: Floats, residual_s: Floats) -> float:
+            return np.sqrt(np.nansum((weight * residual_s) ** 2) / np.nansum(weight**2 + 0 * residual_s))
+
+        return list(
+            self._gathered(
+                lambda one: [rms(one.fit.weight, r) for r in (one.start_residual_s, one.fit.residual_s)], 2
+            ).T
+        )
+
+    @cached_property
+    def covariances(self) -> Floats:
+        return self._gathered(lambda one: one.fit.covariance, 4, 4)
+
+    @cached_property
+    def errors(self) -> dict[str, Floats]:
+        return {"error": np.sqrt(np.maximum(self.covariances.diagonal(axis1=1, axis2=2), 0))}
+
+    @property
+    def equations(self) -> Floats:
+        return self._gathered(lambda one: one.equations, 2)
+
+    @property
+    def pick_fit(self) -> Floats:
+        values = np.full((3, len(self.catalog.picks)), np.nan)
+        for one in self.solutions.values():
+            values[:, one.picks] = (
+                np.array([one.fit.weight, one.start_residual_s, one.fit.residual_s]) + 0 * one.fit.weight
+            )
+        return values
+
+    def settings_of(self, number: int) -> Settings:
+        return self.solutions[int(self.rows[number])].settings
+
+
+class Route:
+    """A profile and its reference, which is read when it is first needed."""
+
+    def __init__(
+        self, settings: Settings, source: Any, stores: ExtraSources, waveforms: Any = None, progress: Progress = silent
+    ) -> None:
+        """`source` is a catalog, its files, or None for the profile's own."""
+        self.settings, self.stores, self._progress, chosen = (
+            settings,
+            replace(stores, events=()),
+            progress,
+            settings.profile.reference,
+        )
+        if source is None and not chosen.event_file:
+            raise InputError(
+                "no reference catalog: give --reference CATALOG, or set catalog.eventFile in the profile"
+                f" {settings.name}"
+            )
+        self._source = (
+            list(filter(None, (chosen.station_file, chosen.event_file, chosen.phase_file)))
+            if source is None
+            else source
+        )
+        self.files: list[Path] = [] if isinstance(source, Catalog) else sources.catalog_files(self._source)
+        self.correlator = correlator.prepare(settings, waveforms, [], progress)
+
+    @cached_property
+    def reference(self) -> Reference:
+        given = self._source
+        return self.with_catalog(
+            given if isinstance(given, Catalog) else sources.read_catalog(self.files, self.stores, self._progress)
+        )
+
+    def with_catalog(self, catalog: Catalog) -> Reference:
+        model = models.load_model(self.settings)
+        if self.correlator is None:
+            return Reference(catalog, model, self.settings)
+        inventory = replace(self.correlator, stores=self.stores).orientations(catalog)
+        return Reference(catalog, model, self.settings, self.correlator.source, inventory)
+
+
+def holds(profile: Profile, place: Floats) -> bool:
+    if not profile.region:
+        return True
+    if profile.region_type == "CIRCULAR":
+        offset_km = geometry.offsets_km(np.array([[*profile.region[:2], 0]]), place[None])[0]
+        return bool(np.hypot(*offset_km[:2]) <= profile.region[2])
+    south, west, north, east = profile.region
+    return bool(
+        south <= place[0] <= north and (place[1] - west) % 360 <= (east - west if east >= west else (east - west) % 360)
+    )
+
+
+def route_for(routes: Sequence[Route], place: Floats) -> Route | None:
+    return next((route for route in routes if holds(route.settings.profile, place)), None)
+
+
+def known_stations(routes: Sequence[Route]) -> Stations:
+    stations = Stations.concatenate([route.reference.catalog.stations for route in routes])
+    return stations[stations.codes.rows_in(stations.codes) == np.arange(len(stations))]
+
+
+def with_reference_stations(stores: ExtraSources, routes: Sequence[Route]) -> ExtraSources:
+    """New events need bring no stations: only those of the reference can be used."""
+    return replace(stores, usual_stations=lambda: Inventory.of_stations(known_stations(routes)))
+
+
+def relocate(
+    new: Catalog, routes: Sequence[Route], correlate: bool = True, progress: Progress = silent
+) -> SingleRelocation:
+    solutions, own = {}, rows_by_group(new.picks.event, len(new.events))
+    reasons: dict[str, Mask] = {}
+    for event in counting(range(len(own)), "Relocating", len(own), progress):
+        outcome: Solution | str = "in the region of no active profile (region)"
+        if route := route_for(routes, new.events.place[event]):
+            automatic = new.provenance is not None and bool(new.provenance.automatic[event])
+            outcome = route.reference.locate(new, event, own[event], automatic, correlate)
+        if isinstance(outcome, str):
+            reasons.setdefault(outcome, np.zeros(len(own), bool))[event] = True
+        else:
+            solutions[event] = outcome
+    spare = sum(len(own[event]) - len(one.picks) for event, one in solutions.items())
+    if spare:
+        log.info(
+            "%s left out: repeated, before the origin, or of a station and label that the reference lacks",
+            counted(spare, "pick"),
+        )
+    return SingleRelocation(new, routes[0].settings, reasons, None, solutions=solutions)

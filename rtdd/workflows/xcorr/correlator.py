@@ -1,0 +1,274 @@
+"""Correlating a catalog's pairs: what earlier runs measured is reused, and the rest is measured sensor by sensor."""
+
+import logging
+import secrets
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rtdd.catalog.arrivals import Arrivals
+from rtdd.catalog.correlation_outcomes import REASONS, Outcome
+from rtdd.catalog.inventory import Inventory
+from rtdd.catalog.links import Links
+from rtdd.catalog.tables import Catalog
+from rtdd.correlation import sensor_pairs
+from rtdd.formats.output import Output
+from rtdd.formats.scrtdd import xcorr
+from rtdd.profile.cfg import format_value
+from rtdd.profile.keys import keys_of
+from rtdd.profile.loader import Settings
+from rtdd.profile.settings import AUTO, Correlation
+from rtdd.support import dask_cluster
+from rtdd.support.arrays import Ints, Mask, find_sorted, join_keys
+from rtdd.support.errors import InputError, RtddError, counted
+from rtdd.support.progress import DETAIL, Progress, silent
+from rtdd.waveforms import filters
+from rtdd.waveforms.sources import open_source
+from rtdd.waveforms.traces import Source
+from rtdd.workflows.inputs.catalogs import ExtraSources
+from rtdd.workflows.xcorr.measurements import MeasuredCorrelations, sensor_columns
+from rtdd.workflows.xcorr.sensors import Sensors
+
+log = logging.getLogger(__name__)
+
+PARTIAL = "xcorr.partial"
+"""The folder in which a run saves what it has measured so far."""
+
+_SAVE_EVERY_S = 3.0
+# These choose among measurements, and change none.
+_CHOOSING_KEYS = ("enable", "minCCCoef", "minStationDistance", "maxStationDistance", "maxInterEventDistance")
+
+
+@dataclass(frozen=True)
+class Correlator:
+    settings: Correlation
+    source: Source | None
+    files: Sequence[Path]
+    stores: ExtraSources = field(default_factory=ExtraSources)
+    partial: Path | None = None
+
+    def run(
+        self, catalog: Catalog, arrivals: Arrivals, links: Links, progress: Progress = silent
+    ) -> MeasuredCorrelations:
+        sensors = Sensors(catalog, arrivals, self.settings, self.orientations(catalog))
+        note = xcorr.Note([], self.source.name if self.source else "", xcorr.pick_checksums(catalog))
+        done = MeasuredCorrelations(catalog, arrivals, links, sensors.unmeasured(links), note, [], 0, {})
+        for path in (*self._left_by_earlier_run(note), *self.files):
+            done = self._reuse(done, path)
+        found = np.zeros(len(arrivals), bool)
+        if self.source is not None and (done.lags.outcome == Outcome.NO_SOURCE).any():
+            own = _measuring_keys(self.settings)
+            done.note.settings[:] = [own, *(other for other in done.note.settings if other != own)]
+            found = self._measure(done, sensors, self.source, progress)
+        self._apply_thresholds(done)
+        done = replace(done, by_sensor=_by_sensor(done, sensors, found))
+        _warn_of_little(done, self.source)
+        return done
+
+    def orientations(self, catalog: Catalog) -> Inventory | None:
+        """Read only if a component may need them."""
+        lists = self.settings.p.components, self.settings.s.components
+        if self.source is None or not any(not names or {"R", "T"} & set(names) for names in lists):
+            return None
+        if catalog.provenance is not None:
+            return catalog.provenance.inventory
+        from rtdd.workflows.inputs.bulletins import read_inventory
+
+        return read_inventory(self.stores.inventory or list(filter(None, [self.stores.database])))
+
+    def _left_by_earlier_run(self, note: xcorr.Note) -> list[Path]:
+        if self.partial is None or not self.partial.is_dir() or (earlier := xcorr.read_note(self.partial)) is None:
+            return []
+        if earlier.settings[:1] == [_measuring_keys(self.settings)] and note.source in (earlier.source, ""):
+            log.info("Going on from the correlations in %s", self.partial)
+            return [self.partial]
+        if self.source is not None and not any(self.partial.samefile(path) for path in self.files):
+            raise InputError(
+                f"{self.partial} holds an interrupted run's correlations, made with other settings or waveforms;"
+                " remove it, or choose another --output-dir"
+            )
+        return []
+
+    def _reuse(self, done: MeasuredCorrelations, path: Path) -> MeasuredCorrelations:
+        note, links, reused = xcorr.read_note(path), done.links, done.reused
+        self._say_how_made(path, note)
+        changed = {
+            name for name, checksum in done.note.picks.items() if note and note.picks.get(name, checksum) != checksum
+        }
+        keys = join_keys(links.arrival1, links.arrival2)
+        order = np.append(np.argsort(keys), -1)
+        keys, stale = keys[order[:-1]], 0
+        for file in sorted(path.glob("*.csv")) if path.is_dir() else [path]:
+            rows = xcorr.read(file, done.catalog, done.arrivals)
+            low, high = np.minimum(rows.first, rows.second), np.maximum(rows.first, rows.second)
+            equation = order[find_sorted(keys, np.where(low < 0, -1, join_keys(low, high)))]
+            fresh = ~(rows.names["eventId1"].isin(changed) | rows.names["eventId2"].isin(changed))
+            state = np.append(done.lags.outcome, np.uint8(Outcome.TOO_FAR))[equation]
+            used = fresh & (state == Outcome.NO_SOURCE)
+            done.lags.put(equation[used], rows.lags.turned(rows.first > rows.second)[used])
+            if (spare := fresh & (state > Outcome.REJECTED_EARLIER) & ~used).any():
+                names = {name: column[spare] for name, column in rows.names.items()}
+                done.others.append(names | xcorr.columns(rows.lags[spare], done.catalog.time_decimals()))
+            stale += int((~fresh).sum())
+        if stale:
+            log.warning(
+                "%s: %s not used: the event's picks have changed since; for example event %s",
+                *(path, counted(stale, "correlation"), min(changed)),
+            )
+        reused = int(done.lags.measured.sum()) - reused
+        log.info("%s gives %s", path, counted(reused, "correlation"))
+        if note is not None:
+            done.note.settings.extend(other for other in note.settings if other not in done.note.settings)
+            done.note.picks.update(note.picks | done.note.picks)
+        return replace(done, reused=done.reused + reused)
+
+    def _say_how_made(self, path: Path, note: xcorr.Note | None) -> None:
+        own = _measuring_keys(self.settings)
+        if note is None:
+            log.info(
+                "%s has no %s beside it, so its settings and picks cannot be checked", path, xcorr.note_path(path).name
+            )
+        elif others := {key: made[key] for made in note.settings for key in own if made.get(key, own[key]) != own[key]}:
+            listed = "; ".join(
+                f"{key} was {value or 'empty'}, not {own[key] or 'empty'}" for key, value in others.items()
+            )
+            log.warning("%s was made with other settings, and is used as it is: %s", path, listed)
+
+    def _measure(self, done: MeasuredCorrelations, sensors: Sensors, source: Source, progress: Progress) -> Mask:
+        """Returns the arrivals that got a window."""
+        links, found, decimals = done.links, np.zeros(len(done.arrivals), bool), done.catalog.time_decimals()
+        work = [
+            entry
+            for entry in enumerate(sensors.equations(links, done.lags.outcome == Outcome.NO_SOURCE))
+            if len(entry[1])
+        ]
+        tasks = (sensors.task(group, links.arrival1[rows], links.arrival2[rows]) for group, rows in work)
+        results = dask_cluster.spread(_measured, source, tasks) if len(work) > 1 else map(_measured, [source], tasks)
+        unsaved: list[Ints] = []
+        saved_at, count, total = time.monotonic() - _SAVE_EVERY_S, 0, sum(len(rows) for _, rows in work)
+        progress("Correlating", 0, total)
+        try:
+            for (group, rows), result in zip(work, results, strict=True):
+                done.lags.put(rows, xcorr.rounded(result.lags, decimals))
+                found[sensors.members[group]] = result.found
+                unsaved.append(rows[result.lags.measured])
+                for plan in result.plans:
+                    log.log(DETAIL, "    %s", plan)
+                progress("Correlating", count := count + len(rows), total)
+                if source.remote or time.monotonic() - saved_at > _SAVE_EVERY_S:
+                    self._save(done, unsaved)
+                    saved_at = time.monotonic()
+        except RtddError as error:
+            if self.partial is None or not (count or self.partial.exists()):
+                raise
+            raise type(error)(
+                f"{error}; the same command goes on from what was measured, which is in {self.partial}"
+            ) from None
+        finally:
+            self._save(done, unsaved)
+        return found
+
+    def _save(self, done: MeasuredCorrelations, unsaved: list[Ints]) -> None:
+        if self.partial is not None and any(len(rows) for rows in unsaved):
+            with Output(self.partial) as output:
+                # An event whose picks differ between the parts gets a checksum that nothing matches.
+                earlier, own = (xcorr.read_note(self.partial) or done.note).picks, done.note.picks
+                picks = {name: value if own.get(name, value) == value else -1 for name, value in earlier.items()}
+                output.text("xcorr.json", replace(done.note, picks=own | picks).text())
+                output.csv(f"{time.time_ns()}-{secrets.token_hex(2)}.csv", done.columns(np.concatenate(unsaved)))
+        unsaved.clear()
+
+    def forget_partial(self) -> None:
+        """Once the results hold all that it does."""
+        if self.partial is not None and self.partial.is_dir():
+            with suppress(OSError):
+                for pattern in ("[0-9]*-????.csv", ".*.part", "xcorr.json"):
+                    for file in self.partial.glob(pattern):
+                        file.unlink()
+                self.partial.rmdir()
+
+    def _apply_thresholds(self, done: MeasuredCorrelations) -> None:
+        lags, settings = done.lags, self.settings
+        least = np.array([settings.p.min_coefficient, settings.s.min_coefficient], np.float32)
+        valid, weak = (
+            lags.outcome <= Outcome.WEAK,
+            np.abs(lags.coefficient) < least[done.arrivals.wave[done.links.arrival1]],
+        )
+        lags.outcome[valid] = np.where(weak[valid], Outcome.WEAK, Outcome.ACCEPTED)
+        lags.outcome[valid & (lags.coefficient < 0) & (not settings.allow_reversed)] = Outcome.REVERSED
+
+
+def _measured(source: Source, task: sensor_pairs.Task) -> sensor_pairs.Measured:
+    return sensor_pairs.measure(task, source)
+
+
+def prepare(
+    settings: Settings, waveforms: Any, files: Sequence[Path], progress: Progress = silent
+) -> Correlator | None:
+    """None if nothing is to be correlated. What can be wrong with the settings or the source is found here."""
+    chosen = settings.profile.correlation
+    given = waveforms is not None or bool(files)
+    if chosen.enable is False and waveforms is not None:
+        log.warning("The waveforms (-I) are not used, because crossCorrelation.enable is false in this profile")
+    if not (chosen.enable is True or files or (chosen.enable == AUTO and given)):
+        return None
+    for path in files:
+        if not path.exists():
+            raise InputError(f"{path}: no such file")
+    source = None if chosen.enable is False else waveform_source(settings, waveforms, progress)
+    if source is None and not files:
+        raise InputError("crossCorrelation.enable is true, but there are no waveforms; give -I SOURCE, or --xcorr FILE")
+    return Correlator(chosen, source, files)
+
+
+def waveform_source(settings: Settings, waveforms: Any, progress: Progress, fill_cache: bool = False) -> Source | None:
+    """That which was given, else the configuration's."""
+    if settings.profile.correlation.filtering.filter != AUTO:
+        filters.parse(settings.profile.correlation.filtering.filter)
+    if waveforms is None and not (waveforms := settings.site.record_stream):
+        return None
+    return open_source(waveforms, settings.site.performance, progress, fill_cache)
+
+
+def _measuring_keys(settings: Correlation) -> dict[str, str]:
+    keys = (key for key in keys_of(Correlation).values() if not key.name.endswith(_CHOOSING_KEYS))
+    return {key.name: format_value(key.value_in(settings)) for key in keys}
+
+
+def _by_sensor(done: MeasuredCorrelations, sensors: Sensors, found: Mask) -> Any:
+    links, lags, rows = done.links, done.lags, []
+    picked, measured = np.zeros(len(found), bool), lags.measured
+    for side in (links.arrival1, links.arrival2):
+        picked[side[done.tried]] = found[side[measured]] = True
+    for members, equations in zip(sensors.members, sensors.equations(links, done.tried), strict=True):
+        if len(equations):
+            sizes = np.abs(lags.coefficient[equations[measured[equations]]])
+            accepted = int((lags.outcome[equations] == Outcome.ACCEPTED).sum())
+            figures = int(picked[members].sum()), int(found[members].sum()), len(equations), accepted
+            station, wave, band = sensors.identity(members)
+            rows.append((station, wave, band, *figures, float(np.median(sizes)) if len(sizes) else np.nan))
+            log.log(
+                DETAIL,
+                "    %s %s %s: of %d picks %d have a window; of %d pairs %d are accepted; median coefficient %.2f",
+                *(done.catalog.stations.codes.name(station), band, "PS"[wave], *rows[-1][3:]),
+            )
+    if done.reused == 0 and len(lost := np.flatnonzero(picked & ~found)):
+        example = done.catalog.describe_pick(done.arrivals.pick[lost[0]])
+        log.warning(
+            "%s of %d had no usable waveform; for example %s", counted(len(lost), "pick"), picked.sum(), example
+        )
+    return sensor_columns(done.catalog, rows)
+
+
+def _warn_of_little(done: MeasuredCorrelations, source: Source | None) -> None:
+    counts = np.bincount(done.lags.outcome, minlength=len(Outcome))
+    if counts[Outcome.ACCEPTED] == 0 and len(done.lags):
+        log.warning(
+            "No correlation was accepted, so only picks are used; for most pairs %s",
+            REASONS[Outcome(int(counts.argmax()))],
+        )

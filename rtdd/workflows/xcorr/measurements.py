@@ -1,0 +1,130 @@
+"""A run's correlations: their tables, their files and their summary."""
+
+import logging
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import chain
+
+import numpy as np
+
+from rtdd.catalog.arrivals import Arrivals
+from rtdd.catalog.columns import Labels
+from rtdd.catalog.correlation_outcomes import REASONS, Lags, Outcome
+from rtdd.catalog.differential_times import DifferentialTimes
+from rtdd.catalog.links import Links
+from rtdd.catalog.tables import Catalog
+from rtdd.formats.hypodd import dtimes, maps, stations
+from rtdd.formats.hypodd.maps import Names
+from rtdd.formats.output import Output
+from rtdd.formats.scrtdd import triplet, xcorr
+from rtdd.formats.scrtdd.pairs import PairRows
+from rtdd.formats.text.render import Column, Columns, Numbers
+from rtdd.support.arrays import Ints, Mask, as_index
+from rtdd.support.errors import counted
+
+log = logging.getLogger(__name__)
+
+SUMMARY, DT_CC = "xcorr-summary.csv", "dt.cc"
+
+
+@dataclass(frozen=True)
+class MeasuredCorrelations:
+    catalog: Catalog
+    arrivals: Arrivals
+    links: Links
+    lags: Lags
+    """For each equation of the links."""
+    note: xcorr.Note
+    others: list[Columns]
+    """Rows of earlier files that this run had no use for."""
+    reused: int
+    by_sensor: Mapping[str, Column]
+
+    def columns(self, equations: Ints) -> dict[str, Column]:
+        return self._rows.columns(equations) | xcorr.columns(self.lags[equations], self._decimals)
+
+    @cached_property
+    def _rows(self) -> PairRows:
+        return PairRows(self.catalog, np.arange(len(self.catalog.events)), self.arrivals, self.links)
+
+    @cached_property
+    def _decimals(self) -> int:
+        return self.catalog.time_decimals()
+
+    @property
+    def tried(self) -> Mask:
+        return self.lags.outcome != Outcome.TOO_FAR
+
+    def parts(self) -> Iterator[Columns]:
+        tried = self.tried
+        return (self.columns(part.start + np.flatnonzero(tried[part])) for part in self._rows.parts(0, len(tried)))
+
+    def differences(self) -> DifferentialTimes:
+        """The accepted times, each from the input's origin times, with the coefficient's size as the weight."""
+        rows = np.flatnonzero(self.lags.outcome == Outcome.ACCEPTED)
+        first, second, arrivals = self.links.arrival1[rows], self.links.arrival2[rows], self.arrivals
+        time_s = arrivals.travel_time_s[first] - arrivals.travel_time_s[second] - self.lags.lag_s[rows]
+        event, weight = arrivals.event, np.abs(self.lags.coefficient[rows])
+        return DifferentialTimes(
+            event[first],
+            event[second],
+            arrivals.station[first],
+            arrivals.wave[first],
+            time_s,
+            weight,
+            np.ones(len(rows), bool),
+        )
+
+    def write(self, output: Output, folder: str = "") -> None:
+        """A dt.cc of the user's own is never replaced."""
+        name = output.large(xcorr.NAME)
+        path, earlier = output.folder / folder / DT_CC, xcorr.read_note(output.folder / folder / name)
+        output.allow(f"{folder}{name}")
+        output.csv_in_parts(f"{folder}{name}", chain(self.parts(), [] if folder else self.others))
+        output.csv(f"{folder}{SUMMARY}", self.by_sensor)
+        size = earlier.dt_cc_bytes if earlier else None
+        if path.exists() and (path.stat().st_size != size or output.reads(path)):
+            log.warning("%s is left as it is; `rtdd convert --xcorr %s --to hypodd` exports the new times", path, name)
+        else:
+            names, codes = (
+                Names.of(self.catalog, maps.HYPODD_ID_DIGITS, stations.LABEL_WIDTH),
+                self.catalog.stations.codes,
+            )
+            size = output.pieces(
+                f"{folder}{DT_CC}",
+                dtimes.correlation_text(names.numbers, names.labels, self.differences(), self._decimals),
+            )
+            if (
+                names.numbers.tolist() != self.catalog.events.id.tolist()
+                or names.labels.tolist() != codes.station.tolist()
+            ):
+                maps.write_names(output, self.catalog, names, folder)
+        output.text(
+            f"{folder}{xcorr.note_path(path.with_name(name)).name}", replace(self.note, dt_cc_bytes=size).text()
+        )
+
+    def summary_lines(self) -> list[str]:
+        counts = np.bincount(self.lags.outcome, minlength=len(Outcome))
+        accepted, measured = counts[Outcome.ACCEPTED], int(self.lags.measured.sum())
+        lines = [
+            f"Correlation times replace {accepted:,} of {counted(len(self.lags), 'pick difference')}"
+            f" ({counted(measured - self.reused, 'pair')} measured, {self.reused:,} reused)."
+        ]
+        causes = sorted((cause for cause in REASONS if counts[cause]), key=lambda cause: -counts[cause])
+        return lines + [f"  {counts[cause]:,} not used: {REASONS[cause]}" for cause in causes]
+
+
+def sensor_columns(catalog: Catalog, rows: list[tuple[int, int, str, int, int, int, int, float]]) -> dict[str, Column]:
+    """From rows of the station, the wave, the band, and the figures."""
+    station, wave, band, *figures = zip(*rows, strict=True) if rows else [()] * 8
+    names = ("picks", "windows", "pairs", "accepted", "medianCoefficient")
+    return {
+        **triplet.code_columns(catalog.stations.codes[np.array(station, np.int64)]),
+        "channelCode": Labels.of(band),
+        "phaseType": Labels(as_index(wave), ("P", "S")),
+        **{
+            name: Numbers(np.array(values), 3 * (name == names[-1]))
+            for name, values in zip(names, figures, strict=True)
+        },
+    }

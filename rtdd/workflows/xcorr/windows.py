@@ -1,0 +1,91 @@
+"""A catalog's waveform windows, with no correlation: into the cache, or into files to look at."""
+
+import io
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rtdd.catalog.arrivals import usable_arrivals
+from rtdd.catalog.correlation_outcomes import REASONS, Outcome
+from rtdd.correlation.sensor_pairs import Sensor, Task, components_of
+from rtdd.formats.output import Output, check_output
+from rtdd.support.arrays import Array, Ints
+from rtdd.support.errors import InputError, RtddError, counted
+from rtdd.support.progress import Progress
+from rtdd.waveforms import cache
+from rtdd.waveforms.traces import Source
+from rtdd.workflows.inputs import sources
+from rtdd.workflows.jobs import Job
+from rtdd.workflows.xcorr.correlator import Correlator, waveform_source
+from rtdd.workflows.xcorr.sensors import Sensors
+
+_FOLDER = "windows"
+
+
+def load_windows(job: Job, waveforms: str | None, dump: bool, progress: Progress) -> str:
+    """Read each pick's window, which fills the cache; with `dump`, write them as miniSEED instead."""
+    settings, profile = job.settings, job.settings.profile
+    if (source := waveform_source(settings, waveforms, progress, fill_cache=not dump)) is None:
+        raise InputError("there are no waveforms to read; give -I SOURCE")
+    if dump:
+        check_output(job.folder, [], [])
+    catalog = sources.read_catalog(sources.catalog_files(job.source), job.stores, progress)
+    inventory = Correlator(profile.correlation, source, [], job.stores).orientations(catalog)
+    sensors = Sensors(catalog, usable_arrivals(catalog, profile.pick_rules), profile.correlation, inventory)
+    counts = np.zeros(len(Outcome), np.int64)
+    with Output(job.folder) as output:
+        for number, (task, picks) in enumerate(sensors.tasks_without_pairs()):
+            progress("Reading waveforms", number, len(sensors.members))
+            counts += np.bincount(_read(task, picks, source, output if dump else None), minlength=len(Outcome))
+    progress("Reading waveforms", len(sensors.members), len(sensors.members))
+    if not counts[Outcome.ACCEPTED]:
+        raise RtddError(
+            f"no pick has a window; for most, {REASONS.get(Outcome(int(counts.argmax())), REASONS[Outcome.TOO_FAR])}"
+        )
+    place = job.folder / _FOLDER if dump else cache.folder_for(source, settings.site.performance.cache_directory)
+    lines = [f"The windows of {counts[0]:,} of {counted(int(counts.sum()), 'pick')} are in {place}."]
+    return "\n".join(
+        lines + [f"  {counts[cause]:,} left out: {text}" for cause, text in REASONS.items() if counts[cause]]
+    )
+
+
+def _read(task: Task, picks: Ints, source: Source, output: Output | None) -> Array:
+    """Returns the picks' outcomes."""
+    sensor, best, traces = Sensor(task, source), np.full(len(task.time_ns), Outcome.NO_WAVEFORM, np.uint8), []
+    for component, among in components_of(task):
+        outcome, rows = best.copy(), picks[among[picks] & (best[picks] != Outcome.ACCEPTED)]
+        for clips in sensor.clips(component, rows, outcome):
+            spans = sensor.spans(clips.rows)
+            for row, first_ns, start_ns, end_ns in (
+                zip(clips.samples, clips.first_ns, *spans[:2], strict=True) if output else ()
+            ):
+                low, high = (int(np.ceil((ns - first_ns) * clips.rate_hz / 1e9)) for ns in (start_ns, end_ns))
+                letters = "12" if len(row) == 2 else "L" if component == "L2" else component
+                begin_ns = int(first_ns) + round(low / clips.rate_hz * 1e9)
+                traces += [
+                    _trace(sensor.name + letter, begin_ns, clips.rate_hz, data[low:high])
+                    for letter, data in zip(letters, row, strict=True)
+                ]
+        best = np.where((best == Outcome.NO_WAVEFORM) | (outcome == Outcome.ACCEPTED), outcome, best)
+    if output and traces:
+        _write(output, f"{re.sub(r'[^A-Za-z0-9.-]', '_', sensor.name).lstrip('.')}.{'PS'[task.wave]}", traces)
+    return best[picks]
+
+
+def _trace(stream: str, start_ns: int, rate_hz: float, data: Array) -> Any:
+    import obspy
+
+    header = dict(zip(("network", "station", "location", "channel"), stream.split("."), strict=False))
+    return obspy.Trace(
+        data.astype(np.float32), {**header, "sampling_rate": rate_hz, "starttime": obspy.UTCDateTime(ns=start_ns)}
+    )
+
+
+def _write(output: Output, stem: str, traces: list[Any]) -> None:
+    import obspy
+
+    buffer, taken = io.BytesIO(), sum(Path(path).name.startswith(stem) for path in output.paths)
+    obspy.Stream(traces).write(buffer, "MSEED", reclen=512)
+    output.stream(f"{_FOLDER}/{stem}{f'.{taken + 1}' * bool(taken)}.mseed", [buffer.getvalue()])
