@@ -16,8 +16,8 @@ from rtdd.catalog.arrivals import usable_arrivals
 from rtdd.formats.models import layers
 from rtdd.formats.output import Output
 from rtdd.formats.scrtdd import triplet
+from rtdd.inversion.engine import Engine, make_solver
 from rtdd.inversion.forward import Forward
-from rtdd.inversion.loop import Engine, make_solver
 from rtdd.profile import loader
 from rtdd.support import parallel
 from rtdd.support.resources import shipped

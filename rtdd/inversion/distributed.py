@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rtdd.inversion.engine import Engine, Round, make_solver
 from rtdd.inversion.forward import Forward
-from rtdd.inversion.loop import Engine, Round, iterate, make_solver
+from rtdd.inversion.loop import iterate
 from rtdd.inversion.solvers.iterative import Solution
 from rtdd.inversion.weighting.biweight import BiweightPolicy
 from rtdd.profile.settings import Profile

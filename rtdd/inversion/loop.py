@@ -1,88 +1,14 @@
-"""The iteration: linearise, weigh, solve, move."""
+"""The iteration: weigh, linearise, solve, move."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 
-import numpy as np
-
-from rtdd.inversion.forward import Forward, State
-from rtdd.inversion.normal_equations import NormalEquations, Rows, assemble, remove_unknowns
-from rtdd.inversion.solvers.iterative import Solution, Solver
-from rtdd.inversion.system import System
-from rtdd.inversion.weighting.policy import Policy, Weights
+from rtdd.inversion.engine import Engine, Round
+from rtdd.inversion.normal_equations import NormalEquations
+from rtdd.inversion.solvers.iterative import Solution
+from rtdd.inversion.weighting.policy import Policy
 from rtdd.support import memory
-from rtdd.support.arrays import Floats
 
 _MANY_EQUATIONS = 25_000_000
-_STILL_KM = 1e-9
-"""A shorter step is none: the event's equations have all become outliers."""
-
-
-@dataclass(frozen=True)
-class Round:
-    """The system after `number` iterations. Its large arrays are overwritten by the next round."""
-
-    number: int
-    state: State
-    weights: Weights
-    rows: Rows
-    normal: NormalEquations
-    solution: Solution | None
-    """The step that led here; None at the start."""
-    last: bool
-
-
-def make_solver(method: str, system: System, tolerance: float) -> Solver:
-    """Only the chosen solver's module is loaded."""
-    if method == "SVD":
-        from rtdd.inversion.solvers.svd import Svd, check_size
-
-        check_size(
-            int(np.diff(system.cluster_start).max()), "set solver.solverType to CG, which gives the same locations"
-        )
-        return Svd(system)
-    if method == "CG":
-        from rtdd.inversion.solvers.conjugate_gradients import ConjugateGradients
-
-        return ConjugateGradients(system, tolerance)
-    from rtdd.inversion.solvers.lsqr import Lsmr, Lsqr
-
-    return Lsqr(system, tolerance) if method == "LSQR" else Lsmr(system, tolerance)
-
-
-class Engine:
-    """The three steps of an iteration, for any policy to put in order."""
-
-    def __init__(
-        self, system: System, places: Floats, forward: Forward, solver: Solver, time_shift_s: Floats | None = None
-    ) -> None:
-        self.system, self._forward, self._solver = system, forward, solver
-        time_shift_s = np.zeros(len(places)) if time_shift_s is None else time_shift_s
-        self.state, self.normal = forward.at(places, time_shift_s), NormalEquations.empty(system)
-        self.held = np.zeros(len(places), bool)
-        """The events whose latest step would have taken them out of the model."""
-
-    def linearise(self, weights: Weights) -> Rows:
-        rows = Rows.of(self.system, self.state, weights)
-        assemble(self.system, rows, self.normal)
-        if weights.fixed is not None:
-            remove_unknowns(self.system, self.normal, weights.fixed)
-        return rows
-
-    def solve(self, rows: Rows) -> Solution:
-        return self._solver.solve(rows, self.normal)
-
-    def move(self, step: Floats, weights: Weights | None = None) -> None:
-        """Take a step that was solved with these weights. An event that it would take out of the model stays."""
-        before, blur_km = self.state, weights.blur_km if weights else None
-        if weights and weights.least_depth_km is not None:
-            step[:, 2] = np.maximum(step[:, 2], weights.least_depth_km - before.place[:, 2])
-        self.state = after = self._forward.after(before, step, blur_km)
-        left = before.in_model & ~after.in_model
-        self.held = left | (self.held & (np.abs(step[:, :3]).max(axis=1) < _STILL_KM))
-        if left.any():
-            place = np.where(left[:, None], before.place, after.place)
-            self.state = self._forward.at(place, np.where(left, before.time_shift_s, after.time_shift_s), blur_km)
 
 
 def iterate(

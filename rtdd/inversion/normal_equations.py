@@ -13,7 +13,7 @@ from rtdd.catalog.links import Links
 from rtdd.inversion.forward import State
 from rtdd.inversion.start_ties import Ties, add_ties
 from rtdd.inversion.system import Graph, System
-from rtdd.inversion.weighting.policy import Weights
+from rtdd.inversion.weights import Weights
 from rtdd.support import parallel
 from rtdd.support.arrays import Floats, Index, Mask, Singles
 from rtdd.support.jit import inlined, kernel, signed, unsigned

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from rtdd import geometry
+from rtdd.inversion.engine import Round
 from rtdd.inversion.forward import State, event_rms_s
-from rtdd.inversion.loop import Round
 from rtdd.inversion.medians import residual_spread_s
 from rtdd.inversion.solvers.iterative import Solution
 from rtdd.inversion.system import System

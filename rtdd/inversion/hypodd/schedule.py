@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rtdd.inversion.engine import Engine
 from rtdd.inversion.forward import State
 from rtdd.inversion.hypodd.predicted_fit import Fit, fit_after
 from rtdd.inversion.hypodd.weights import HypoddWeighting, WeightingSet
-from rtdd.inversion.loop import Engine
 from rtdd.inversion.normal_equations import Rows
 from rtdd.inversion.solvers.iterative import Solution
 from rtdd.support.arrays import Floats, Mask

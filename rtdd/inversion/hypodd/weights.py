@@ -9,7 +9,7 @@ from rtdd.catalog.links import Links
 from rtdd.inversion.forward import State
 from rtdd.inversion.medians import MAD_PER_SIGMA, residual_spread_s, spread_sample
 from rtdd.inversion.system import System
-from rtdd.inversion.weighting.policy import Weights
+from rtdd.inversion.weights import Weights
 from rtdd.support import parallel
 from rtdd.support.arrays import Array, Floats, Mask, Singles, as_index
 from rtdd.support.jit import kernel

@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rtdd import geometry
+from rtdd.inversion.engine import Engine, make_solver
 from rtdd.inversion.forward import Forward, State
-from rtdd.inversion.loop import Engine, make_solver
 from rtdd.inversion.system import System
 from rtdd.inversion.weighting.adaptive.policy import AdaptivePolicy
 from rtdd.inversion.weighting.policy import Policy

@@ -8,7 +8,7 @@ from rtdd.catalog.links import Links
 from rtdd.inversion.forward import State
 from rtdd.inversion.medians import MAD_PER_SIGMA, residual_spread_s
 from rtdd.inversion.system import System
-from rtdd.inversion.weighting.policy import Weights
+from rtdd.inversion.weights import Weights
 from rtdd.profile.settings import Profile, ramp_value
 from rtdd.support import parallel
 from rtdd.support.arrays import Floats, Index, Singles

@@ -111,7 +111,9 @@ def _add_fdsn(app: FastAPI, worker: Worker) -> None:
         texts = {
             "version": fdsnws_event.VERSION,
             "application.wadl": fdsnws_event.wadl(str(request.base_url)),
-            "catalogs": f"<Catalogs>{''.join(f'<Catalog>{name}</Catalog>' for name in fdsnws_event.CATALOGS)}</Catalogs>",
+            "catalogs": "<Catalogs>"
+            + "".join(f"<Catalog>{name}</Catalog>" for name in fdsnws_event.CATALOGS)
+            + "</Catalogs>",
             "contributors": "<Contributors><Contributor>rtdd</Contributor></Contributors>",
         }
         if name not in texts:

@@ -9,12 +9,12 @@ from rtdd.catalog.differential_times import DifferentialTimes, as_equations
 from rtdd.formats.hypodd import results
 from rtdd.formats.hypodd.control import Control
 from rtdd.formats.hypodd.results import Located, RayTable, Usage
+from rtdd.inversion.engine import Engine
 from rtdd.inversion.forward import Forward, State
 from rtdd.inversion.hypodd.damped_lsqr import HypoddLsqr
 from rtdd.inversion.hypodd.predicted_fit import local_variances
 from rtdd.inversion.hypodd.schedule import Attempt, run_sets, separations_km
 from rtdd.inversion.hypodd.weights import HypoddWeighting
-from rtdd.inversion.loop import Engine
 from rtdd.inversion.system import System, arrange
 from rtdd.support.arrays import Array, Floats, Ints, Mask, as_index, run_numbers
 from rtdd.traveltime import ellipsoid

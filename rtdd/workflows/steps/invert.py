@@ -10,8 +10,9 @@ import numpy as np
 
 from rtdd.catalog.tables import Catalog
 from rtdd.inversion import statistics
+from rtdd.inversion.engine import Engine, Round, make_solver
 from rtdd.inversion.forward import Forward, State
-from rtdd.inversion.loop import Engine, Round, iterate, make_solver
+from rtdd.inversion.loop import iterate
 from rtdd.inversion.normal_equations import NormalEquations
 from rtdd.inversion.solvers.iterative import Solution
 from rtdd.inversion.system import System

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from rtdd import geometry
+from rtdd.inversion.engine import Engine
 from rtdd.inversion.forward import State
-from rtdd.inversion.loop import Engine
 from rtdd.inversion.medians import group_medians
 from rtdd.inversion.sample import Sample
 from rtdd.inversion.start_ties import neighbour_sums
@@ -21,7 +21,7 @@ from rtdd.inversion.weighting.adaptive.neighbourhood import NeighbourResiduals
 from rtdd.inversion.weighting.adaptive.pick_noise import PickNoise
 from rtdd.inversion.weighting.adaptive.start_prior import StartPrior, among_neighbours
 from rtdd.inversion.weighting.adaptive.starts import Scales, Starts
-from rtdd.inversion.weighting.policy import Weights
+from rtdd.inversion.weights import Weights
 from rtdd.profile.settings import AUTO, Solver, ramp_value
 from rtdd.support import parallel
 from rtdd.support.arrays import Floats, Mask, Singles
