@@ -12,21 +12,22 @@ import numpy as np
 from compare import precision
 from harness import Cost, rtdd, timed
 
-from rtdd.catalog.arrivals import usable_arrivals
 from rtdd.formats.models import layers
 from rtdd.formats.output import Output
 from rtdd.formats.scrtdd import triplet
 from rtdd.inversion.engine import Engine, make_solver
-from rtdd.inversion.forward import Forward
 from rtdd.profile import loader
 from rtdd.support import parallel
 from rtdd.support.resources import shipped
 from rtdd.traveltime.interface import Model
 from rtdd.workflows.demo.sequence import make_sequence
 from rtdd.workflows.inputs import sources
-from rtdd.workflows.inputs.models import CatalogModel
 from rtdd.workflows.steps import invert
-from rtdd.workflows.steps.pair import Options, form_clusters
+from rtdd.workflows.steps.cluster import form_clusters
+from rtdd.workflows.steps.pair import pair
+from rtdd.workflows.steps.records import Inputs
+from rtdd.workflows.steps.select import select_picks
+from rtdd.workflows.steps.starts import check_starts
 
 MODEL = "5.8,3.36"
 
@@ -56,14 +57,12 @@ def equation_pass(folder: Path, model: Model) -> None:
         return min(timeit.repeat(step, number=1, repeat=4))
 
     catalog, settings = sources.read_catalog(sources.catalog_files(folder)), loader.load("default", None, [])
-    chosen = CatalogModel(model, usable_arrivals(catalog, settings.profile.pick_rules))
-    clusters = form_clusters(catalog, chosen, settings.profile, Options())[0]
-    assert clusters is not None
-    system = clusters.system
-    forward = Forward(system, model, catalog.stations.place)
-    engine = Engine(system, catalog.events.place[system.events], forward, make_solver("CG", system, 1e-4))
-    problem = invert.Problem(forward, clusters.starts, clusters.scales)
-    weights = invert.make_policy(catalog, problem, settings.profile).weigh(0, engine.state)
+    inputs = Inputs(catalog, model, settings)
+    problem = form_clusters(pair(check_starts(select_picks(inputs)))).problem
+    assert problem is not None
+    system = problem.forward.system
+    engine = Engine(system, problem.starts.place, problem.forward, make_solver("CG", system, 1e-4))
+    weights = invert.make_policy(inputs, problem).weigh(0, engine.state)
     moved = 2 * 12 * len(weights.equation) + 48 * len(system.arrivals) + engine.normal.coupling.nbytes
     source, target = np.ones((2, moved // 16))
     pass_s = best_s(lambda: engine.linearise(weights))

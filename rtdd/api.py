@@ -30,8 +30,7 @@ from rtdd.workflows.inputs import models, sources
 from rtdd.workflows.inputs.catalogs import ExtraSources
 from rtdd.workflows.results import reporting, writing
 from rtdd.workflows.results.relocation import Relocation
-from rtdd.workflows.steps.invert import Resampling
-from rtdd.workflows.steps.pair import Options
+from rtdd.workflows.steps.records import Inputs, Options, Resampling
 
 if TYPE_CHECKING:
     import obspy
@@ -307,7 +306,7 @@ def relocate(
             correlator = correlating.prepare(chosen, waveforms, sources.split_paths(xcorr or []), options.progress)
             stores = sources.stores_of(None, inventory, chosen.site.database)
             options = replace(options, correlator=correlator and replace(correlator, stores=stores))
-        relocation = multievent.relocate(catalog._tables, model, chosen, options)
+        relocation = multievent.relocate(Inputs(catalog._tables, model, chosen, options))
         if not len(relocation.rows):
             reporting.log.warning("No event was relocated; %s", reporting.main_reason(relocation))
     files = [*catalog._files, *options.files, *models.model_files(chosen)]

@@ -41,6 +41,8 @@ def one_line(text: str) -> str:
 
 
 class Console:
+    """Shows a command's progress: as a bar on a terminal, and else as a line now and then."""
+
     def __init__(self, stack: ExitStack, show_bars: bool) -> None:
         self._stack, self._show_bars = stack, show_bars
         self._plain_stage, self._began, self._told = "", 0.0, 0.0
@@ -48,6 +50,7 @@ class Console:
         self._stage = ""
 
     def progress(self, stage: str, done: int, total: int) -> None:
+        """Show that `done` of `total` units of a stage are finished."""
         if not self._show_bars:
             self._tell(stage, done, total)
             return
@@ -90,6 +93,7 @@ class Console:
 
 @contextmanager
 def opened(arguments: argparse.Namespace) -> Iterator[Console]:
+    """Send rtdd's log to the screen and to --log-file for as long as the block lasts, at the chosen verbosity."""
     level = logging.INFO if arguments.verbosity is None else _LEVELS[arguments.verbosity]
     if arguments.verbose or arguments.debug:
         level = _LEVELS[4 if arguments.debug else min(2 + arguments.verbose, 4)]

@@ -11,12 +11,12 @@ from rtdd.formats.scrtdd import triplet
 from rtdd.support.dask_cluster import connected
 from rtdd.support.errors import InputError
 from rtdd.support.parallel import threads
-from rtdd.workflows import jobs
 from rtdd.workflows.checkpoint import Checkpoint
 from rtdd.workflows.detection import run
 from rtdd.workflows.inputs import models, sources
 from rtdd.workflows.inputs.catalogs import ExtraSources
-from rtdd.workflows.steps.pair import Options
+from rtdd.workflows.relocate import relocate_files
+from rtdd.workflows.steps.records import Options
 
 log = logging.getLogger(__name__)
 
@@ -50,4 +50,4 @@ def execute(options: argparse.Namespace, console: Console) -> None:
         if options.relocate:
             job = replace(job, source=[folder / name for name in triplet.file_names()], stores=ExtraSources())
             times = folder / run.TIMES if len(detected.found.times) else None
-            log.log(SUMMARY, "\n%s", jobs.relocate_catalog(job, Options((), times, progress=console.progress)))
+            log.log(SUMMARY, "\n%s", relocate_files(job, Options((), times, progress=console.progress)))

@@ -56,9 +56,10 @@ def execute(options: argparse.Namespace, console: Console) -> None:
     from rtdd.support.dask_cluster import connected
     from rtdd.support.parallel import threads
     from rtdd.workflows import jobs
+    from rtdd.workflows.dump_clusters import dump_clusters
     from rtdd.workflows.inputs import sources
-    from rtdd.workflows.steps.invert import Resampling
-    from rtdd.workflows.steps.pair import Options
+    from rtdd.workflows.relocate import relocate_files
+    from rtdd.workflows.steps.records import Options, Resampling
 
     pair_files = sources.split_paths(options.clusters or [])
     run = Options(pair_files, options.differential_times, options.dump_diagnostics, console.progress)
@@ -69,7 +70,7 @@ def execute(options: argparse.Namespace, console: Console) -> None:
         elif options.dump_catalog is not None:
             text = jobs.dump_catalog(job, console.progress)
         elif options.dump_clusters is not None:
-            text = jobs.dump_clusters(job, run)
+            text = dump_clusters(job, run)
         elif options.reloc_catalog is None:
             from rtdd.workflows.xcorr.windows import load_windows
 
@@ -77,7 +78,7 @@ def execute(options: argparse.Namespace, console: Console) -> None:
         else:
             earlier = sources.split_paths(options.xcorr or [])
             run = replace(run, correlator=jobs.correlator_for(job, options.waveforms, earlier, console.progress))
-            text = jobs.relocate_catalog(job, run, afterwards(options, console))
+            text = relocate_files(job, run, afterwards(options, console))
     log.log(SUMMARY, "\n%s", text)
 
 

@@ -9,14 +9,16 @@ import numpy as np
 from rtdd.inversion.engine import Engine, Round, make_solver
 from rtdd.inversion.forward import Forward
 from rtdd.inversion.loop import iterate
+from rtdd.inversion.policy import Policy
 from rtdd.inversion.solvers.iterative import Solution
-from rtdd.inversion.weighting.biweight import BiweightPolicy
+from rtdd.inversion.weighting.adaptive.starts import Scales, Starts
+from rtdd.inversion.weighting.schemes import SCHEMES
 from rtdd.profile.settings import Profile
 from rtdd.support import dask_cluster
 from rtdd.support.arrays import Array, Floats, Index
 
 
-class _Trail(NamedTuple):
+class _WorkerRound(NamedTuple):
     """What a round leaves for the whole run to follow."""
 
     solution: Solution | None
@@ -26,7 +28,7 @@ class _Trail(NamedTuple):
 
 
 def iterate_on_dask(
-    engine: Engine, forward: Forward, policy: BiweightPolicy, profile: Profile, uncertainty_s: Floats
+    engine: Engine, policy: Policy, profile: Profile, uncertainty_s: Floats, starts: Starts, scales: Scales
 ) -> Iterator[Round]:
     """Like `iterate`. The workers find the steps, and only the first and the last round are weighed here."""
     system = engine.system
@@ -35,28 +37,29 @@ def iterate_on_dask(
     events = system.cluster_start[cuts].tolist()
     arrivals = system.arrivals.start[events].tolist()
     groups = (
-        (forward.part(*clusters), engine.state.place[slice(*own)], uncertainty_s[slice(*picks)])
+        (engine.forward.part(*clusters), starts[slice(*own)], uncertainty_s[slice(*picks)])
         for clusters, own, picks in zip(pairwise(cuts), pairwise(events), pairwise(arrivals), strict=True)
     )
-    for number, trails in enumerate(zip(*dask_cluster.spread(_trails, profile, groups), strict=True)):
+    for number, parts in enumerate(zip(*dask_cluster.spread(_iterate_group, (profile, scales), groups), strict=True)):
         solution, last = None, number == policy.iterations
-        if steps := [trail.solution for trail in trails if trail.solution]:
+        if steps := [part.solution for part in parts if part.solution]:
             solution = Solution(np.vstack([one.step for one in steps]), max(one.solver_steps for one in steps))
             engine.move(solution.step)
         if number == 0 or last:
             rows = engine.linearise(weights := policy.weigh(number, engine.state))
         else:
-            for trail, (low, high) in zip(trails, pairwise(arrivals), strict=True):
-                engine.normal.mean_weight[low:high] = np.unpackbits(trail.weighed, count=high - low)
-            engine.normal.equations[:] = np.concatenate([trail.equations for trail in trails])
+            for part, (low, high) in zip(parts, pairwise(arrivals), strict=True):
+                engine.normal.mean_weight[low:high] = np.unpackbits(part.weighed, count=high - low)
+            engine.normal.equations[:] = np.concatenate([part.equations for part in parts])
         yield Round(number, engine.state, weights, rows, engine.normal, solution, last)
 
 
-def _trails(profile: Profile, group: tuple[Forward, Floats, Floats]) -> list[_Trail]:
-    forward, places, uncertainty_s = group
+def _iterate_group(shared: tuple[Profile, Scales], group: tuple[Forward, Starts, Floats]) -> list[_WorkerRound]:
+    (profile, scales), (forward, starts, uncertainty_s) = shared, group
     system, chosen = forward.system, profile.solver
-    engine = Engine(system, places, forward, make_solver(chosen.method, system, chosen.tolerance))
+    engine = Engine(system, starts.place, forward, make_solver(chosen.method, system, chosen.tolerance))
+    policy = SCHEMES[chosen.weighting].for_catalog(system, profile, uncertainty_s, starts, scales)
     return [
-        _Trail(current.solution, np.packbits(current.normal.mean_weight > 0), current.normal.equations.copy())
-        for current in iterate(engine, BiweightPolicy(system, profile, uncertainty_s))
+        _WorkerRound(current.solution, np.packbits(current.normal.mean_weight > 0), current.normal.equations.copy())
+        for current in iterate(engine, policy)
     ]

@@ -1,6 +1,6 @@
-"""The iteration: linearise, weigh, solve, move."""
+"""The three moves of one Gauss-Newton iteration: linearise, solve, and move the events."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -48,18 +48,19 @@ def make_solver(method: str, system: System, tolerance: float) -> Solver:
 
 
 class Engine:
-    """The three steps of an iteration, for any policy to put in order."""
+    """Holds the present hypocentres of a system, and takes the three steps of an iteration in any order."""
 
     def __init__(
         self, system: System, places: Floats, forward: Forward, solver: Solver, time_shift_s: Floats | None = None
     ) -> None:
-        self.system, self._forward, self._solver = system, forward, solver
+        self.system, self.forward, self.solver = system, forward, solver
         time_shift_s = np.zeros(len(places)) if time_shift_s is None else time_shift_s
         self.state, self.normal = forward.at(places, time_shift_s), NormalEquations.empty(system)
-        self.held = np.zeros(len(places), bool)
+        self.at_edge = np.zeros(len(places), bool)
         """The events whose latest step would have taken them out of the model."""
 
     def linearise(self, weights: Weights) -> Rows:
+        """Sum the normal equations of the weighted system about the present hypocentres. Returns its rows."""
         rows = Rows.of(self.system, self.state, weights)
         assemble(self.system, rows, self.normal)
         if weights.fixed is not None:
@@ -67,16 +68,22 @@ class Engine:
         return rows
 
     def solve(self, rows: Rows) -> Solution:
-        return self._solver.solve(rows, self.normal)
+        """Each event's step east, north, down (km) and in origin time (s), for the latest `linearise`."""
+        return self.solver.solve(rows, self.normal)
+
+    def release(self, last: Round) -> Round:
+        """Free the normal equations after the last round, which keeps them only if the solver gets errors from them."""
+        self.normal = NormalEquations.empty(self.system)
+        return last if hasattr(self.solver, "covariances") else replace(last, normal=self.normal)
 
     def move(self, step: Floats, weights: Weights | None = None) -> None:
         """Take a step that was solved with these weights. An event that it would take out of the model stays."""
         before, blur_km = self.state, weights.blur_km if weights else None
         if weights and weights.least_depth_km is not None:
             step[:, 2] = np.maximum(step[:, 2], weights.least_depth_km - before.place[:, 2])
-        self.state = after = self._forward.after(before, step, blur_km)
+        self.state = after = self.forward.after(before, step, blur_km)
         left = before.in_model & ~after.in_model
-        self.held = left | (self.held & (np.abs(step[:, :3]).max(axis=1) < _STILL_KM))
+        self.at_edge = left | (self.at_edge & (np.abs(step[:, :3]).max(axis=1) < _STILL_KM))
         if left.any():
             place = np.where(left[:, None], before.place, after.place)
-            self.state = self._forward.at(place, np.where(left, before.time_shift_s, after.time_shift_s), blur_km)
+            self.state = self.forward.at(place, np.where(left, before.time_shift_s, after.time_shift_s), blur_km)

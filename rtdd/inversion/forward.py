@@ -15,12 +15,16 @@ from rtdd.traveltime.layered import Layered
 
 @dataclass(frozen=True)
 class State:
+    """The hypocentres at one moment of the iterations, and the fit of the arrivals there."""
+
     place: Floats
+    """Each event's latitude, longitude and depth (km)."""
     time_shift_s: Floats
     """The origin time less the catalog's."""
     residual_s: Floats
     """For each arrival, observed less computed; NaN where it cannot be used."""
     gradient: Floats
+    """For each arrival, the derivatives of its travel time by its event's move east, north and down, in s/km."""
     in_model: Mask
     """The events for which the model gave enough times. The others have no residuals."""
     timed: Mask
@@ -52,13 +56,16 @@ class Forward:
         )
 
     def part(self, low: int, high: int) -> "Forward":
-        """For these clusters alone."""
+        """The forward problem of the clusters from `low` up to `high` alone."""
         first, end = self.system.arrivals.start[self.system.cluster_start[[low, high]]]
         system, phase = self.system.part(low, high), self._rays[2][first:end]
         return Forward(system, self._model, self._stations, self._turn, phase=phase, least_times=self._least_times)
 
     def at(self, place: Floats, time_shift_s: Floats, blur_km: Floats | None = None) -> State:
-        """In layers, times are averaged over `blur_km` above and below, so that no event sticks at an interface."""
+        """Compute the residuals and derivatives at these hypocentres.
+
+        In layers, times are averaged over `blur_km` above and below, so that no event sticks at an interface.
+        """
         computed, in_model = self._times(place, blur_km), np.empty(len(place), bool)
         arrivals = self.system.arrivals
         graph, linked = self.system.graph, self.system.linked
@@ -68,6 +75,7 @@ class Forward:
         return State(place, time_shift_s, computed.time_s, gradient, in_model, computed.valid)
 
     def after(self, state: State, step: Floats, blur_km: Floats | None = None) -> State:
+        """The state after each event has made its step: east, north, down (km) and in origin time (s)."""
         step_km = step[:, :3] if self._turn is None else step[:, :3] @ self._turn.T
         return self.at(geometry.moved(state.place, step_km), state.time_shift_s + step[:, 3], blur_km)
 

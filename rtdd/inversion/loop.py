@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterator
 
 from rtdd.inversion.engine import Engine, Round
 from rtdd.inversion.normal_equations import NormalEquations
+from rtdd.inversion.policy import Policy
 from rtdd.inversion.solvers.iterative import Solution
-from rtdd.inversion.weighting.policy import Policy
 from rtdd.support import memory
 
 _MANY_EQUATIONS = 25_000_000

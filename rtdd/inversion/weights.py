@@ -8,10 +8,12 @@ from rtdd.support.arrays import Floats, Mask, Singles
 
 @dataclass(frozen=True)
 class Weights:
+    """The weights of one iteration's equations, and the further rows and limits that hold its step back."""
+
     equation: Singles
     """Multiplies each double-difference row; 0 leaves it out. The array may be reused in the next iteration."""
     damping: float
-    """Acts on columns of unit length."""
+    """The damping factor, for columns of unit length."""
     absolute: float = 0.0
     """An arrival's own row weighs this much times the mean of its equations' non-zero weights."""
     held: tuple[bool, ...] = (False, False, False)
@@ -26,5 +28,6 @@ class Weights:
     least_depth_km: Floats | None = None
     """For each event: no step takes it above this."""
     lag_s: Singles | None = None
-    """For each equation, in place of the system's own."""
+    """For each equation, a lag to use in place of the system's own."""
     ties: Ties | None = None
+    """Rows that draw paired events towards the separation of their starts."""

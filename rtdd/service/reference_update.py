@@ -19,7 +19,7 @@ from rtdd.workflows import relocate
 from rtdd.workflows.inputs import models
 from rtdd.workflows.results import reporting, writing
 from rtdd.workflows.single_event.routing import Route
-from rtdd.workflows.steps.pair import Options
+from rtdd.workflows.steps.records import Inputs, Options
 from rtdd.workflows.xcorr import correlator as correlating
 
 
@@ -49,10 +49,12 @@ def update(worker: Worker, route: Route, progress: Progress) -> str:
         )
     with writing.recorded_log() as log_lines:
         relocation = relocate.relocate(
-            merged,
-            models.load_model(route.settings),
-            route.settings,
-            Options(progress=progress, correlator=correlator),
+            Inputs(
+                merged,
+                models.load_model(route.settings),
+                route.settings,
+                Options(progress=progress, correlator=correlator),
+            )
         )
     if not len(relocation.rows):
         raise RtddError(f"no event was relocated; {reporting.main_reason(relocation)}")

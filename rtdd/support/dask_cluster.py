@@ -2,7 +2,6 @@
 
 import logging
 import pickle
-import threading
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -13,6 +12,7 @@ from typing import Any, TypeVar
 
 from rtdd.support import parallel
 from rtdd.support.errors import InputError, RtddError, shown
+from rtdd.support.logs import listening
 from rtdd.version import __version__
 
 log = logging.getLogger(__name__)
@@ -30,7 +30,10 @@ _client: ContextVar[Any] = ContextVar("client", default=None)
 
 @contextmanager
 def connected(address: str | None) -> Iterator[None]:
-    """`address` is the scheduler's, or its scheduler file. With None the work stays here."""
+    """Within the block, `spread` sends its work to Dask. `address` is the scheduler's, or its scheduler file.
+
+    With None, the work stays on this machine.
+    """
     if address is None:
         yield
         return
@@ -94,24 +97,10 @@ def _outcome(future: Any, said: set[str]) -> Any:
     return result
 
 
-class _Warnings(logging.Handler):
-    """Of this thread, because a worker's own log is seldom read."""
-
-    def __init__(self) -> None:
-        super().__init__(logging.WARNING)
-        self._thread, self.messages = threading.get_ident(), list[str]()
-
-    def emit(self, record: logging.LogRecord) -> None:
-        if record.thread == self._thread:
-            self.messages.append(record.getMessage())
-
-
 def _run(version: str, shared: bytes, task: bytes) -> bytes:
+    """On a worker. The task's warnings go back with its result, because a worker's own log is seldom read."""
     if version != __version__:
         raise RtddError(f"a Dask worker has rtdd {__version__}, expected {version} as here")
-    (function, item), logger = pickle.loads(task), logging.getLogger("rtdd")
-    logger.addHandler(heard := _Warnings())
-    try:
-        return pickle.dumps((function(pickle.loads(shared), item), heard.messages), _PROTOCOL)
-    finally:
-        logger.removeHandler(heard)
+    (function, item), messages = pickle.loads(task), []
+    with listening(lambda record: messages.append(record.getMessage()), logging.WARNING, this_thread=True):
+        return pickle.dumps((function(pickle.loads(shared), item), messages), _PROTOCOL)

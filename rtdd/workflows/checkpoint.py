@@ -47,11 +47,12 @@ _READABLE = {
     "rtdd.inversion.sample": "Sample",
     "rtdd.inversion.forward": "State",
     "rtdd.inversion.statistics": "Statistics",
+    "rtdd.workflows.steps.resuming": "Course SavedIteration",
 }
 
 
 def checksum(value: Any, so_far: int = 0) -> int:
-    """Of arrays, files, tables of them, and plain values."""
+    """The CRC-32 of an array, of a file's bytes, of a plain value, or of a tuple or dataclass of those."""
     if isinstance(value, np.ndarray):
         return zlib.crc32(np.ascontiguousarray(value).data, so_far)
     if isinstance(value, Path) and value.is_file():
@@ -69,6 +70,8 @@ def checksum(value: Any, so_far: int = 0) -> int:
 
 
 class Checkpoint:
+    """A folder of saved values, which only a run with the same inputs and version may load."""
+
     def __init__(self, folder: Path, run: Mapping[str, Any]) -> None:
         self.folder, self._run = folder, {name: checksum(value) for name, value in run.items()}
         self._run["version of rtdd"] = checksum(__version__)
@@ -120,6 +123,7 @@ class Checkpoint:
 
     @property
     def due(self) -> bool:
+        """Whether enough work has been done since the last save to be worth another."""
         return time.monotonic() >= self._due
 
     def save(self, name: str, value: Any, known: tuple[Any, ...] = ()) -> None:
@@ -140,7 +144,7 @@ class Checkpoint:
             self._due = began + _WORK_PER_SAVE * (time.monotonic() - began)
 
     def load(self, name: str, known: tuple[Any, ...] = ()) -> Any:
-        """None if it was not saved."""
+        """What was saved under this name, or None. `known` are the objects that `save` left out."""
 
         class Reader(pickle.Unpickler):
             def persistent_load(self, number: int) -> Any:

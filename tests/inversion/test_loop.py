@@ -5,7 +5,7 @@ import rtdd
 from rtdd.profile import loader
 from rtdd.traveltime.homogeneous import Homogeneous
 from rtdd.workflows import relocate
-from rtdd.workflows.steps.pair import Options
+from rtdd.workflows.steps.records import Inputs
 from tests.scenes import MODEL, apart_m, later, make_scene
 
 
@@ -53,7 +53,7 @@ class Table(Homogeneous):
 
 def test_an_event_that_would_leave_the_model_stays_inside(scene):
     scene.events["depth"] = np.where(scene.events.id == 1, 8.3, scene.events.depth.clip(upper=8.1))
-    relocation = relocate.relocate(rtdd.read_catalog(scene.tables)._tables, Table(6, 3.5), loader.load(), Options())
+    relocation = relocate.relocate(Inputs(rtdd.read_catalog(scene.tables)._tables, Table(6, 3.5), loader.load()))
     assert (scene.truth.depth[1:] > 8.3).any()
     assert relocation.moved.events.place[:, 2].max() <= 8.2
     assert relocation.reason_counts() == [("outside the velocity model (tableModel)", 1)]

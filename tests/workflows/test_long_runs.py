@@ -18,9 +18,10 @@ from tests.scenes import MODEL, make_scene
 DYING = """
 import os, sys
 from rtdd.cli.main import main
-from rtdd.workflows import checkpoint, review
+from rtdd.workflows import checkpoint
+from rtdd.workflows.results import reporting
 checkpoint._FIRST_AFTER_S = checkpoint._WORK_PER_SAVE = 0
-review.log_iteration = lambda figures, _: figures.iteration == 3 and os.kill(os.getpid(), 9)
+reporting.log_iteration = lambda figures, _: figures.iteration == 3 and os.kill(os.getpid(), 9)
 main(sys.argv[1:])
 """
 

@@ -11,9 +11,8 @@ import numpy as np
 from rtdd import geometry
 from rtdd.inversion.engine import Engine, make_solver
 from rtdd.inversion.forward import Forward, State
+from rtdd.inversion.policy import Policy
 from rtdd.inversion.system import System
-from rtdd.inversion.weighting.adaptive.policy import AdaptivePolicy
-from rtdd.inversion.weighting.policy import Policy
 from rtdd.support.arrays import Floats, Index, Singles
 
 _ITERATIONS = 4
@@ -22,7 +21,7 @@ _TOLERANCE = 1e-4
 
 @dataclass(frozen=True)
 class Resampler:
-    """Each sample starts from the solution, and depends on nothing but its own number."""
+    """Solves the system again for each sample. A sample starts from the solution, and depends only on its number."""
 
     system: System
     forward: Forward
@@ -42,10 +41,12 @@ class Resampler:
         return self._shifts(draws, factor)
 
     def without(self, station: int) -> Floats:
+        """One sample of the jackknife: each event's shift against its neighbours when this station is left out."""
         draws = (self.system.arrivals.station != station).astype(np.float32)
         return self._shifts(draws, draws[self.system.links.arrival1])
 
     def stations(self) -> Index:
+        """The stations that are in some equation."""
         return np.unique(self.system.arrivals.station[self.system.links.arrival1])
 
     def _shifts(self, draws: Singles, factor: Singles) -> Floats:
@@ -55,8 +56,7 @@ class Resampler:
         """
         system, start = self.system, self.solution
         policy = copy.deepcopy(self.policy, {id(system): system})
-        if isinstance(policy, AdaptivePolicy):
-            policy.draws = draws
+        policy.draws = draws
         engine = Engine(system, start.place, self.forward, make_solver("CG", system, _TOLERANCE))
         engine.state = start
         for _ in range(_ITERATIONS):

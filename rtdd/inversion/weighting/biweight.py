@@ -1,18 +1,22 @@
 """scrtdd's weighting: pick classes, times Tukey's biweight of the residual."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from rtdd.catalog.links import Links
+from rtdd.inversion.engine import Engine, Round
 from rtdd.inversion.forward import State
 from rtdd.inversion.medians import MAD_PER_SIGMA, residual_spread_s
+from rtdd.inversion.policy import Conclusion, PickRows, Policy, SingleEventPolicy, SingleEventProblem
 from rtdd.inversion.system import System
+from rtdd.inversion.uncertainty import sandwich
+from rtdd.inversion.weighting.adaptive.starts import Scales, Starts
 from rtdd.inversion.weights import Weights
-from rtdd.profile.settings import Profile, ramp_value
+from rtdd.profile.settings import Profile, Solver, ramp_value
 from rtdd.support import parallel
-from rtdd.support.arrays import Floats, Index, Singles
-from rtdd.support.jit import kernel
+from rtdd.support.arrays import Array, Floats, Index, Singles
+from rtdd.support.jit import inlined, kernel
 
 # A smaller MAD is rounding error in data that fit exactly, and no measure of what an outlier is.
 _LEAST_MAD_S = 1e-10
@@ -35,20 +39,34 @@ def class_weights(uncertainty_s: Floats, bounds_s: tuple[float, ...]) -> Floats:
     return 0.5 ** np.where(classified, np.searchsorted(bounds_s[1:], uncertainty_s), len(bounds_s) - 1)
 
 
-class BiweightPolicy:
-    settled = False
+def _correlation_gain(settings: Solver, coefficient: Array) -> Array:
+    """What a correlation time multiplies its equation's weight by: `xcorrWeightScaler` at a coefficient of 1."""
+    return 1 + (settings.correlation_gain - 1) * coefficient
 
-    def __init__(self, system: System, profile: Profile, uncertainty_s: Floats) -> None:
-        """`uncertainty_s` is that of each of the system's arrivals."""
+
+def _taper(share_of_cutoff: Any) -> Any:
+    """max(0, 1 − x²), whose square is Tukey's biweight; 0 for NaN. It takes a number or an array."""
+    return np.fmax(1 - share_of_cutoff**2, 0.0)
+
+
+_taper_in_kernel = inlined(_taper)
+
+
+class BiweightPolicy(Policy):
+    """Each cluster's residuals are cut off at a multiple of their MAD, which falls from one iteration to the next."""
+
+    def __init__(self, system: System, profile: Profile, uncertainty_s: Floats, starts: Starts, scales: Scales) -> None:
+        """See `Scheme`. These weights make no use of the starts, nor of the network's size."""
         self._system, self._settings = system, profile.solver
         self.iterations = profile.solver.iterations
         classes = profile.uncertainty_classes_s if profile.solver.use_pick_uncertainties else ()
         self.pick_weight = class_weights(uncertainty_s, classes)
         quality = system.measures.quality * system.measures.correlated
-        self._gain = (1 + (profile.solver.correlation_gain - 1) * quality).astype(np.float32)
+        self._gain = _correlation_gain(profile.solver, quality).astype(np.float32)
         self._weight = np.empty(len(system.links.arrival1), np.float32)
 
     def weigh(self, iteration: int, state: State) -> Weights:
+        """The weights, with the cut-off, the damping and the absolute weight of this iteration."""
         system, settings = self._system, self._settings
         cutoff, damping, absolute = (
             ramp_value(ramp, iteration, self.iterations)
@@ -65,19 +83,69 @@ class BiweightPolicy:
         parallel.divide(_weigh, system.links.start, *arguments)
         return Weights(self._weight, damping, absolute, (settings.hold_centroid,) * 3)
 
-    def softness(self) -> float:
+    def conclude(self, engine: Engine, last: Round) -> Conclusion:
+        """Errors are exact if the solver can give them, and else come from each event's own residuals."""
+        sums = sandwich.tally(self._system, last.rows.weight, last.state.residual_s)
+        if exact := getattr(engine.solver, "covariances", None):
+            covariance = exact(last.rows, last.normal, self._slope())
+        else:
+            covariance = sandwich.sandwich(self._system, last.state.gradient, sums, self._softness())
+        return Conclusion(last.state, covariance, sums.equations)
+
+    def _softness(self) -> float:
         """By how much the weights overstate the fit's stiffness."""
         rows = slice(None, None, len(self._weight) // 50_000 + 1)
         stated = float(np.square(self._weight[rows], dtype=float).sum())
-        return stated / max(self.slope(rows).sum(), 0.1 * stated, 1e-300)
+        return stated / max(self._slope(rows).sum(), 0.1 * stated, 1e-300)
 
-    def slope(self, rows: slice = slice(None)) -> Floats:
+    def _slope(self, rows: slice = slice(None)) -> Floats:
         """d(w²·r)/dr for each equation, at the latest weights: with w = p·t², it is p²·t³·(9t − 8)."""
         links = self._system.links
         prior = (self.pick_weight[links.arrival1[rows]] + self.pick_weight[links.arrival2[rows]]) / 2
         prior = prior * self._gain[rows] if len(self._gain) else prior
         taper = np.sqrt(self._weight[rows] / np.maximum(prior, 1e-30))
         return prior**2 * taper**3 * (9 * taper - 8)
+
+
+class BiweightSingleEvent(SingleEventPolicy):
+    """The same weights for one new event, with the MAD of its own equations."""
+
+    def __init__(self, problem: SingleEventProblem, settings: Solver) -> None:
+        self._problem, self._settings, self.weight = problem, settings, problem.prior
+        self._prior = (
+            (problem.prior[problem.own] + problem.other_prior) / 2 * _correlation_gain(settings, problem.coefficient)
+        )
+
+    def rows(self, iteration: int, residual_s: Floats) -> PickRows:
+        """Each pick's equations, and its absolute row, folded into their weighted mean."""
+        problem, settings, count = self._problem, self._settings, len(residual_s)
+        cutoff, absolute = (
+            ramp_value(ramp, iteration, settings.iterations)
+            for ramp in (settings.residual_cutoff, settings.absolute_weight)
+        )
+        target_s = problem.residual_s + problem.lag_s
+        known = np.isfinite(difference_s := residual_s[problem.own] - target_s)
+        weight = self._prior * known
+        if (
+            cutoff > 0
+            and known.any()
+            and (mad_s := np.median(np.abs(difference_s[known] - np.median(difference_s[known])))) > 0
+        ):
+            weight = weight * _taper(difference_s * MAD_PER_SIGMA / (cutoff * mad_s)) ** 2
+        own = (
+            absolute
+            * np.bincount(problem.own, weight, count)
+            / np.maximum(np.bincount(problem.own, weight > 0, count), 1)
+        )
+        information = np.bincount(problem.own, weight**2, count) + own**2
+        return PickRows(
+            np.bincount(problem.own, weight**2 * target_s, count) / np.maximum(information, 1e-300), information
+        )
+
+    def covariance(self, inverse: Floats, design: Floats, pull: Floats) -> Floats:
+        """From the scatter of each pick's summed residuals, as `uncertainty.sandwich` has it."""
+        scatter = (design.T * pull**2) @ design
+        return inverse @ scatter @ inverse * (len(pull) / (len(pull) - 4) if len(pull) > 4 else np.nan)
 
 
 @kernel
@@ -92,6 +160,5 @@ def _weigh(
             difference_s, mean_prior = residual_s[a] - residual_s[b], (prior[a] + prior[b]) / 2
             if len(scales.lag_s):
                 difference_s, mean_prior = difference_s - scales.lag_s[equation], mean_prior * scales.gain[equation]
-            taper = 1 - (difference_s * per_cutoff) ** 2
-            taper = taper if taper > 0 else 0.0
+            taper = _taper_in_kernel(difference_s * per_cutoff)
             weight[equation] = mean_prior * taper * taper

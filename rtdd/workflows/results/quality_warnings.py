@@ -1,4 +1,4 @@
-"""The warnings that a reviewer would give."""
+"""Warnings of results that a reviewer would question. docs/default-profile.md lists their thresholds."""
 
 import logging
 
@@ -32,6 +32,7 @@ _RESTLESS = 0.3
 
 
 def warn_of_poor_quality(relocation: Relocation) -> None:
+    """Log one warning for each kind of weakness, of the run as a whole or of some events, with an example."""
     run, catalog = relocation.inversion, relocation.catalog
     if run is None or not len(relocation.rows):
         return

@@ -59,6 +59,7 @@ class Inversion:
 
     @cached_property
     def solved(self) -> Mask:
+        """The system's events that were relocated, because one of their arrivals had weight."""
         return np.logical_or.reduceat(self.used, self.system.arrivals.start[:-1])
 
     @cached_property
@@ -72,6 +73,8 @@ class Inversion:
 
 @dataclass(frozen=True)
 class Relocation:
+    """A catalog's relocation: the input, what became of each event, and the columns of the result files."""
+
     catalog: Catalog
     """The input."""
     settings: Settings
@@ -90,6 +93,7 @@ class Relocation:
 
     @cached_property
     def decimals(self) -> int:
+        """How many decimals of a second the results need; more for a small network, such as a rock sample."""
         return self.catalog.time_decimals()
 
     @cached_property
@@ -104,18 +108,18 @@ class Relocation:
         )
 
     def of_events(self, values: Array) -> Array:
-        """From the system's order to that of the relocated events."""
+        """Reorder values from the system's order of events to that of the relocated events."""
         assert self.inversion is not None
         return values[positions_in(self.inversion.system.events, len(self.catalog.events))[self.rows]]
 
     @cached_property
     def cluster(self) -> Ints:
-        """For each relocated event, counted from 1."""
+        """Each relocated event's cluster, counted from 1."""
         return self.of_events(self.inversion.system.graph.cluster).astype(np.int64) + 1 if self.inversion else self.rows
 
     @cached_property
     def rms_s(self) -> list[Floats]:
-        """For each relocated event, at the start and at the end."""
+        """The weighted RMS of each relocated event's absolute residuals, at the start and at the end."""
         if (run := self.inversion) is None:
             return [np.zeros(0)] * 2
         return [
@@ -128,6 +132,7 @@ class Relocation:
         return [float(np.nanmedian(rms_s)) if np.isfinite(rms_s).any() else np.nan for rms_s in self.rms_s]
 
     def event_columns(self) -> dict[str, Column]:
+        """The columns of reloc-event.csv, with a row for each relocated event."""
         columns: dict[str, Column] = {
             **triplet.event_columns(self.moved.events, self.decimals + 3),
             "relocated": Flags.where(np.ones(len(self.rows), bool)),
@@ -145,16 +150,16 @@ class Relocation:
 
     @property
     def equations(self) -> Array:
-        """For each relocated event: from picks, and from correlations."""
+        """For each relocated event, the number of its equations that had weight: from picks, and from correlations."""
         return np.zeros((0, 2)) if self.inversion is None else self.of_events(self.inversion.final_equations)
 
     def settings_of(self, number: int) -> Settings:
-        """Of the relocated event with this number."""
+        """The settings under which the relocated event with this number was solved."""
         return self.settings
 
     @cached_property
     def covariances(self) -> Floats | None:
-        """For each relocated event: east, north, down (km) and origin time (s)."""
+        """Each relocated event's 4×4 covariance: east, north, down (km) and origin time (s)."""
         run = self.inversion
         return None if run is None else self.of_events(run.covariance)
 
@@ -181,6 +186,7 @@ class Relocation:
         return values
 
     def pick_columns(self) -> dict[str, Column]:
+        """The columns of reloc-phase.csv: the relocated events' picks, with their weights and residuals (s)."""
         kept = (positions_in(self.rows, len(self.catalog.events)) >= 0)[self.catalog.picks.event]
         weight, start_s, final_s = (row[kept] for row in self.pick_fit)
         return triplet.pick_columns(self.moved) | {
@@ -191,6 +197,7 @@ class Relocation:
         }
 
     def reason_columns(self) -> dict[str, Column]:
+        """The columns of not-relocated.csv: the id of each other event, and the reason."""
         reason = np.full(len(self.catalog.events), -1)
         for code, events in enumerate(self.reasons.values()):
             reason[events] = code
@@ -211,7 +218,7 @@ class Relocation:
         return len(self.catalog.events) + sum(map(len, self._left_out.values()))
 
     def reason_counts(self) -> list[tuple[str, int]]:
-        """The commonest first."""
+        """How many events were not relocated for each reason, the commonest first."""
         counts = [(reason, int(events.sum())) for reason, events in self.reasons.items()]
         counts += [(reason, len(names)) for reason, names in self._left_out.items()]
         return sorted((entry for entry in counts if entry[1]), key=lambda entry: -entry[1])

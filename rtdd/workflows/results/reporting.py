@@ -1,4 +1,4 @@
-"""What a run says about itself: a line for each iteration, doubts, and the closing summary."""
+"""What a run says about itself: a line for each iteration, the values that it chose, and the closing summary."""
 
 import logging
 from collections.abc import Mapping, Sequence
@@ -21,7 +21,7 @@ _AXES = ("east (m)", "north (m)", "down (m)", "time (ms)")
 
 
 def figure(value: float) -> str:
-    """Three significant digits or more, with no exponent."""
+    """Write a number with three significant digits or more, and no exponent."""
     if not np.isfinite(value) or value == 0:
         return f"{abs(value):.0f}"
     return f"{value:,.{min(max(0, 2 - int(np.floor(np.log10(abs(value))))), 6)}f}"
@@ -48,6 +48,7 @@ def _ms(*values_s: float) -> str:
 
 
 def log_iteration(figures: Statistics, iterations: int) -> None:
+    """Log a line with an iteration's residuals, and more lines at the level of detail."""
     for number, line in enumerate(_iteration_lines(figures, iterations)):
         iteration_log.log(DETAIL if number else logging.INFO, "%s", line)
 
@@ -62,11 +63,13 @@ def full_log(relocation: Relocation, messages: Sequence[str]) -> str:
 
 
 def main_reason(relocation: Relocation) -> str:
+    """A clause for an error message, with the commonest reason why events were not relocated."""
     reason, count = relocation.reason_counts()[0]
     return f"for {count:,} of {relocation.total:,} the reason is: {reason}"
 
 
 def summary(relocation: Relocation, written: Sequence[Path] = (), clusters_shown: int | None = _CLUSTERS_SHOWN) -> str:
+    """The closing text: counts, residuals before and after, median errors, the shifts of clusters, and the files."""
     done, total = len(relocation.rows), relocation.total
     share = np.floor(1000 * done / max(total, 1)) / 10
     lines = [f"Relocated {done:,} of {counted(total, 'event')} ({share:g}%) with profile {relocation.settings.name}."]
@@ -102,7 +105,7 @@ def _error_lines(relocation: Relocation) -> list[str]:
 
 
 def log_choices(choices: Mapping[str, tuple[float, ...]]) -> None:
-    """As settings that would fix them. A wave that is not there takes the other's value."""
+    """Log estimated values as the settings that would fix them. A wave with no data takes the value of the other."""
     for key, values in choices.items():
         known = [value for value in values if not np.isnan(value)] or [np.inf]
         log.info("Chose solver.%s = %s", key, ", ".join(f"{min(value, 1e6):.3g}" for value in known))

@@ -18,7 +18,7 @@ _HISTOGRAM_BINS = 81
 
 
 def record_of(relocation: Relocation, log_lines: Sequence[str]) -> dict[str, Any]:
-    """Lists of two are before and after. The distributions are those of an even sample of the equations."""
+    """The content of reloc-run.json. Lists of two are before and after, from an even sample of the equations."""
     told = {
         "program": f"rtdd {__version__}",
         "profile": relocation.settings.name,
@@ -48,6 +48,10 @@ def record_of(relocation: Relocation, log_lines: Sequence[str]) -> dict[str, Any
 
 
 def residual_record(apart_km: Sequence[Floats | None], residual_s: Sequence[Floats | None]) -> dict[str, Any]:
+    """The histogram of double-difference residuals, and their quartiles by separation.
+
+    Each argument has an entry for before and one for after, which is None where it is not known.
+    """
     widest = max(np.nanpercentile(np.abs(values), 90) for values in residual_s if values is not None)
     edges_s = np.linspace(-1, 1, _HISTOGRAM_BINS + 1) * (widest if widest > 0 else 1e-3)
     shares = [None if values is None else np.histogram(values, edges_s)[0] / len(values) for values in residual_s]

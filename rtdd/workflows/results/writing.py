@@ -20,6 +20,7 @@ from rtdd.inversion.forward import State
 from rtdd.inversion.system import System
 from rtdd.profile.printing import as_profile
 from rtdd.support.arrays import Array, Singles, as_index, positions_in, rows_by_group
+from rtdd.support.logs import listening
 from rtdd.support.progress import Progress, silent
 from rtdd.workflows.results import reporting
 from rtdd.workflows.results.relocation import Relocation
@@ -30,13 +31,14 @@ RESULT_FILES = (*triplet.file_names("reloc-"), NOT_RELOCATED, results.START)
 
 
 def write_results(output: Output, relocation: Relocation, log_lines: list[str]) -> None:
+    """Write the locations, and the correlations if waveforms were correlated."""
     write_locations(output, relocation, log_lines)
     if relocation.correlated:
         relocation.correlated.write(output)
 
 
 def write_locations(output: Output, relocation: Relocation, log_lines: list[str]) -> None:
-    """If nothing was relocated only the reasons are written, so that an earlier result is not emptied."""
+    """Write the reloc-* files. If nothing was relocated only the reasons are, so that an earlier result stays."""
     if len(relocation.rows):
         output.csv("reloc-event.csv", relocation.event_columns())
         output.csv("reloc-phase.csv", relocation.pick_columns())
@@ -49,6 +51,7 @@ def write_locations(output: Output, relocation: Relocation, log_lines: list[str]
 def write_pairs(
     output: Output, catalog: Catalog, system: System, folder: str = "", progress: Progress = silent
 ) -> None:
+    """Write a pair file for each cluster, in scrtdd's format, with `folder` before its name."""
     rows = PairRows(catalog, system.events, system.arrivals, system.links)
     for cluster in range(system.cluster_count):
         parts = rows.parts(*system.cluster_equation_start[cluster : cluster + 2].tolist())
@@ -56,33 +59,21 @@ def write_pairs(
         progress("Writing pairs", cluster + 1, system.cluster_count)
 
 
-class _Recorder(logging.Handler):
-    def __init__(self) -> None:
-        super().__init__(logging.INFO)
-        self.lines: list[str] = []
-
-    def emit(self, record: logging.LogRecord) -> None:
-        # Any handler silences Python's fallback, which shows warnings to programs that set up no logging.
-        alone = logging.getLogger("rtdd").handlers == [self] and not logging.getLogger().handlers
-        if alone and logging.lastResort and record.levelno >= logging.lastResort.level:
-            logging.lastResort.handle(record)
-        if record.name not in (reporting.iteration_log.name, "rtdd.progress"):
-            self.lines.append(("warning: " if record.levelno == logging.WARNING else "") + record.getMessage())
-
-
 @contextmanager
 def recorded_log() -> Iterator[list[str]]:
-    """What is logged within the block, but for the iterations, which the result can describe in full."""
-    recorder, logger = _Recorder(), logging.getLogger("rtdd")
-    logger.addHandler(recorder)
-    try:
-        yield recorder.lines
-    finally:
-        logger.removeHandler(recorder)
+    """The lines that are logged within the block, but for the iterations, which the result can describe in full."""
+    lines: list[str] = []
+
+    def keep(record: logging.LogRecord) -> None:
+        if record.name not in (reporting.iteration_log.name, "rtdd.progress"):
+            lines.append(("warning: " if record.levelno == logging.WARNING else "") + record.getMessage())
+
+    with listening(keep, logging.INFO):
+        yield lines
 
 
 def write_diagnostics(output: Output, relocation: Relocation, log_lines: list[str], progress: Progress = silent) -> str:
-    """Returns the name of the new folder."""
+    """Write scrtdd's diagnostics folder, which can be run again as it is. Returns its name."""
     name = f"multievent_{datetime.now(UTC):%Y%m%d%H%M%S}_{secrets.randbelow(10_000):04}"
     catalog, folder = relocation.catalog, f"{name}/"
     events, picks = relocation.event_columns(), relocation.pick_columns()

@@ -22,7 +22,7 @@ _PUBLIC_ID = re.compile(rb'<[^>]*publicID="([^"]*)"')
 
 
 def chosen_version(text: str | None) -> int | None:
-    """N, from the text 0.N."""
+    """The number N of the SCML version that a user gave as 0.N; None if none was given."""
     choices = {scml.version_name(version): version for version in range(_OLDEST_CHOICE, NEWEST_VERSION + 1)}
     if text is not None and text not in choices:
         raise InputError(f"SCML version: found {text!r}, expected one of {', '.join(choices)}")
@@ -32,7 +32,10 @@ def chosen_version(text: str | None) -> int | None:
 def scml_text(
     catalog: Catalog, relocation: Relocation | None, version: int | None, with_stations: bool = False
 ) -> Iterator[bytes]:
-    """With no version, the input's own."""
+    """The catalog as SCML 0.`version`, or else in the input's own version, in pieces.
+
+    A relocation's origins are added as the preferred ones.
+    """
     provenance = provenance_of(catalog)
     known = [document.version for document in provenance.documents if document.version]
     version = version or max(known, default=USUAL_VERSION)
@@ -41,6 +44,7 @@ def scml_text(
 
 
 def quakeml_text(catalog: Catalog, relocation: Relocation | None) -> Iterator[bytes]:
+    """The catalog as QuakeML, in pieces. A relocation's origins are added as the preferred ones."""
     provenance = provenance_of(catalog)
     files = [document for document in provenance.documents if isinstance(document, QuakemlFile)]
     if len(files) < len(provenance.documents):

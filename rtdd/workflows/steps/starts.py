@@ -7,13 +7,14 @@ import numpy as np
 from rtdd import geometry
 from rtdd.catalog.arrivals import Arrivals
 from rtdd.catalog.tables import Catalog
-from rtdd.inversion.weighting.adaptive.locate import Network, locate_rough
+from rtdd.inversion.preparation.locate_first import Network, locate_rough
 from rtdd.inversion.weighting.adaptive.starts import Scales, Starts
 from rtdd.profile.settings import AUTO, Profile
 from rtdd.support.errors import counted
 from rtdd.support.progress import Progress
 from rtdd.workflows.inputs.models import CatalogModel
 from rtdd.workflows.results.reporting import figure
+from rtdd.workflows.steps.records import Observations, StartingPoints
 
 log = logging.getLogger(__name__)
 
@@ -24,8 +25,13 @@ def scales_of(catalog: Catalog, arrivals: Arrivals, profile: Profile) -> Scales:
     return Scales.of(catalog.events, catalog.stations.place, arrivals, ground_km)
 
 
-def first_places(catalog: Catalog, chosen: CatalogModel, profile: Profile, progress: Progress) -> Starts:
-    """The listed places; but with adaptive weights, the events that are far from theirs are located first."""
+def check_starts(observed: Observations) -> StartingPoints:
+    """Events begin at their listed places. With adaptive weights, those that are far off are located first."""
+    inputs = observed.inputs
+    return StartingPoints(observed, _starts(observed.catalog, observed.model, inputs.profile, inputs.options.progress))
+
+
+def _starts(catalog: Catalog, chosen: CatalogModel, profile: Profile, progress: Progress) -> Starts:
     arrivals, settings = chosen.arrivals, profile.solver
     starts = Starts.of(catalog.events.place, arrivals)
     if not profile.adaptive or not len(arrivals):

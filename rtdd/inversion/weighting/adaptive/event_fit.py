@@ -27,9 +27,9 @@ class Readings(NamedTuple):
     offset_s: Floats
     """The pick's residual, less what its station's residual is for other events nearby."""
     offset_variance: Floats
-    """Of that which was taken off, in s². Infinite where there is no usable pick."""
+    """The variance of the neighbours' mean that was taken off, in s². It is infinite without a usable pick."""
     precision: Floats
-    """Of the pick itself, in s⁻²."""
+    """The inverse of the pick's own variance, in s⁻²."""
     correlated: Floats
     """Rows of the information Σw² and the pull Σw²·r of its correlation times; no rows if there are none."""
 
@@ -42,7 +42,7 @@ class Prior(NamedTuple):
 
 
 class EventFits(NamedTuple):
-    """Unknowns are east, north, down (km) and origin time (s)."""
+    """Each event's step and covariance in east, north, down (km) and origin time (s), and its picks' misfits."""
 
     step: Floats
     covariance: Floats
@@ -52,7 +52,7 @@ class EventFits(NamedTuple):
 
 
 def fit_events(readings: Readings, prior: Prior) -> EventFits:
-    """Solve every event's four unknowns."""
+    """Solve each event's four unknowns by weighted least squares, and find each pick's leave-one-out misfit."""
     events, arrivals = len(readings.start) - 1, len(readings.offset_s)
     fits = EventFits(
         np.empty((events, 4)), np.empty((events, 4, 4)), Misfits(*np.empty((2, arrivals))), np.empty(arrivals)

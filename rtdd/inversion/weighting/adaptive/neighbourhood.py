@@ -1,4 +1,4 @@
-"""The adaptive policy's passes: each pick against its neighbours' picks."""
+"""The kernels that compare each pick's residual with those of neighbouring events at the same station."""
 
 from typing import NamedTuple
 
@@ -14,7 +14,7 @@ from rtdd.support.jit import kernel, signed
 
 
 def taper_of(span: Floats) -> Floats:
-    """What a pair counts for, at a separation of `span` times that at which the model's error equals the noise.
+    """A pair's squared weight, 1/(1 + 2·span²)². `span` is 1 where the model's error equals the picks' noise.
 
     It falls faster than the variance grows, because that error is shared by many pairs and does not average out.
     """
@@ -64,20 +64,23 @@ def _uniqueness(
 
 
 class NeighbourResiduals(NamedTuple):
-    """For each arrival. p is a pick's precision in s⁻², and t the taper of a pair."""
+    """Each arrival against its neighbours' arrivals. p is a pick's precision in s⁻², and t the taper of a pair."""
 
     offset_s: Floats
     """Its residual, less the mean of its neighbours' under the weights t·p."""
     variance: Floats
-    """Of that mean: 1/Σ t·p. Infinite for an arrival with no usable pick, or with no neighbour's."""
+    """The variance of that mean, 1/Σ t·p. It is infinite if the arrival or all its neighbours have no usable pick."""
 
 
 @kernel
 def compare(
-    low: int, high: int, graph: Graph, links: Links, taper: Singles, values: Floats, company: NeighbourResiduals
+    low: int, high: int, graph: Graph, links: Links, taper: Singles, values: Floats, neighbours: NeighbourResiduals
 ) -> None:
-    """`values` has rows of p and p·r, both 0 for an arrival that cannot be used."""
-    pull, precision = company
+    """Fill `neighbours`: offset = r − Σ t·p·r / Σ t·p, over the other ends of an arrival's equations.
+
+    `values` has rows of p and p·r, which are both 0 for an arrival that cannot be used.
+    """
+    pull, precision = neighbours
     for event in range(low, high):
         first, end = graph.arrival_start[event], graph.arrival_start[event + 1]
         for arrival in range(first, end):
@@ -105,7 +108,7 @@ def compare(
 
 @kernel
 def weigh_picks(low: int, high: int, links: Links, taper: Singles, root: Singles, weight: Singles) -> None:
-    """w = √t·u₁·u₂."""
+    """Give each equation the weight w = √t·root₁·root₂, from its pair's taper t and its two picks' factors."""
     for pair in range(low, high):
         share = np.sqrt(taper[pair])
         for equation in range(links.start[pair], links.start[pair + 1]):

@@ -32,7 +32,7 @@ class Mixture(NamedTuple):
 
     @classmethod
     def usual(cls, outlier_scale: float) -> "Mixture":
-        """Somewhat peaked and with a few outliers, as picks are before anything is known of them."""
+        """The mixture that is assumed before anything is known: somewhat peaked, and with a few outliers."""
         return cls(
             constants.VARIANCE_RATIO ** np.array([0.0, 1, 2, 4]), np.array(constants.PRIOR_SHARES), outlier_scale
         )
@@ -44,7 +44,7 @@ class Mixture(NamedTuple):
 
 
 class Misfits(NamedTuple):
-    """For each datum, against a solution that was made without it."""
+    """Each datum's residual from a solution that was made without it (leave-one-out)."""
 
     misfit_s: Floats
     doubt: Floats
@@ -60,7 +60,10 @@ class Misfits(NamedTuple):
 
 
 class Verdicts(NamedTuple):
-    """For each datum. T is a component's variance V plus the doubt, and means are over the likely components."""
+    """What each datum's misfit implies.
+
+    T is a Gaussian's variance V plus that of the prediction. Means are over the Gaussians, by their probabilities.
+    """
 
     precision: Floats
     """Its squared weight in s⁻²: that of the Gaussian datum which would move the solution as far."""
@@ -72,7 +75,10 @@ class Verdicts(NamedTuple):
 
 @inlined
 def likelihoods(misfit_s: float, doubt: float, variance: float, mixture: Mixture, out: Floats) -> None:
-    """Row 0 of `out` gets each component's probability, and row 1 its 1/T."""
+    """Which Gaussian a datum belongs to, by Bayes' rule: P ∝ share·exp(−misfit²/2T)/√T.
+
+    Row 0 of `out` gets each one's probability P, and row 1 its 1/T.
+    """
     total, widest = 0.0, 1 / (variance * mixture.variance[3] + doubt)
     for k in range(4):
         out[1, k] = 1 / (variance * mixture.variance[k] + doubt)
@@ -139,7 +145,10 @@ def revised(variance: Floats, seen: Floats, freedom: Floats, guess: Floats) -> F
 
 
 def even_sample(among: Mask, most: int | None = None) -> Ints:
-    """All of the true rows, or an even sample of them. Steps of the golden ratio fall in with no regular order."""
+    """The true rows, or an even sample of at most `most` of them.
+
+    It steps by the golden ratio, and so cannot fall in with a regular order such as that of the stations.
+    """
     rows, most = np.flatnonzero(among), most or constants.SAMPLE_SIZE
     if len(rows) <= most:
         return rows
@@ -147,7 +156,7 @@ def even_sample(among: Mask, most: int | None = None) -> Ints:
 
 
 def robust_sigma(values: Array) -> float:
-    """Of values about zero, from their median size; NaN if there are none."""
+    """The standard deviation of values about zero, as their median size over 0.6745; NaN if there are none."""
     return float(np.median(np.abs(values))) / MAD_PER_SIGMA if len(values) else np.nan
 
 

@@ -34,7 +34,7 @@ class PickNoise:
         """Each pick's squared weight, in s⁻²."""
 
     def tell_apart(self, arrivals: Arrivals, cluster: Index, uncertainty_s: Floats) -> None:
-        """Give a factor to each cluster, station, event, and half-octave of stated uncertainty."""
+        """Give a factor of its own to each cluster, station, event, and half-octave of stated uncertainty."""
         stated = np.rint(2 * np.log2(np.where(uncertainty_s > 0, uncertainty_s, 1e-30).clip(1e-12, 1e6))) + 80
         groups = {
             "cluster": cluster[arrivals.event],

@@ -1,17 +1,20 @@
 """Weights that follow from the data. docs/method.md gives the statistical model behind them."""
 
+import logging
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from rtdd import geometry
-from rtdd.inversion.engine import Engine
+from rtdd.inversion.engine import Engine, Round
 from rtdd.inversion.forward import State
 from rtdd.inversion.medians import group_medians
+from rtdd.inversion.policy import Conclusion, Policy
 from rtdd.inversion.sample import Sample
 from rtdd.inversion.start_ties import neighbour_sums
 from rtdd.inversion.system import System
+from rtdd.inversion.uncertainty.sandwich import tally
 from rtdd.inversion.weighting.adaptive import constants, neighbourhood, noise
 from rtdd.inversion.weighting.adaptive.constraints import Constraints
 from rtdd.inversion.weighting.adaptive.correlation_noise import CorrelationNoise
@@ -22,21 +25,31 @@ from rtdd.inversion.weighting.adaptive.pick_noise import PickNoise
 from rtdd.inversion.weighting.adaptive.start_prior import StartPrior, among_neighbours
 from rtdd.inversion.weighting.adaptive.starts import Scales, Starts
 from rtdd.inversion.weights import Weights
-from rtdd.profile.settings import AUTO, Solver, ramp_value
+from rtdd.profile.settings import AUTO, Profile, Solver, ramp_value
 from rtdd.support import parallel
 from rtdd.support.arrays import Floats, Mask, Singles
 from rtdd.support.parallel import rowwise
 
+log = logging.getLogger(__name__)
+
+_BIWEIGHT_KEYS = ("residual_cutoff", "correlation_gain", "use_pick_uncertainties")
 _COARSE_ITERATIONS = 2
 """While residuals are mostly the events' own errors, they say nothing of stations or of separation."""
 _FIRST_CYCLES = 3
 """Of fitting and weighing before the first step, so that no outlier throws an event; and in resampling."""
 
 
-class AdaptivePolicy:
+class AdaptivePolicy(Policy):
     """Each round fits every event alone against its neighbours, and learns from those fits what the data are worth."""
 
-    def __init__(self, system: System, settings: Solver, uncertainty_s: Floats, starts: Starts, scales: Scales) -> None:
+    learns = True
+
+    def __init__(self, system: System, profile: Profile, uncertainty_s: Floats, starts: Starts, scales: Scales) -> None:
+        """See `Scheme`."""
+        settings = profile.solver
+        for name in _BIWEIGHT_KEYS:
+            if getattr(settings, name) != (field := Solver.model_fields[name]).default:
+                log.warning("solver.%s has no effect unless solver.weighting = biweight", field.alias)
         self._system, self._settings, self._scales, self.iterations = system, settings, scales, settings.iterations
         self._picks = PickNoise(system.arrivals, starts, scales.travel_s, settings.outlier_scale)
         self._picks.tell_apart(system.arrivals, system.graph.cluster, uncertainty_s)
@@ -45,7 +58,7 @@ class AdaptivePolicy:
         self._telling = ~starts.copied
         self.floats = settings.floats and not starts.model_km.any()
         """Whether clusters may sink or rise. Those that were located first are at the model's own depth already."""
-        self._restraints = Constraints(system.graph.cluster, scales, self.floats)
+        self._constraints = Constraints(system.graph.cluster, scales, self.floats)
         self._correlations = None
         if system.measures.correlated.any():
             given_s = _given_pair(settings.correlation_noise_s)
@@ -53,9 +66,6 @@ class AdaptivePolicy:
         self._sample, self._weight = Sample.of(system), np.empty(len(system.links.arrival1), np.float32)
         self._reach_km, self._fitted_reach_km, self._count = np.inf, np.inf, 0
         self.pick_weight = np.ones(len(system.arrivals))
-        self.settled = False
-        self.draws: Singles | None = None
-        """In resampling, how many times each pick counts. Which picks look like outliers must change with that."""
 
     def __getstate__(self) -> dict[str, Any]:
         """The equations' weights are large, and each round makes them anew."""
@@ -65,7 +75,7 @@ class AdaptivePolicy:
         vars(self).update(state, _weight=np.empty(state["_weight"], np.float32))
 
     def weigh(self, iteration: int, state: State) -> Weights:
-        """See `Policy`."""
+        """Revise the estimates of noise from the present residuals, and return the weights that follow from them."""
         system, settings, separation_km = self._system, self._settings, self._separations_km(state)
         taper = self._taper(state, separation_km, self._count >= _COARSE_ITERATIONS)
         shift = self._starts.shifts(state.place, state.time_shift_s)
@@ -78,20 +88,20 @@ class AdaptivePolicy:
             self._limit_pick_noise(self._correlations)
             lag_s = self._correlations.join(self._weight)
         error = np.sqrt(fits.covariance.diagonal(axis1=1, axis2=2))
-        self._restraints.follow(shift, error**2)
+        self._constraints.follow(shift, error**2)
         steady = self._count > _COARSE_ITERATIONS + 1 and change < constants.SETTLED_NOISE
         self.settled, self._count = steady and self._still(taper, error[:, :3]), self._count + 1
         prior = self._starts.rows(shift, constants.START_SHARE)
-        restraints = self._restraints.rows(prior, fits, state.place[:, 2])
+        constraints = self._constraints.rows(prior, fits, state.place[:, 2])
         return Weights(
             self._weight,
             ramp_value(settings.damping, iteration, self.iterations),
             ramp_value(settings.absolute_weight, iteration, self.iterations),
             held=(settings.hold_centroid,) * 2 + (settings.hold_centroid and not self.floats,),
-            stiffness=restraints.stiffness,
-            target=restraints.target,
+            stiffness=constraints.stiffness,
+            target=constraints.target,
             blur_km=np.maximum(constants.BLUR * error[:, 2], self._rough_km()),
-            least_depth_km=self._restraints.least_depth_km,
+            least_depth_km=self._constraints.least_depth_km,
             lag_s=lag_s,
             ties=among_neighbours(prior, system.links, taper, state.in_model)[1],
         )
@@ -116,7 +126,7 @@ class AdaptivePolicy:
 
     def _still(self, taper: Singles, error_km: Floats) -> bool:
         """Whether the last steps were small beside the errors: against the neighbours' steps, and less so outright."""
-        step_km = self._restraints.brakes.step
+        step_km = self._constraints.damping.step
         sums = neighbour_sums(self._system.links, taper, np.column_stack([step_km, np.ones(len(step_km))]))
         own, whole = (
             np.abs(km / error_km).max(axis=1) for km in (step_km - sums[:, :3] / (sums[:, 3:] + 1e-300), step_km)
@@ -153,13 +163,18 @@ class AdaptivePolicy:
 
     def _readings(self, state: State, taper: Singles) -> Readings:
         system, usable = self._system, self._system.graph.picked & ~np.isnan(state.residual_s)
-        company = NeighbourResiduals(np.empty(len(usable)), np.empty(len(usable)))
+        neighbours = NeighbourResiduals(np.empty(len(usable)), np.empty(len(usable)))
+        # Which picks look like outliers must change with a resampling's draws, or its errors would be too small.
         drawn = self._picks.precision if self.draws is None else self._picks.precision * self.draws
         values = rowwise(_weighed_residuals, drawn, usable, state.residual_s)
-        parallel.divide(neighbourhood.compare, system.work, system.graph, system.links, taper, values, company, cost=20)
+        parallel.divide(
+            neighbourhood.compare, system.work, system.graph, system.links, taper, values, neighbours, cost=20
+        )
         correlated = self._correlations.readings(state.residual_s) if self._correlations else np.zeros((0, 2))
-        precision = rowwise(lambda own, variance: np.where(variance < np.inf, own, 0), values[:, 0], company.variance)
-        return Readings(system.arrivals.start, state.gradient, *company, precision, correlated)
+        precision = rowwise(
+            lambda own, variance: np.where(variance < np.inf, own, 0), values[:, 0], neighbours.variance
+        )
+        return Readings(system.arrivals.start, state.gradient, *neighbours, precision, correlated)
 
     def _informed(self, readings: Readings) -> Mask:
         """The events whose own data say where they are."""
@@ -183,18 +198,20 @@ class AdaptivePolicy:
         beyond = (correlations.lag_scatter_s**2 - (2 * correlations.level_s) ** 2) / 16
         self._picks.least_s = np.sqrt(np.fmax(beyond, (constants.FINEST_SHARE * self._scales.travel_s) ** 2))
 
-    @property
-    def sunk_km(self) -> Floats:
-        """How far each cluster has floated down."""
-        return self._restraints.sunk_km
+    def conclude(self, engine: Engine, last: Round) -> Conclusion:
+        """Errors are found where the events are. Then each cluster that floated is moved back to its depth."""
+        equations = tally(self._system, last.rows.weight, last.state.residual_s).equations
+        covariance, data_error_km = self._covariances(engine, last.weights)
+        final = self._constraints.moved_back(engine.forward, last.state)
+        return Conclusion(final, covariance, equations, data_error_km, self._pick_noise_s, self._choices())
 
     @property
-    def pick_noise_s(self) -> Floats:
+    def _pick_noise_s(self) -> Floats:
         """Of a median P pick and S pick; NaN for a wave that has none."""
         arrivals = self._system.arrivals
         return np.where(np.bincount(arrivals.wave[self._system.linked], minlength=2) > 0, self._picks.level_s, np.nan)
 
-    def covariances(self, engine: Engine, last: Weights) -> tuple[Floats, Floats]:
+    def _covariances(self, engine: Engine, last: Weights) -> tuple[Floats, Floats]:
         """Of each event against its neighbours, in the engine's state and under its `last` weights.
 
         Also returns its errors in km without its start, which show what the data alone leave open.
@@ -228,10 +245,10 @@ class AdaptivePolicy:
             growth = np.where(measured[arrivals.wave], self._correlations.growth[arrivals.wave], growth)
         return growth * apart_km[arrivals.event] ** 2
 
-    def choices(self) -> dict[str, tuple[float, ...]]:
+    def _choices(self) -> dict[str, tuple[float, ...]]:
         """The latest values, under the keys that would fix them."""
         chosen = {
-            "pickNoise": tuple(self.pick_noise_s),
+            "pickNoise": tuple(self._pick_noise_s),
             "taperDistance": (self._reach_km,),
             "startScatter": self._starts.scatter_km,
         }

@@ -43,7 +43,7 @@ class StartPrior:
 
     @property
     def scatter_km(self) -> tuple[float, float]:
-        """Of the listed epicentres on each axis, and of the depths."""
+        """The estimated scatter of the listed epicentres on each axis, and that of the listed depths."""
         depth = _DEPTH if (self._kind == _DEPTH).any() else _PLACEHOLDER
         return tuple(np.sqrt(np.maximum(self._variance, self._least)[[_EPICENTRE, depth]]))
 
@@ -62,7 +62,7 @@ class StartPrior:
         return Prior(stiffness, -self._less_shared(shift, stiffness))
 
     def cautious(self, shift: Floats) -> Prior:
-        """For errors, which take no credit for starts that seem better than the data.
+        """The rows to use for errors, which take no credit for starts that seem better than the data.
 
         Starts that were made from the same picks would seem so, and yet share the picks' errors.
         """
@@ -127,7 +127,10 @@ class StartPrior:
 
 
 def among_neighbours(prior: Prior, links: Links, taper: Singles, in_model: Mask) -> tuple[Prior, Ties]:
-    """The same rows, each counted against the mean of its neighbours' as a pick is: for one event, and for pairs."""
+    """Count each start against the mean of its neighbours', as a pick is counted.
+
+    Returns the rows for fitting one event alone, and the same information as rows between pairs.
+    """
     own = prior.stiffness * in_model[:, None]
     others, pull = np.hsplit(neighbour_sums(links, taper, np.hstack([own, own * prior.target])), 2)
     others += 1e-9 * prior.stiffness

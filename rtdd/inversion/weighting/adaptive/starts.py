@@ -22,7 +22,7 @@ _ROUNDING_S = 0.00101
 
 @dataclass(frozen=True)
 class Starts(Table):
-    """For each event."""
+    """Each event's starting location, and what is known of where it came from."""
 
     listed: Floats
     """Its place in the input."""
@@ -42,7 +42,7 @@ class Starts(Table):
 
     @classmethod
     def of(cls, listed: Floats, arrivals: Arrivals) -> Self:
-        """Every event at its listed place."""
+        """Every event at its listed place, with the placeholder depths and the copied events marked."""
         copied, template = _copies(listed, arrivals)
         placeholder, none = is_placeholder(listed[:, 2], ~copied), np.zeros(len(listed), bool)
         return cls(listed, listed, np.zeros(len(listed)), none, np.zeros_like(listed), placeholder, copied, template)
@@ -59,7 +59,7 @@ class Scales:
     ground_km: float
     """The least depth that an event may have."""
     time_step_s: float
-    """To what most of the listed origin times are rounded."""
+    """The step to which most of the listed origin times are rounded."""
 
     @classmethod
     def of(cls, events: Events, stations: Floats, arrivals: Arrivals, ground_km: float | None) -> Self:
@@ -80,12 +80,15 @@ class Scales:
 
     @property
     def slowness(self) -> float:
-        """Of P, in s/km."""
+        """The usual slowness of P, in s/km."""
         return self.travel_s / self.range_km
 
 
 def is_placeholder(values: Array, counted: Mask) -> Mask:
-    """The values that far more events share than the next ones on either side. Rounding makes them all common."""
+    """Mark the values that far more of the `counted` events share than the next values on either side.
+
+    A catalog that merely rounds its depths has none, because all its values are then common.
+    """
     distinct, counts = np.unique(values[counted], return_counts=True)
     beside = np.maximum(np.append(1, counts[:-1]), np.append(counts[1:], 1))
     common = (counts > 2 * beside + constants.SIGNIFICANT * np.sqrt(beside)) & (counts > 0.01 * counted.sum())
@@ -93,7 +96,7 @@ def is_placeholder(values: Array, counted: Mask) -> Mask:
 
 
 def place_numbers(place: Floats) -> Ints:
-    """Equal for equal rows."""
+    """Number the distinct rows, so that events at the same place get the same number."""
     order, number = np.lexsort(place.T), np.empty(len(place), np.int64)
     number[order] = np.cumsum(np.any([differs_from_previous(column[order]) for column in place.T], axis=0)) - 1
     return number

@@ -89,13 +89,13 @@ class _Locator:
 
     def converge(self, prior: "StartPrior | _WidePrior", delays: Mask | None, moving: Mask) -> EventFits:
         """Step until the `moving` events are within their errors of where they would end."""
-        brakes = OscillationDamping(len(moving))
+        damping = OscillationDamping(len(moving))
         for number in range(_MOST_STEPS):
             rows = prior.rows(shift := prior.shifts(self.place, self.time_shift_s))
             fits = self.fit(rows, delays)
             prior.learn(shift, rows, fits, moving)
-            brakes.follow(fits.step[:, :3])
-            step = fits.step * (moving / (1 + brakes.strength))[:, None]
+            damping.follow(fits.step[:, :3])
+            step = fits.step * (moving / (1 + damping.strength))[:, None]
             self.move(step)
             error_km = np.sqrt(fits.covariance[moving, :3, :3].trace(axis1=1, axis2=2))
             if number > 2 and np.percentile(np.linalg.norm(step[moving, :3], axis=1) / error_km, 95) < 0.5:

@@ -1,0 +1,57 @@
+"""The two ends of a run from files to files, and the checkpoint that lasts from one to the other."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+from rtdd.formats.output import Output, check_output
+from rtdd.profile.printing import as_profile
+from rtdd.workflows.checkpoint import FOLDER, Checkpoint
+from rtdd.workflows.inputs import models, sources
+from rtdd.workflows.jobs import Job
+from rtdd.workflows.results import writing
+from rtdd.workflows.results.relocation import Relocation
+from rtdd.workflows.steps.records import Inputs, Options
+
+
+def read(job: Job, options: Options) -> Inputs:
+    """Read the velocity model and the catalog, once it is sure that the results can be written."""
+    catalog_files = sources.catalog_files(job.source)
+    files = [*catalog_files, *job.stores.files, *options.files, *models.model_files(job.settings)]
+    check_output(job.folder, writing.RESULT_FILES, files)
+    model = models.load_model(job.settings)
+    options.progress("Reading", 0, 1)
+    stores = replace(job.stores, picks_optional=options.differential_times is not None)
+    return Inputs(sources.read_catalog(catalog_files, stores, options.progress), model, job.settings, options, files)
+
+
+@contextmanager
+def with_checkpoint(job: Job, inputs: Inputs) -> Iterator[Inputs]:
+    """The same inputs, with a checkpoint in the job's folder. It is removed once the block has succeeded."""
+    catalog, options = inputs.catalog, inputs.options
+    waveforms = options.correlator.source if options.correlator else None
+    depends_on = {
+        "catalog": (catalog.stations, catalog.events, catalog.picks),
+        "settings": as_profile(job.settings),
+        "velocity model": tuple(models.model_files(job.settings)),
+        "pair or correlation files": tuple(options.files),
+        "flags": (options.diagnostics, waveforms.name if waveforms else ""),
+    }
+    with Checkpoint.kept(job.folder / FOLDER, job.resume, depends_on) as checkpoint:
+        yield replace(inputs, options=replace(options, checkpoint=checkpoint))
+
+
+def write(job: Job, inputs: Inputs, relocation: Relocation, log_lines: list[str]) -> list[Path]:
+    """Write the results, and the diagnostics if they are wanted. They appear all at once. Returns their paths."""
+    options = inputs.options
+    options.progress("Writing", 0, 1)
+    with Output(job.folder, inputs.files, job.parquet) as output:
+        writing.write_results(output, relocation, log_lines)
+        written = output.paths
+        if options.diagnostics:
+            written.append(job.folder / writing.write_diagnostics(output, relocation, log_lines, options.progress))
+    options.progress("Writing", 1, 1)
+    if options.correlator and relocation.correlated:
+        options.correlator.forget_partial()
+    return written

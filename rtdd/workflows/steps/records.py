@@ -1,0 +1,156 @@
+"""What each step of a relocation hands to the next, in the order of the steps."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from rtdd.catalog.arrivals import Arrivals
+from rtdd.catalog.differential_times import DifferentialTimes
+from rtdd.catalog.links import Links, Measures
+from rtdd.catalog.tables import Catalog
+from rtdd.inversion.forward import Forward
+from rtdd.inversion.weighting.adaptive.starts import Scales, Starts
+from rtdd.profile.loader import Settings
+from rtdd.profile.settings import Profile
+from rtdd.support.arrays import Ints, Mask
+from rtdd.support.errors import InputError
+from rtdd.support.progress import Progress, silent
+from rtdd.traveltime.interface import Model
+from rtdd.workflows.checkpoint import Checkpoint
+from rtdd.workflows.inputs.models import CatalogModel
+from rtdd.workflows.results.relocation import Inversion
+
+if TYPE_CHECKING:
+    from rtdd.workflows.xcorr.correlator import Correlator
+    from rtdd.workflows.xcorr.measurements import MeasuredCorrelations
+
+Reasons = dict[str, Mask]
+"""The events that are left out, under the reason why."""
+
+
+@dataclass(frozen=True)
+class Resampling:
+    """Which errors by resampling the user asked for."""
+
+    bootstrap: int = 0
+    """The number of samples."""
+    jackknife: bool = False
+    seed: int = 1
+
+    def __post_init__(self) -> None:
+        if self.bootstrap < 0 or self.bootstrap == 1 or self.seed < 0:
+            raise InputError(
+                f"bootstrap: found {self.bootstrap} samples and seed {self.seed}, expected at least 2 and 0"
+            )
+
+
+@dataclass(frozen=True)
+class Options:
+    """What a run takes beyond its catalog, model and settings."""
+
+    pair_files: Sequence[Path] = ()
+    """Take the equations from these instead of choosing neighbours."""
+    differential_times: Path | None = None
+    """Correlation times, in hypoDD's dt.cc format."""
+    diagnostics: bool = False
+    """Keep what only the diagnostics folder needs."""
+    progress: Progress = silent
+    correlator: "Correlator | None" = None
+    resampling: Resampling = field(default_factory=Resampling)
+    checkpoint: Checkpoint | None = None
+
+    @property
+    def files(self) -> list[Path]:
+        """The pair and correlation files that the run reads."""
+        return [
+            *self.pair_files,
+            *filter(None, [self.differential_times]),
+            *(self.correlator.files if self.correlator else ()),
+        ]
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """All that a relocation depends on."""
+
+    catalog: Catalog
+    model: Model
+    settings: Settings
+    options: Options = field(default_factory=Options)
+    files: Sequence[Path] = ()
+    """The files that these were read from, which no result may overwrite."""
+
+    @property
+    def profile(self) -> Profile:
+        """The values of the settings."""
+        return self.settings.profile
+
+
+@dataclass(frozen=True)
+class Observations:
+    """The data that can be used. Until the clusters are formed, events are numbered as in this record's catalog."""
+
+    inputs: Inputs
+    catalog: Catalog
+    """The input's, perhaps with its events in another order."""
+    input_rows: Ints | None
+    """If so, each event's row in the input."""
+    model: CatalogModel
+    """The velocity model, with the arrivals for which it has travel times."""
+    correlation_times: DifferentialTimes | None
+    """Those of a dt.cc file."""
+
+
+@dataclass(frozen=True)
+class StartingPoints:
+    """The observations, and where each event begins."""
+
+    observations: Observations
+    starts: Starts
+
+
+@dataclass(frozen=True)
+class Equations:
+    """The double-difference equations: each joins two events' arrivals of one phase at one station."""
+
+    observations: Observations
+    starts: Starts
+    arrivals: Arrivals
+    links: Links
+    reasons: Reasons
+    measures: Measures = field(default_factory=lambda: Measures.neutral(0))
+    """Each equation's lag and coefficient from correlation; empty if there are none."""
+    correlations: "MeasuredCorrelations | None" = None
+    """What the waveforms gave, for the run's files."""
+
+
+@dataclass(frozen=True)
+class Problem:
+    """The system of equations with its velocity model. Events are in the system's order."""
+
+    forward: Forward
+    starts: Starts
+    scales: Scales
+
+
+@dataclass(frozen=True)
+class Clusters:
+    """The events that pair, ready to be solved."""
+
+    inputs: Inputs
+    problem: Problem | None
+    """None if no two events pair."""
+    reasons: Reasons
+    correlations: "MeasuredCorrelations | None" = None
+
+
+@dataclass(frozen=True)
+class Solved:
+    """The outcome of the iterations, before it is judged."""
+
+    clusters: Clusters
+    inversion: Inversion | None
+    """None if no two events pair."""
+    at_edge: Mask
+    """The system's events whose last step would have taken them out of the velocity model."""

@@ -1,0 +1,26 @@
+"""The first step: choosing the data that can be used."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rtdd.catalog.arrivals import usable_arrivals
+from rtdd.workflows.inputs import models
+from rtdd.workflows.inputs.dt_cc import read_correlations
+from rtdd.workflows.steps.records import Inputs, Observations
+
+
+def select_picks(inputs: Inputs) -> Observations:
+    """Keep the picks that have a known label and a travel time in the model, and match a dt.cc to the catalog.
+
+    Adaptive weights draw samples, and ties decide some pairs. So that the order of the input's rows changes neither,
+    events are then taken in order of time.
+    """
+    catalog, profile, events = inputs.catalog, inputs.profile, inputs.catalog.events
+    model = models.for_catalog(inputs.model, catalog, usable_arrivals(catalog, profile.pick_rules), profile)
+    order = np.lexsort((*events.place.T, events.time.since(events.time[:1])))
+    if reordered := profile.adaptive and not (np.diff(order) > 0).all():
+        catalog, model = catalog.with_events(order), replace(model, arrivals=model.arrivals.of_events(order))
+    path = inputs.options.differential_times
+    times = None if path is None else read_correlations(path, catalog)
+    return Observations(inputs, catalog, order if reordered else None, model, times)
