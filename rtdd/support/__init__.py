@@ -1,1 +1,6 @@
-"""Plumbing that every layer uses: errors, kernels, threads, progress and text."""
+"""Plumbing that every layer uses, and that knows nothing of earthquakes.
+
+Start at `errors` and `arrays`, whose names are met everywhere. `jit` compiles kernels, `parallel` runs them on threads,
+and `dask_cluster` on other machines. `text` decodes users' files, `cache` keeps what can be made again, `memory`
+refuses work that cannot fit, `progress` reports on long work, and `resources` finds the shipped files.
+"""

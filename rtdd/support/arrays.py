@@ -15,6 +15,7 @@ Index = NDArray[np.uint32]
 
 
 def as_index(values: Any) -> Index:
+    """The values as contiguous uint32, the type that kernels index with. They must not be negative."""
     return np.ascontiguousarray(values, dtype=np.uint32)
 
 
@@ -58,7 +59,7 @@ def positions_in(chosen: Array, count: int) -> Ints:
 
 
 def join_keys(high: Array, low: Array) -> Ints:
-    """One sortable number from two of 32 bits."""
+    """One int64 for each pair of 32-bit numbers, which sorts by `high` and then by `low`."""
     return high.astype(np.int64) << 32 | low.astype(np.int64)
 
 

@@ -17,9 +17,22 @@ log = logging.getLogger(__name__)
 
 
 def folder() -> Path:
-    """`RTDD_CACHE_DIR`, or else the platform's folder for a user's caches. It may not exist yet."""
+    """The cache folder, which may not exist yet.
+
+    It is `RTDD_CACHE_DIR` if that is set, else a cache that exists at the customary place, else the folder that
+    platformdirs names. Raises RuntimeError for an account with no home folder.
+    """
     if chosen := os.environ.get("RTDD_CACHE_DIR"):
         return Path(chosen).expanduser()
+    if os.path.isdir(customary := _customary_folder()):  # noqa: PTH112 (Path.is_dir raises where it may not look)
+        return customary
+    import platformdirs
+
+    return platformdirs.user_cache_path("rtdd", appauthor=False)
+
+
+def _customary_folder() -> Path:
+    """Where earlier releases keep their caches. platformdirs may differ, as on macOS with XDG_CACHE_HOME set."""
     platform: str = sys.platform
     if platform == "win32":
         return Path(os.environ.get("LOCALAPPDATA") or Path.home() / "AppData" / "Local") / "rtdd" / "Cache"

@@ -2,6 +2,9 @@
 
 A cached kernel is renewed when its file changes, or one that it imports compiled functions from.
 Constants from other files are not watched, so a kernel takes them as arguments.
+
+The cache rests on private parts of numba, which `numba_internals` holds. Without them the same kernels are compiled by
+numba's public interface, and give the same numbers after a slower start.
 """
 
 import functools
@@ -14,10 +17,11 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core.caching import FunctionCache
-from numba.core.dispatcher import Dispatcher
-from numba.core.extending import _Intrinsic
-from numba.core.runtime import rtsys
+
+try:
+    from rtdd.support import numba_internals
+except Exception:  # a numba whose private modules have changed can raise anything
+    numba_internals = None  # type: ignore[assignment]
 
 log = logging.getLogger(__name__)
 
@@ -38,64 +42,62 @@ def _say_once(message: str) -> None:
 
 
 @functools.cache
-def _borrowed_code(module: str) -> tuple[int, ...]:
+def _imported_kernel_checksums(module: str) -> tuple[int, ...]:
     """A checksum for each other file whose compiled functions the module has imported."""
-    values = vars(sys.modules[module]).values()
-    functions = (value.__wrapped__ for value in values if isinstance(value, Dispatcher | _Intrinsic))
+    compiled = (value for value in vars(sys.modules[module]).values() if type(value).__module__.startswith("numba."))
+    functions = (value.__wrapped__ for value in compiled if hasattr(value, "__wrapped__"))
     files = sorted({function.__code__.co_filename for function in functions if function.__module__ != module})
     return tuple(zlib.crc32(Path(file).read_bytes()) for file in files)
 
 
-class _ForgivingCache(FunctionCache):  # type: ignore[misc]
-    """A cache whose damaged entries are made again, and whose full disk does not stop the run."""
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        try:
-            loaded = self._load(sig, target_context)
-        except Exception:  # unpickling damaged bytes can raise anything
-            loaded = None
-            self._attempt(self.flush)
-        if loaded is None:
-            _say_once("Compiling for this machine. This happens once; later runs start at once.")
-        return loaded
-
-    def _load(self, sig: Any, target_context: Any) -> Any:
-        """numba would first load its compiler and SciPy, for a third of a second. Kernels need only its allocator."""
-        if not hasattr(self, "_load_overload"):
-            return super().load_overload(sig, target_context)
-        rtsys.initialize(target_context)
-        return self._load_overload(sig, target_context)
-
-    def _index_key(self, sig: Any, codegen: Any) -> Any:
-        return (*super()._index_key(sig, codegen), _borrowed_code(self._py_func.__module__))
-
-    def save_overload(self, sig: Any, data: Any) -> None:
-        self._attempt(super().save_overload, sig, data)
-
-    @staticmethod
-    def _attempt(write: Callable[..., None], *arguments: Any) -> None:
-        try:
-            write(*arguments)
-        except Exception as error:
-            log.debug("Compiled code was not cached: %s", error)
-
-
 def kernel(function: Function) -> Function:
     """Compile on first use and cache: beside the source, or in the user's cache folder if that is read-only."""
+    if numba.config.DISABLE_JIT:
+        return function
+    try:
+        return _with_own_cache(function) or _with_plain_cache(function)
+    except RuntimeError:
+        _say_once("No folder can cache compiled code, so every run compiles. Set NUMBA_CACHE_DIR to one.")
+        return numba.njit(**_OPTIONS)(function)
+
+
+def _with_own_cache(function: Function) -> Function | None:
+    """The kernel with the cache of `numba_internals`, or None if that cannot be had."""
+    if numba_internals is None:
+        return None
     dispatcher = numba.njit(**_OPTIONS)(function)
-    if not numba.config.DISABLE_JIT:
-        try:
-            dispatcher._cache = _ForgivingCache(function)
-        except RuntimeError:
-            _say_once("No folder can cache compiled code, so every run compiles. Set NUMBA_CACHE_DIR to one.")
+    try:
+        numba_internals.attach_cache(
+            dispatcher,
+            lambda: _imported_kernel_checksums(function.__module__),
+            lambda: _say_once("Compiling for this machine. This happens once; later runs start at once."),
+        )
+    except RuntimeError:  # no folder can be written, which the plain cache would not cure
+        raise
+    except Exception as error:
+        log.debug("%s gets numba's plain cache: %r", function.__name__, error)
+        return None
+    return dispatcher
+
+
+def _with_plain_cache(function: Function) -> Function:
+    """The kernel by numba's public interface alone.
+
+    numba's cache watches only the kernel's own file. So a kernel that may call code from other files is not cached,
+    since it could otherwise go on running an old version of that code.
+    """
+    dispatcher = numba.njit(cache=not _imported_kernel_checksums(function.__module__), **_OPTIONS)(function)
+    if _imported_kernel_checksums(function.__module__):
+        _say_once(f"Some compiled code cannot be cached with numba {numba.__version__}, so every run compiles it.")
     return dispatcher
 
 
 def inlined(function: Function) -> Function:
-    """A piece of a kernel in the same file, compiled into it."""
+    """A piece of a kernel, which is compiled into each kernel that calls it."""
     return numba.njit(inline="always", **_OPTIONS)(function)
 
 
 def subroutine(function: Function) -> Function:
-    """A piece of a kernel in the same file, compiled once and called. It cannot allocate, and counts no references."""
-    return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False, **_OPTIONS)(function)
+    """A piece of a kernel that is compiled once and called. It must not allocate, for it counts no references."""
+    bare = {} if numba_internals is None else numba_internals.SUBROUTINE_OPTIONS
+    return numba.njit(**bare, **_OPTIONS)(function)

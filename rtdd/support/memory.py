@@ -32,6 +32,7 @@ def release() -> None:
 
 
 def require(needed_bytes: float, what: str, advice: str) -> None:
+    """Raise InputError if so much memory is not free. The message begins with `what` and ends with `advice`."""
     if needed_bytes > _ALWAYS_FITS_BYTES and needed_bytes > (available := available_bytes()):
         raise InputError(
             f"{what} needs about {needed_bytes / 1e9:,.1f} GB of memory and {available / 1e9:,.1f} GB is free; {advice}"

@@ -49,6 +49,7 @@ def threads(count: int | None) -> Iterator[None]:
 
 
 def thread_count() -> int:
+    """How many threads the enclosing `threads` block allows; 1 outside any."""
     return pool[1] if (pool := _pool.get()) else 1
 
 

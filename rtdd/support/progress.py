@@ -17,6 +17,7 @@ def silent(stage: str, done: int, total: int) -> None:
 
 
 def counting(items: Iterable[Item], stage: str, total: int, progress: Progress) -> Iterator[Item]:
+    """Pass the items on, and report each as done when the caller asks for the next."""
     progress(stage, 0, total)
     for done, item in enumerate(items, 1):
         yield item

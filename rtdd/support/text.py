@@ -33,6 +33,7 @@ def read_utf8(path: Path) -> bytes:
 
 
 def as_utf8(data: bytes, path: Path | str) -> bytes:
+    """Clean bytes that are already in memory as `read_utf8` does, but for unzipping. `path` is only for messages."""
     data = _to_utf8(data, path)
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
@@ -44,6 +45,7 @@ def as_utf8(data: bytes, path: Path | str) -> bytes:
 
 
 def line_at(data: bytes, offset: int) -> int:
+    """The number, from 1, of the line that holds the byte at this offset."""
     return data.count(b"\n", 0, offset) + 1
 
 
@@ -109,7 +111,10 @@ codecs.register_error(WINDOWS_FALLBACK, _fall_back)
 
 
 def is_xml(path: Path) -> bool:
-    """By its first character. A file that cannot be read is left to the reader to describe; a pipe is not touched."""
+    """Whether the file's text, unzipped if need be, begins with `<`.
+
+    A file that cannot be read gives False, and is left to its reader to describe. A pipe is not touched.
+    """
     if not path.is_file():
         return False
     try:
@@ -122,6 +127,7 @@ def is_xml(path: Path) -> bool:
 
 
 def is_parquet(path: Path) -> bool:
+    """Whether the file begins as a Parquet file does. One that cannot be read, or a pipe, gives False."""
     with suppress(OSError):
         if path.is_file():
             with path.open("rb") as file:
@@ -130,6 +136,7 @@ def is_parquet(path: Path) -> bool:
 
 
 def wide_encoding(data: bytes) -> str | None:
+    """The codec's name if the bytes begin as UTF-16 or UTF-32 text, and otherwise None."""
     for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return encoding
