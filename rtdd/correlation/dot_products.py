@@ -1,58 +1,42 @@
-"""The innermost loop of correlation, written as vector instructions.
+"""The innermost loop of correlation: the dot products of a template with the data, at `LANES` lags in a row.
 
-A compiler would load the sliding samples anew for every product, and loads are the bottleneck. Here the template is
-walked in steps of one register's width, so that each step needs one new register of samples and reuses the others.
+`add_dots` is that of `vector_dots` if it compiles and passes its check, and otherwise the plain loop below. The two add
+in different orders, so they agree to the rounding of float32. Its caller keeps `PADDING` zeros after the data.
 """
 
-from typing import Any
+import logging
+from collections.abc import Callable
 
-from llvmlite import binding, ir
-from numba import config, types
-from numba.core import cgutils
-from numba.extending import intrinsic
+from rtdd.support.arrays import Singles
+from rtdd.support.jit import subroutine
 
-_FEATURES = config.CPU_FEATURES if config.CPU_FEATURES is not None else binding.get_host_cpu_features().flatten()
-# The sums and the samples must both fit in the registers: 32 of 16 numbers with AVX-512, and else about 16 of 8.
-_WIDTH, _REGISTERS = (16, 7) if "+avx512f" in _FEATURES else (8, 6)
+log = logging.getLogger(__name__)
 
-LANES = _WIDTH * _REGISTERS
-PADDING = LANES + 2 * _WIDTH
-"""How far beyond its last sample `add_dots` may read."""
+_PLAIN_LANES = 64
 
 
-@intrinsic  # type: ignore[untyped-decorator]
-def add_dots(context: Any, data: Any, template: Any, count: Any, sliding: Any, sums: Any, at: Any) -> Any:
-    """sums[at + k] += Σᵢ data[template + i] · data[sliding + k + i], for i < count and k < LANES; all float32."""
+@subroutine
+def _add_dots_plainly(data: Singles, template: int, count: int, sliding: int, sums: Singles, at: int) -> None:
+    """sums[at + k] += Σᵢ data[template + i] · data[sliding + k + i], for i < count and k < LANES."""
+    out = sums[at:]
+    for i in range(count):
+        weight, samples = data[template + i], data[sliding + i :]
+        for k in range(_PLAIN_LANES):
+            out[k] += weight * samples[k]
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        values, out = (context.make_array(signature.args[n])(context, builder, arguments[n]).data for n in (0, 4))
-        _, template, count, sliding, _, at = arguments
-        vector, lane, step = ir.VectorType(ir.FloatType(), _WIDTH), ir.IntType(32), count.type(_WIDTH)
 
-        def register(pointer: Any, index: Any, number: int) -> Any:
-            place = builder.gep(pointer, [builder.add(index, count.type(number * _WIDTH))])
-            return builder.bitcast(place, vector.as_pointer())
+def _fastest_that_works() -> tuple[Callable[..., None], int, int]:
+    """The loop, how many lags it covers, and how far beyond the last sample it may read."""
+    try:
+        from rtdd.correlation import vector_dots
 
-        totals = [
-            cgutils.alloca_once_value(builder, builder.load(register(out, at, n), align=4)) for n in range(_REGISTERS)
-        ]
-        window = [cgutils.alloca_once(builder, vector) for _ in range(_REGISTERS - 1)]
-        with cgutils.for_range(builder, step) as phase:
-            for number, slot in enumerate(window):
-                builder.store(builder.load(register(values, builder.add(sliding, phase.index), number), align=4), slot)
-            with cgutils.for_range_slice(builder, phase.index, count, step) as (index, _):
-                weight = builder.load(builder.gep(values, [builder.add(template, index)]))
-                spread = builder.insert_element(ir.Constant(vector, None), weight, lane(0))
-                spread = builder.shuffle_vector(spread, spread, ir.Constant(ir.VectorType(lane, _WIDTH), None))
-                newest = builder.load(register(values, builder.add(sliding, index), _REGISTERS - 1), align=4)
-                samples = [*map(builder.load, window), newest]
-                for total, part in zip(totals, samples, strict=True):
-                    product = builder.fmul(spread, part, flags=["contract"])
-                    builder.store(builder.fadd(builder.load(total), product, flags=["contract"]), total)
-                for slot, part in zip(window, samples[1:], strict=True):
-                    builder.store(part, slot)
-        for number, total in enumerate(totals):
-            builder.store(builder.load(total), register(out, at, number), align=4)
-        return context.get_dummy_value()
+        if vector_dots.gives_right_sums():
+            return vector_dots.add_dots, vector_dots.LANES, vector_dots.PADDING
+        cause = "wrong sums"
+    except Exception as error:  # another numba or LLVM can raise anything
+        cause = type(error).__name__
+    log.info("Correlation uses a slower loop, because its vector instructions fail with this numba (%s)", cause)
+    return _add_dots_plainly, _PLAIN_LANES, _PLAIN_LANES
 
-    return types.void(data, types.int64, types.int64, types.int64, sums, types.int64), generate
+
+add_dots, LANES, PADDING = _fastest_that_works()

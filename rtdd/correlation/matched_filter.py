@@ -1,4 +1,7 @@
-"""The matched filter's sums: Pearson's coefficient at every sample, by FFTs in overlapping blocks."""
+"""The matched filter's sums: Pearson's coefficient at every sample, by FFTs in overlapping blocks.
+
+The coefficients of a template's channels are stacked at their own moveout, as in Gibbons and Ringdal (2006).
+"""
 
 from typing import NamedTuple
 
@@ -13,14 +16,16 @@ _SINGLE_PRECISION_RANGE = 1000
 
 
 class Template(NamedTuple):
+    """One event's waveform windows, a row for each. Its reference sample is that of its origin time."""
+
     channel: Ints
-    """For each window, like the other columns."""
+    """The number of each window's channel."""
     offset: Ints
-    """From the template's reference sample to the window's first."""
+    """Samples from the template's reference sample to each window's first."""
     samples: Singles
-    """Rows with mean 0 and length 1."""
+    """The windows, each with mean 0 and Euclidean norm 1."""
     norm: Floats
-    """The length that each had."""
+    """The norm that each had before, which keeps its amplitude."""
 
 
 class Channel:
@@ -39,13 +44,16 @@ class Channel:
         wide = max(padded.max(), -padded.min()) * self.scale.max() > _SINGLE_PRECISION_RANGE
         self._spectra = fft.rfft(blocks.astype(float) if wide else blocks)
 
-    def add_to(self, window: Singles, first: int, total: Singles, live: Singles) -> None:
-        """total[i] += the window's coefficient with the data from `first + i`, and live[i] += 1 if there are data."""
+    def add_to(self, window: Singles, first: int, total: Singles, channel_count: Singles) -> None:
+        """total[i] += the window's coefficient with the data from `first + i`, and count it where there are data."""
         spectrum = fft.rfft(window.astype(self._spectra.real.dtype), self._size).conj()
-        _add(fft.irfft(self._spectra * spectrum, overwrite_x=True), self._hop, self.scale, first, total, live)
+        _add(fft.irfft(self._spectra * spectrum, overwrite_x=True), self._hop, self.scale, first, total, channel_count)
 
-    def about(self, window: Singles, first: int, count: int) -> Floats:
-        """The coefficients from `first` on, without transforms. A shorter window may be given."""
+    def coefficients(self, window: Singles, first: int, count: int) -> Floats:
+        """The window's coefficients with the data at `count` positions from `first` on, summed directly.
+
+        They are 0 where the data have a gap. The window may be shorter than the templates.
+        """
         out = np.empty(count)
         _slide(window, self.samples[first : first + count + len(window) - 1], out)
         return out * (self.scale[first : first + count] > 0)
@@ -53,15 +61,18 @@ class Channel:
 
 def stack(template: Template, channels: list[Channel], first: int, count: int) -> tuple[Singles, Singles]:
     """For each position of the template's reference sample: the sum of its coefficients, and how many there are."""
-    total, live = np.zeros((2, count), np.float32)
+    total, channel_count = np.zeros((2, count), np.float32)
     for channel, offset, window in zip(template.channel, template.offset.tolist(), template.samples, strict=True):
-        channels[channel].add_to(window, first + offset, total, live)
-    return total, live
+        channels[channel].add_to(window, first + offset, total, channel_count)
+    return total, channel_count
 
 
 @kernel
 def _scales(samples: Singles, length: int, filled: Singles, scale: Singles) -> None:
-    """The running sums begin anew for each `length` windows, so that a loud stretch leaves no rounding behind."""
+    """scale[j] = 1/√(Σx² − (Σx)²/n) over the n samples from j on, and `filled` = the samples with 0 for NaN.
+
+    The running sums begin anew for each `length` windows, so that a loud stretch leaves no rounding behind.
+    """
     for at in range(len(samples)):
         filled[at] = 0 if np.isnan(samples[at]) else samples[at]
     for low in range(0, len(scale), length):
@@ -79,14 +90,15 @@ def _scales(samples: Singles, length: int, filled: Singles, scale: Singles) -> N
 
 
 @kernel
-def _add(blocks: Array, hop: int, scale: Singles, first: int, total: Singles, live: Singles) -> None:
+def _add(blocks: Array, hop: int, scale: Singles, first: int, total: Singles, channel_count: Singles) -> None:
+    """total[i] += dot product · scale, from blocks of which the first `hop` values are valid (overlap-save)."""
     for block in range(first // hop, len(blocks)):
         low, high = max(block * hop, first), min(block * hop + hop, first + len(total))
         dots, scales, sums, counts = (
             blocks[block, low - block * hop :],
             scale[low:],
             total[low - first :],
-            live[low - first :],
+            channel_count[low - first :],
         )
         for i in range(high - low):
             sums[i] += dots[i] * scales[i]
@@ -96,6 +108,7 @@ def _add(blocks: Array, hop: int, scale: Singles, first: int, total: Singles, li
 
 @kernel
 def _slide(window: Singles, data: Singles, out: Floats) -> None:
+    """out[j] = Σ(wᵢ − w̄)·xⱼ₊ᵢ / √(Σ(w − w̄)² · (Σx² − (Σx)²/n)), for the window w and the data x."""
     count, mean, norm = len(window), 0.0, 0.0
     for value in window:
         mean += value / count

@@ -10,50 +10,67 @@ from scipy.ndimage import maximum_filter1d
 
 from rtdd.correlation.matched_filter import Channel, Template, stack
 from rtdd.support.arrays import Array, Floats, Ints
-from rtdd.waveforms.continuous import Grid
+from rtdd.waveforms.continuous import SampleGrid
 from rtdd.waveforms.traces import Source
 
 SEGMENT = 1 << 15
 """The MAD is taken over so many samples of the grid. Chunks are whole segments, so their length changes nothing."""
 
 _MAD_PER_SIGMA = 0.6745
-_SURE = 0.75
+_CERTAIN_COEFFICIENT = 0.75
+"""A mean coefficient above this is a detection however much the coefficients about it scatter."""
 _FINE_STEPS = 16
 
 
 class Peak(NamedTuple):
+    """A detection by one template. Checkpoints hold these, so its name and the order of its fields must stay."""
+
     template: int
     sample: int
     """Where the template's reference sample falls on the grid."""
     coefficient: float
-    ratio: float
-    """To the MAD."""
+    """The mean over the channels that have data."""
+    mad_ratio: float
+    """The stack's height as a multiple of its median absolute deviation (MAD)."""
     windows: Floats
-    """For each of the template's: the lag in samples, its coefficient, and the amplitude ratio. NaN without data."""
+    """A row for each of the template's windows: the lag in samples, its coefficient, and the amplitude ratio.
+
+    The lag is positive if the data come later than the stack's peak says, and the ratio is of the data to the template.
+    A window without data has NaN.
+    """
 
 
 @dataclass(frozen=True)
 class Scan:
+    """All that is needed to scan any chunk of time. It is sent once to each machine."""
+
     source: Source
-    grid: Grid
+    grid: SampleGrid
     streams: Sequence[str]
-    """Sorted. The templates' channels are their numbers."""
+    """NET.STA.LOC.CHA of each channel, sorted. The templates name their channels by their places in this list."""
     templates: Sequence[Template]
     lag_lengths: Sequence[Ints]
-    """For each window, how much of it a lag is measured with."""
+    """For each template and window, how many of its first samples a lag is measured with."""
     threshold: float
+    """A peak must exceed this many times the MAD of the stack."""
     least_channels: int
     max_lag: int
+    """How far one channel's peak may lie from the stack's, in samples."""
     spacing: int
     """The least number of samples between two peaks."""
 
     @property
     def length(self) -> int:
+        """The number of samples in a template's window, which is the same for all."""
         return int(self.templates[0].samples.shape[1])
 
 
 def scan_chunk(scan: Scan, segments: range) -> tuple[list[Peak], Floats]:
-    """Also returns for each channel how many segments' worth of data it has."""
+    """The peaks of all templates in these segments, and for each channel how many segments' worth of data it has.
+
+    The stack is Σc/√n over the n channels with data. A peak is its highest value within `spacing` samples, if that is
+    over the threshold.
+    """
     first, count, pad = segments.start * SEGMENT, len(segments) * SEGMENT, scan.spacing
     reach = max(scan.length // 2, scan.max_lag + 8)
     before = pad + reach - min(int(template.offset.min()) for template in scan.templates)
@@ -65,14 +82,14 @@ def scan_chunk(scan: Scan, segments: range) -> tuple[list[Peak], Floats]:
     covered = np.array([(one.scale[max(before, 0) :][:count] > 0).mean() for one in channels]) * len(segments)
     peaks = []
     for number, template in enumerate(scan.templates if covered.any() else ()):
-        total, live = stack(template, channels, before - pad, count + 2 * pad)
+        total, channel_count = stack(template, channels, before - pad, count + 2 * pad)
         # In noise a sum grows as the root of its terms, so this has one MAD however many channels have gaps.
-        score = total / np.sqrt(np.maximum(live, 1)) * (live >= scan.least_channels)
+        score = total / np.sqrt(np.maximum(channel_count, 1)) * (channel_count >= scan.least_channels)
         mads = np.array([_mad(part, scan.length) for part in score[pad:-pad].reshape(len(segments), -1)])
         high = np.flatnonzero(score[pad:-pad].reshape(len(segments), -1) > (scan.threshold * mads)[:, None])
         tops = maximum_filter1d(score, 2 * pad + 1)[high + pad] == score[high + pad] if len(high) else []
         for at in high[tops].tolist():
-            mean = float(total[at + pad] / live[at + pad])
+            mean = float(total[at + pad] / channel_count[at + pad])
             if (windows := _measure(scan, number, channels, before + at, reach)) is not None:
                 peaks.append(
                     Peak(number, first + at, min(mean, 1), float(score[at + pad] / mads[at // SEGMENT]), windows)
@@ -81,14 +98,17 @@ def scan_chunk(scan: Scan, segments: range) -> tuple[list[Peak], Floats]:
 
 
 def _mad(score: Array, length: int) -> float:
-    """About zero. It is never less than white noise gives; with few data it is taken as that of a narrower band."""
+    """The median absolute deviation of a stack from zero.
+
+    It is never less than the 0.6745/√length that white noise gives, nor than 1.5 times that where there are few data.
+    """
     sizes, least = np.abs(score[::3]), _MAD_PER_SIGMA / np.sqrt(length)
     sizes = sizes[sizes > 0]
     return max(float(np.median(sizes)) if len(sizes) else 0, least * (1.5 if len(sizes) < 4 * length else 1))
 
 
 def _measure(scan: Scan, number: int, channels: list[Channel], at: int, reach: int) -> Floats | None:
-    """None for a peak that rests on a few channels, or that chance explains.
+    """The rows of `Peak.windows`, or None for a peak that rests on a few channels, or that chance explains.
 
     Where another earthquake or a glitch rings, coefficients scatter more widely than the MAD says. So a peak must also
     stand out from the coefficients just about it.
@@ -99,19 +119,25 @@ def _measure(scan: Scan, number: int, channels: list[Channel], at: int, reach: i
         if own.scale[first] == 0:
             windows.append((np.nan,) * 3)
             continue
-        curves.append(curve := own.about(samples, first - reach, 2 * reach + 1))
-        brief = curve if length == len(samples) else own.about(samples[:length], first - reach, 2 * reach + 1)
-        lag, coefficient = _summit(brief, scan.max_lag)
-        windows.append((lag, coefficient, _summit(curve, scan.max_lag)[1] / own.scale[first] / norm))
-    about = np.array(curves)
-    central, scatter = about[:, reach], np.sqrt(np.square(np.median(np.abs(about), axis=1)).sum())
+        curves.append(curve := own.coefficients(samples, first - reach, 2 * reach + 1))
+        lag_curve = (
+            curve if length == len(samples) else own.coefficients(samples[:length], first - reach, 2 * reach + 1)
+        )
+        lag, coefficient = _interpolated_peak(lag_curve, scan.max_lag)
+        windows.append((lag, coefficient, _interpolated_peak(curve, scan.max_lag)[1] / own.scale[first] / norm))
+    nearby = np.array(curves)
+    central, scatter = nearby[:, reach], np.sqrt(np.square(np.median(np.abs(nearby), axis=1)).sum())
     broad = np.median(central) > 0.5 * central.mean()
-    distinct = central.sum() > 0.75 * scan.threshold * scatter or central.mean() > _SURE
+    distinct = central.sum() > 0.75 * scan.threshold * scatter or central.mean() > _CERTAIN_COEFFICIENT
     return np.array(windows) if broad and distinct else None
 
 
-def _summit(curve: Floats, max_lag: int) -> tuple[float, float]:
-    """The highest point near the middle, by band-limited interpolation. At the edge of the search its lag is NaN."""
+def _interpolated_peak(curve: Floats, max_lag: int) -> tuple[float, float]:
+    """The lag from the curve's middle, in samples, and the height of its highest point within `max_lag`.
+
+    The curve is upsampled by Lanczos's window, and a parabola is put through the top. At the edge of the search the lag
+    is NaN.
+    """
     middle = len(curve) // 2
     top = int(curve[middle - max_lag : middle + max_lag + 1].argmax()) - max_lag
     fine = _UPSAMPLING @ curve[middle + top - 6 : middle + top + 7]
@@ -120,5 +146,5 @@ def _summit(curve: Floats, max_lag: int) -> tuple[float, float]:
     return (top + (best + shift) / _FINE_STEPS - 1 if abs(top) < max_lag else np.nan), min(height, 1)
 
 
-_APART = np.linspace(-1, 1, 2 * _FINE_STEPS + 1)[:, None] - np.arange(-6, 7)
-_UPSAMPLING = np.sinc(_APART) * np.sinc(_APART / 7)
+_TAP_OFFSETS = np.linspace(-1, 1, 2 * _FINE_STEPS + 1)[:, None] - np.arange(-6, 7)
+_UPSAMPLING = np.sinc(_TAP_OFFSETS) * np.sinc(_TAP_OFFSETS / 7)

@@ -37,12 +37,13 @@ class _DamagedError(Exception):
 
 
 def folder_for(source: Source, directory: str) -> Path:
+    """The folder of one source's cached windows: within `directory`, or in the user's cache if that is empty."""
     return (Path(directory).expanduser() if directory else cache.folder() / "waveforms") / cache.key(source.name)[:16]
 
 
 @dataclass(frozen=True)
-class Cached:
-    """Only windows with no gap are kept, so data that come late are asked for again."""
+class CachedSource:
+    """A source with a cache in front. Only windows with no gap are kept, so data that come late are asked for again."""
 
     source: Source
     folder: Path
@@ -51,16 +52,20 @@ class Cached:
 
     @property
     def name(self) -> str:
+        """That of the source behind the cache."""
         return self.source.name
 
     @property
     def remote(self) -> bool:
+        """Whether the source behind the cache is a service."""
         return self.source.remote
 
     def stamps(self, request: Request) -> Ints:
+        """Those of the source behind the cache."""
         return self.source.stamps(request)
 
     def fetch(self, request: Request) -> Traces:
+        """Take from the cache the spans whose files have not changed since, and fetch and store the others."""
         if not len(request) or (request.end_ns - request.start_ns).max() > _LONGEST_SPAN_S * NANOS:
             return self.source.fetch(request)
         stamps, path = self.source.stamps(request), self._path(request)

@@ -12,8 +12,8 @@ from rtdd.catalog.columns import NANOS
 from rtdd.support.arrays import Floats, Ints, Singles
 from rtdd.support.jit import kernel, signed, unsigned
 from rtdd.waveforms import filters
-from rtdd.waveforms.filters import Step
-from rtdd.waveforms.traces import Cuts, Request, Traces
+from rtdd.waveforms.filters import FilterStep
+from rtdd.waveforms.traces import RawWindows, Request, Traces
 
 _TAPS, _PHASES = 8, 2048
 _SPIKE = 10.0
@@ -21,8 +21,8 @@ _SPIKE = 10.0
 
 
 def _lanczos_table() -> Floats:
-    apart = np.arange(_TAPS) - (_TAPS // 2 - 1) - np.arange(_PHASES + 1)[:, None] / _PHASES
-    weights = np.sinc(apart) * np.sinc(apart / (_TAPS / 2))
+    offsets = np.arange(_TAPS) - (_TAPS // 2 - 1) - np.arange(_PHASES + 1)[:, None] / _PHASES
+    weights = np.sinc(offsets) * np.sinc(offsets / (_TAPS / 2))
     return weights / weights.sum(axis=1, keepdims=True)
 
 
@@ -30,36 +30,44 @@ _TABLE = _lanczos_table()
 
 
 @dataclass(frozen=True)
-class Grid:
+class SampleGrid:
+    """The sample times k · `period_ns` since 1970, and the filter that data pass before they are put on them."""
+
     period_ns: int
-    steps: Sequence[Step]
-    settling: int
+    steps: Sequence[FilterStep]
+    settling_samples: int
     """The samples that the filter needs before a stretch."""
     flat_s: float
     """Data that stay constant for so long are a gap."""
 
     @property
     def rate_hz(self) -> float:
+        """Samples of the grid in a second."""
         return NANOS / self.period_ns
 
     def span_ns(self, first: Ints, count: Ints | int) -> tuple[Ints, Ints]:
-        """Of the raw data behind stretches."""
-        return (first - self.settling) * self.period_ns, (first + count + self.settling // 2) * self.period_ns
+        """The starts and ends of the raw data that are needed for `count` samples from each `first` on."""
+        return (first - self.settling_samples) * self.period_ns, (
+            first + count + self.settling_samples // 2
+        ) * self.period_ns
 
     def request(self, streams: Sequence[str], first: Ints, count: Ints | int) -> Request:
-        """For streams of one sensor."""
+        """What to ask of a source for these stretches of the grid. The streams must be of one sensor."""
         network, station, location, _ = streams[0].split(".")
         channels = tuple(stream.rpartition(".")[2] for stream in streams)
         return Request(network, station, location, channels * 2, *self.span_ns(first, count))
 
     def samples(self, traces: Traces, stream: str, first: int, count: int) -> Singles:
-        """NaN where there are no data, or where they are too slowly sampled for the filter."""
+        """One stream's filtered values at `count` samples of the grid from `first` on.
+
+        They are NaN where there are no data, or where those are too slowly sampled for the filter.
+        """
         out = np.full(count, np.nan, np.float32)
         for piece in _pieces(traces, stream, *self.span_ns(np.array([first]), count)):
             raw, rate_hz = piece.samples[0], float(piece.rate_hz[0])
-            if not filters.suits(self.steps, rate_hz) or len(raw) < _TAPS:
+            if not filters.below_nyquist(self.steps, rate_hz) or len(raw) < _TAPS:
                 continue
-            _mend(raw, max(int(self.flat_s * rate_hz), 20), _SPIKE)
+            _remove_spikes_and_flats(raw, max(int(self.flat_s * rate_hz), 20), _SPIKE)
             if (missing := np.isnan(raw)).all():
                 continue
             if missing.any():  # a straight line sets off no ringing
@@ -72,7 +80,7 @@ class Grid:
         return out
 
 
-def _pieces(traces: Traces, stream: str, start_ns: Ints, end_ns: Ints) -> Iterator[Cuts]:
+def _pieces(traces: Traces, stream: str, start_ns: Ints, end_ns: Ints) -> Iterator[RawWindows]:
     """Runs that go on from each other are one piece. After a gap the samples may lie on another grid."""
     own = traces[np.flatnonzero(traces.stream.isin([stream]) & (traces.start_ns < end_ns) & (traces.end_ns > start_ns))]
     own = own[np.lexsort((own.first, own.start_ns))]
@@ -89,7 +97,7 @@ def _pieces(traces: Traces, stream: str, start_ns: Ints, end_ns: Ints) -> Iterat
 
 
 @kernel
-def _mend(raw: Floats, longest_flat: int, spike: float) -> None:
+def _remove_spikes_and_flats(raw: Floats, longest_flat: int, spike: float) -> None:
     """Flat stretches become NaN, and a spike the mean of its two neighbours."""
     since = 0
     for at in range(1, len(raw) + 1):

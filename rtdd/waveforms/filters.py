@@ -22,7 +22,9 @@ _STEP = re.compile(r"\s*([A-Za-z_]\w*)\s*(?:\((.*)\))?\s*")
 _HIGHEST_ORDER = 20
 
 
-class Step(NamedTuple):
+class FilterStep(NamedTuple):
+    """One filter of a chain, such as BW(3,1,10): its name, and its arguments in SeisComP's order, in Hz or s."""
+
     name: str
     values: tuple[float, ...]
 
@@ -30,15 +32,16 @@ class Step(NamedTuple):
         return self.name + f"({','.join(f'{value:g}' for value in self.values)})" * bool(self.values)
 
 
-def parse(text: str) -> list[Step]:
+def parse(text: str) -> list[FilterStep]:
+    """The steps of a filter string such as `ITAPER(1)>>BW_HLP(2,1,20)`. Raises InputError for one that is wrong."""
     steps = []
     for part in re.split(">>|->", text) if text.strip() else ():
         if not (match := _STEP.fullmatch(part)) or (name := match[1].upper()) not in _ARGUMENTS:
             raise InputError(f"filterString: found {shown(part.strip())}, expected one of {', '.join(_ARGUMENTS)}")
         try:
-            step = Step(name, tuple(map(float, match[2].split(","))) if (match[2] or "").strip() else ())
+            step = FilterStep(name, tuple(map(float, match[2].split(","))) if (match[2] or "").strip() else ())
         except ValueError:
-            step = Step(name, (np.nan,))
+            step = FilterStep(name, (np.nan,))
         if not _is_sound(step):
             raise InputError(
                 f"filterString: found {shown(part.strip())}, expected {name}({_ARGUMENTS[name]})"
@@ -48,7 +51,7 @@ def parse(text: str) -> list[Step]:
     return steps
 
 
-def _is_sound(step: Step) -> bool:
+def _is_sound(step: FilterStep) -> bool:
     name, values = step
     if len(values) != len(_ARGUMENTS[name].replace(",", " ").split()) or not all(
         0 < value < np.inf for value in values
@@ -58,12 +61,17 @@ def _is_sound(step: Step) -> bool:
     return not name.startswith("BW") or (values[0].is_integer() and values[0] <= _HIGHEST_ORDER and ordered)
 
 
-def suits(steps: Sequence[Step], rate_hz: float) -> bool:
+def below_nyquist(steps: Sequence[FilterStep], rate_hz: float) -> bool:
     """Whether every corner lies below the Nyquist frequency."""
     return all(step.values[-1] < rate_hz / 2 for step in steps if step.name.startswith("BW"))
 
 
-def apply(steps: Sequence[Step], samples: Floats, rate_hz: float) -> Floats:
+def apply(steps: Sequence[FilterStep], samples: Floats, rate_hz: float) -> Floats:
+    """Pass the samples through each step in turn, from rest.
+
+    ITAPER is a rising half cosine, RMHP takes off a running mean, DIFF is the backward difference, INT the trapezoid
+    rule, and the BW kinds are Butterworth filters.
+    """
     for step in steps:
         if step.name == "ITAPER":
             share = np.minimum(np.arange(samples.shape[-1]) / max(int(step.values[0] * rate_hz), 1), 1)
@@ -82,7 +90,7 @@ def apply(steps: Sequence[Step], samples: Floats, rate_hz: float) -> Floats:
 
 
 @cache
-def _sections(step: Step, rate_hz: float) -> Floats:
+def _sections(step: FilterStep, rate_hz: float) -> Floats:
     from scipy.signal import butter
 
     order, *corners = step.values
@@ -108,7 +116,10 @@ def _running_mean(samples: Floats, length: int) -> Floats:
 
 
 def resample(samples: Floats, rate_hz: float, wanted_hz: float) -> tuple[Floats, float]:
-    """With no delay: the first sample keeps its time. Also returns the new rate, a simple fraction of the old."""
+    """Resample with no delay, so that the first sample keeps its time.
+
+    Also returns the new rate, which is the simple fraction of the old that is nearest to `wanted_hz`.
+    """
     from scipy.signal import resample_poly
 
     ratio = Fraction(wanted_hz / rate_hz).limit_denominator(1000)

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rtdd.catalog.columns import NANOS
-from rtdd.support import cache as stored
+from rtdd.support import cache as disk_cache
 from rtdd.support.arrays import Array, Ints, rows_by_group
 from rtdd.support.errors import InputError, counted
 from rtdd.support.progress import Progress, silent
@@ -38,13 +38,13 @@ def _bytes_of(path: str, low: int = 0, high: int | None = None) -> Array:
 
 
 def _stamp(files: Iterable[str]) -> int:
-    """0 for no files."""
+    """A checksum of the files' names, sizes and times of change; 0 for no files."""
     states = [(os.path.basename(file), state.st_size, state.st_mtime_ns) for file in files for state in [os.stat(file)]]  # noqa: PTH116, PTH119
     return zlib.crc32(repr(states).encode()) + 1 if states else 0
 
 
 class _Files:
-    """Says once of each file that it is damaged."""
+    """What sources of files share: reading miniSEED records, and saying once of each file that it is damaged."""
 
     remote = False
 
@@ -68,10 +68,14 @@ class _Files:
 
 
 class SdsArchive(_Files):
-    """ROOT/YEAR/NET/STA/CHA.D/NET.STA.LOC.CHA.D.YEAR.DAY. Folders are listed; no code becomes part of a path."""
+    """A SeisComP Data Structure: ROOT/YEAR/NET/STA/CHA.D/NET.STA.LOC.CHA.D.YEAR.DAY.
+
+    Files are found by listing folders, so that no code from a catalog becomes part of a path.
+    """
 
     @property
     def name(self) -> str:
+        """The archive's URL, with an absolute path."""
         return f"sdsarchive://{self._root}"
 
     def _files(self, request: Request, days: Ints) -> dict[int, list[str]]:
@@ -94,6 +98,7 @@ class SdsArchive(_Files):
         return {day: sorted(found[day]) for day in days.tolist() if day in found}
 
     def fetch(self, request: Request) -> Traces:
+        """Decode the records that touch the spans, from the files of those days."""
         request = request.joined()
         spans = zip(*(days.tolist() for days in _days(request)), strict=True)
         days = np.array(sorted({day for first, last in spans for day in range(first, last + 1)}), np.int64)
@@ -101,6 +106,7 @@ class SdsArchive(_Files):
         return miniseed.decode([selection for file in files for selection in self._select(file, request)])
 
     def stamps(self, request: Request) -> Ints:
+        """For each span, a checksum of the state of its first and last day's files."""
         first, last = _days(request)
         stamp = {day: _stamp(files) for day, files in self._files(request, np.union1d(first, last)).items()}
         return np.array(
@@ -135,7 +141,7 @@ class _Entry(NamedTuple):
     high: int
 
 
-class Folder(_Files):
+class FileSource(_Files):
     """One file, or all in a folder and below it. The index is kept for as long as no file changes."""
 
     def __init__(self, root: Path, progress: Progress = silent) -> None:
@@ -148,8 +154,8 @@ class Folder(_Files):
             if name[0] != "." and Path(path := f"{top}/{name}").is_file()
         )
         self._stamp = _stamp(self._paths)
-        key = stored.key(_INDEX_VERSION, self._paths, self._stamp)
-        index = stored.arrays("waveform-index", key, lambda: self._index(progress))
+        key = disk_cache.key(_INDEX_VERSION, self._paths, self._stamp)
+        index = disk_cache.arrays("waveform-index", key, lambda: self._index(progress))
         self._stream, self._numbers = index["stream"], index["numbers"]
         stations, station = np.unique([name.split(".")[1] for name in self._stream.tolist()], return_inverse=True)
         self._rows = dict(zip(stations.tolist(), rows_by_group(station.astype(np.int64), len(stations)), strict=True))
@@ -165,6 +171,7 @@ class Folder(_Files):
 
     @property
     def name(self) -> str:
+        """The URL of the file or folder, with an absolute path."""
         return f"file://{self._root}"
 
     def _index(self, progress: Progress) -> dict[str, Array]:
@@ -188,6 +195,7 @@ class Folder(_Files):
         return {"stream": np.array([entry.stream for entry in entries], str), "numbers": numbers, **lists}
 
     def fetch(self, request: Request) -> Traces:
+        """Read the parts of the files that, by the index, touch the spans."""
         request, rows, matches = (
             request.joined(),
             self._rows.get(request.station, np.zeros(0, np.int64)),
@@ -213,6 +221,7 @@ class Folder(_Files):
         return Traces.concatenate([miniseed.decode(selections), *others])
 
     def stamps(self, request: Request) -> Ints:
+        """One checksum for all spans, of the state of all the files when the source was opened."""
         return np.full(len(request), self._stamp, np.int64)
 
 
@@ -260,7 +269,9 @@ class StreamSource:
             self._traces[trace.stats.station].append(trace)
 
     def fetch(self, request: Request) -> Traces:
+        """Copy the parts of the station's traces that the spans cover."""
         return Traces.of_obspy(self._traces.get(request.station, ()), request.joined())
 
     def stamps(self, request: Request) -> Ints:
+        """Zeros, since there are no files behind a stream."""
         return np.zeros(len(request), np.int64)

@@ -44,6 +44,7 @@ class Records:
 
     @classmethod
     def scan(cls, data: Array) -> "Records":
+        """Find the records in an array of bytes, without decoding their samples. Damaged bytes are counted."""
         most, data = len(data) // _SMALLEST_RECORD, data.view()
         data.flags.writeable = False
         offset, size, start_ns, samples = (np.empty(most, np.int64) for _ in range(4))
@@ -58,10 +59,14 @@ class Records:
 
     @property
     def end_ns(self) -> Ints:
+        """The time, since 1970, one sample after each record's last."""
         return self.headers.start_ns + (self.headers.samples / self.headers.rate_hz * NANOS).astype(np.int64)
 
     def wanted(self, request: Request, source: str) -> "Selection":
-        """The request must have been joined. The records are copied, so the file can be closed."""
+        """The records that a request asks for, copied so that the file can be closed.
+
+        The request must have been joined. `source` names the file or service in messages.
+        """
         headers, period_ns = self.headers, (NANOS / self.headers.rate_hz).astype(np.int64)
         matching = self.stream.isin(filter(request.matches, self.stream.names))
         rows = np.flatnonzero(matching & request.touches(headers.start_ns - period_ns, self.end_ns))
@@ -82,7 +87,7 @@ class Records:
 
 
 class Selection(NamedTuple):
-    """Records, one after another."""
+    """The bytes of chosen records, one after another, with a row of the other columns for each record."""
 
     data: Array
     size: Ints
@@ -109,13 +114,13 @@ def obspy_reading() -> Iterator[list[warnings.WarningMessage]]:
 
 
 def decode(selections: Sequence[Selection]) -> Traces:
-    """A record that cannot be decoded is reported, and leaves a gap."""
+    """The samples of the chosen records. One that cannot be decoded is reported, and leaves a gap."""
     if not (selections := [part for part in selections if len(part.size)]):
         return Traces.of([])
     columns = zip(*selections, strict=True)
     whole = Selection._make(getattr(type(parts[0]), "concatenate", np.concatenate)(parts) for parts in columns)
     offset, first = np.append(0, np.cumsum(whole.size)), np.append(0, np.cumsum(whole.samples))
-    _line_up(whole.data, offset, first)
+    _rewrite_as_one_stream(whole.data, offset, first)
     samples, pending, lost = np.full(first[-1], np.nan), [(0, len(whole.size))], []
     while pending:
         low, high = pending.pop()
@@ -218,7 +223,10 @@ def _scan(data: Array, out: _Headers) -> tuple[int, int]:
 
 @kernel
 def _gather(data: Array, headers: _Headers, stream: Array, out: Array, opens: Array) -> None:
-    """A run ends where a record is a twentieth of a sample off its grid, so that a clock's drift does not add up."""
+    """Copy the records to `out`, and mark in `opens` those that begin a run of evenly spaced samples.
+
+    A run ends where a record is a twentieth of a sample off its grid, so that a clock's drift does not add up.
+    """
     at = head = samples = 0
     for row in range(len(opens)):
         source, target = data[headers.offset[row] :], out[at:]
@@ -239,7 +247,7 @@ def _put(data: Array, at: int, value: int, big: bool) -> None:
 
 
 @kernel
-def _line_up(data: Array, offset: Ints, first: Ints) -> None:
+def _rewrite_as_one_stream(data: Array, offset: Ints, first: Ints) -> None:
     """Rewrite the headers as one unbroken stream at 1 Hz. ObsPy then makes one trace, not thousands, which is slow."""
     for row in range(len(offset) - 1):
         at, big = offset[row], _is_big_endian(data, offset[row])

@@ -31,7 +31,7 @@ _SEEDLINK_RECORD_BYTES = 512
 _PLAIN_CODE = re.compile(r"[A-Za-z0-9_*?-]*")
 
 
-class _PassingError(Exception):
+class _TransientError(Exception):
     """A failure after which it is worth asking again."""
 
 
@@ -43,13 +43,14 @@ class _Service:
     remote = True
 
     def stamps(self, request: Request) -> Ints:
+        """Zeros, since a service does not tell whether its data have changed."""
         return np.zeros(len(request), np.int64)
 
-    def _patiently(self, ask: Callable[[], bytes]) -> bytes:
+    def _with_retries(self, ask: Callable[[], bytes]) -> bytes:
         for attempt in range(self.retries + 1):
             try:
                 return ask()
-            except (OSError, http.client.HTTPException, _PassingError) as error:
+            except (OSError, http.client.HTTPException, _TransientError) as error:
                 cause = (getattr(error, "strerror", "") or str(error) or type(error).__name__).strip().split("\n")[0]
             if attempt < self.retries:
                 log.info("%s: %s; asking again in %g s", self.name, cause, FIRST_WAIT_S * 2**attempt)
@@ -75,11 +76,14 @@ def _channel_pattern(request: Request) -> str:
 
 @dataclass(frozen=True)
 class Dataselect(_Service):
+    """An fdsnws-dataselect service, asked by bulk requests through ObsPy's client."""
+
     url: str
     """Up to, and without, `/query`."""
     login: tuple[str | None, str | None] = field(repr=False)
 
     def fetch(self, request: Request) -> Traces:
+        """Ask for many spans in each request, and for half as many if the service finds that too large."""
         request = request.joined()
         codes = f"{request.network or ANY} {request.station} {request.location or '--'} {_channel_pattern(request)}"
         spans = zip(*(_iso(ns) for ns in (request.start_ns - 1000, request.end_ns + 1000)), strict=True)
@@ -91,7 +95,7 @@ class Dataselect(_Service):
         from obspy.clients.fdsn import header
 
         try:
-            return self._patiently(lambda: self._query(lines))
+            return self._with_retries(lambda: self._query(lines))
         except header.FDSNRequestTooLargeException:
             if len(lines) == 1:
                 raise RtddError(f"{self.name} refuses even one window as too large") from None
@@ -123,7 +127,7 @@ class Dataselect(_Service):
         ) as error:
             raise RtddError(f"{self.name} refuses the request: {str(error).splitlines()[0]}") from None
         except header.FDSNException as error:
-            raise _PassingError(error) from None
+            raise _TransientError(error) from None
         return reply.getvalue()
 
 
@@ -138,9 +142,12 @@ class SeedLink(_Service):
     address: tuple[str, int]
 
     def fetch(self, request: Request) -> Traces:
+        """Ask for each span on a connection of its own. Spans within two minutes of each other are joined."""
         spans = request.joined(_SEEDLINK_GAP_S) if _can_be_asked(request) else request[:0]
         ends = zip((spans.start_ns // NANOS).tolist(), (spans.end_ns // NANOS + 1).tolist(), strict=True)
-        return self._decode([self._patiently(partial(self._window, request, *span)) for span in ends], request.joined())
+        return self._decode(
+            [self._with_retries(partial(self._window, request, *span)) for span in ends], request.joined()
+        )
 
     def _window(self, request: Request, start_s: int, end_s: int) -> bytes:
         # For the future a server would hold the line until the data come.
@@ -152,13 +159,13 @@ class SeedLink(_Service):
         with socket.create_connection(self.address, self.timeout_s) as connection, connection.makefile("rb") as reader:
             connection.sendall(b"HELLO\r\n")
             if not reader.readline(1000).startswith(b"SeedLink") or not reader.readline(1000):
-                raise _PassingError("it does not greet as a SeedLink server")
+                raise _TransientError("it does not greet as a SeedLink server")
             for command in (f"STATION {station}", f"SELECT {location}{_channel_pattern(request)}.D", f"TIME {span}"):
                 connection.sendall(f"{command}\r\n".encode())
                 if (answer := reader.readline(1000)).startswith(b"ERROR"):
                     return b""
                 if not answer.startswith(b"OK"):
-                    raise _PassingError(f"it did not answer {command.split()[0]}")
+                    raise _TransientError(f"it did not answer {command.split()[0]}")
             connection.sendall(b"END\r\n")
             return _packets(reader)
 
@@ -175,6 +182,6 @@ def _packets(reader: BinaryIO) -> bytes:
             break
         packet = reader.read(5 + _SEEDLINK_RECORD_BYTES)
         if mark[:2] != b"SL" or len(packet) < 5 + _SEEDLINK_RECORD_BYTES:
-            raise _PassingError("the connection broke off")
+            raise _TransientError("the connection broke off")
         records.append(packet[5:])
     return b"".join(records)

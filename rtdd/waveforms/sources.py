@@ -16,7 +16,7 @@ from rtdd.support.arrays import Ints
 from rtdd.support.errors import InputError, RtddError, shown
 from rtdd.support.progress import Progress, silent
 from rtdd.waveforms import cache
-from rtdd.waveforms.local import Folder, SdsArchive, StreamSource
+from rtdd.waveforms.local import FileSource, SdsArchive, StreamSource
 from rtdd.waveforms.remote import Dataselect, SeedLink
 from rtdd.waveforms.traces import Request, Source, Traces
 
@@ -28,20 +28,23 @@ _TIMEOUT_S, _RETRIES = 60.0, 4
 
 
 @dataclass(frozen=True)
-class Combined:
+class CombinedSource:
     """Each source is asked for the spans that those before it did not fill."""
 
     sources: Sequence[Source]
 
     @property
     def name(self) -> str:
+        """A combined:// URL of the sources' names, in the order in which they are asked."""
         return "combined://" + ";".join(source.name for source in self.sources)
 
     @property
     def remote(self) -> bool:
+        """Whether any of the sources is a service."""
         return any(source.remote for source in self.sources)
 
     def fetch(self, request: Request) -> Traces:
+        """Ask the sources in turn. The failure of one is raised only if the others leave a span unfilled."""
         traces, failure = Traces.of([]), None
         for source in self.sources:
             try:
@@ -55,11 +58,15 @@ class Combined:
         return traces
 
     def stamps(self, request: Request) -> Ints:
+        """The sum of the sources' stamps, which changes when any of them does."""
         return np.sum([source.stamps(request) for source in self.sources], axis=0)
 
 
 def open_source(given: Any, performance: Performance, progress: Progress = silent, fill_cache: bool = False) -> Source:
-    """Services are cached. Files are quick to read again, so they are cached only where the user asks for it."""
+    """The source for a URL, a path or an ObsPy Stream. Raises InputError if it is none of them, or is not there.
+
+    Services are cached. Files are quick to read again, so they are cached only where the user asks for it.
+    """
     if not isinstance(given, str | os.PathLike):
         if not hasattr(given, "traces"):
             raise InputError(f"waveforms: found {type(given).__name__}, expected an ObsPy Stream, or {_EXPECTED}")
@@ -73,7 +80,7 @@ def open_source(given: Any, performance: Performance, progress: Progress = silen
     if missing:
         log.warning("%s is not there, so only the waveforms cached in %s are used", missing[0], folder)
     if cached or fill_cache or (performance.cache_waveforms and (source.remote or performance.cache_directory)):
-        return cache.Cached(source, folder, performance.cached_length_s)
+        return cache.CachedSource(source, folder, performance.cached_length_s)
     return source
 
 
@@ -84,14 +91,15 @@ def _parse(url: str, missing: list[Path], progress: Progress) -> Source:
         # SeisComP writes the parts as slink/host:port and sdsarchive//path, and its own options after ??.
         parts = [re.sub(rf"^({_SCHEMES})/", r"\1://", part.strip("() ")) for part in rest.partition("??")[0].split(";")]
         sources = [_parse(part, missing, progress) for part in parts if part]
-        return Combined(sorted(sources, key=lambda source: isinstance(source, SeedLink)))
+        return CombinedSource(sorted(sources, key=lambda source: isinstance(source, SeedLink)))
     if scheme in ("file", "sdsarchive"):
         paths = [Path(part).expanduser() for part in (rest.split(",") if scheme == "sdsarchive" else [rest])]
         missing += [path for path in paths if not path.exists()]
         local = [
-            SdsArchive(path) if scheme == "sdsarchive" or _is_sds(path) else Folder(path, progress) for path in paths
+            SdsArchive(path) if scheme == "sdsarchive" or _is_sds(path) else FileSource(path, progress)
+            for path in paths
         ]
-        return local[0] if len(local) == 1 else Combined(local)
+        return local[0] if len(local) == 1 else CombinedSource(local)
     if not re.fullmatch(_SCHEMES, scheme):
         raise InputError(f"waveforms: found {shown(url)}, expected {_EXPECTED}")
     try:

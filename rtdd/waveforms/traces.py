@@ -23,7 +23,7 @@ class Request:
     station: str
     location: str
     channels: tuple[str, ...]
-    """In which `?` stands for any letter. The second half are other names for the first: HHN, HHE, HH1, HH2."""
+    """Codes in which `?` stands for any letter. The second half are alternatives to the first: HHN, HHE, HH1, HH2."""
     start_ns: Ints
     end_ns: Ints
 
@@ -35,19 +35,21 @@ class Request:
 
     @property
     def name(self) -> str:
+        """NET.STA.LOC and the channels, for messages and as the key of cached spans."""
         return f"{self.network}.{self.station}.{self.location}.{'|'.join(self.channels)}"
 
     def matches(self, stream: str) -> bool:
-        """`stream` is NET.STA.LOC.CHA."""
+        """Whether the stream, given as NET.STA.LOC.CHA, is one that is asked for."""
         network, station, location, channel = [*stream.split("."), "", "", ""][:4]
         here = station == self.station and self.network in (network, ANY) and self.location in (location, ANY)
         return here and self.has_channel(channel)
 
     def has_channel(self, channel: str) -> bool:
+        """Whether this channel code fits one of the request's patterns."""
         return any(fnmatchcase(channel, pattern) for pattern in self.channels)
 
     def joined(self, gap_s: float = 0) -> Self:
-        """The same times as spans in order, of which no two are nearer than the gap."""
+        """The request with its spans sorted, and merged where they overlap or are within `gap_s` of each other."""
         order = np.argsort(self.start_ns)
         start, end = self.start_ns[order], np.maximum.accumulate(self.end_ns[order])
         opens = np.append(True, start[1:] > end[:-1] + int(gap_s * NANOS))[: len(start)]
@@ -84,7 +86,7 @@ class Traces:
 
     @classmethod
     def of(cls, runs: Iterable[tuple[str, int, float, Array]]) -> Self:
-        """From each run's stream, start, rate and samples."""
+        """Traces from tuples of NET.STA.LOC.CHA, start in ns, rate in Hz and samples. Empty runs are dropped."""
         kept = [run for run in runs if len(run[3]) and run[2] > 0]
         count = np.array([len(run[3]) for run in kept], np.int64)
         start_ns, rate_hz = np.array([run[1] for run in kept], np.int64), np.array([run[2] for run in kept], float)
@@ -112,6 +114,7 @@ class Traces:
 
     @classmethod
     def concatenate(cls, parts: Sequence[Self]) -> Self:
+        """The runs of all the parts. Those that overlap or adjoin are not merged."""
         if len(parts := [part for part in parts if len(part)]) < 2:
             return parts[0] if parts else cls.of([])
         offsets = np.cumsum([0, *(len(part.samples) for part in parts)])
@@ -124,10 +127,11 @@ class Traces:
 
     @property
     def streams(self) -> list[str]:
+        """The distinct NET.STA.LOC.CHA of the runs, sorted."""
         return sorted(self.stream.names[code] for code in np.unique(self.stream.codes))
 
     def fills(self, request: Request) -> Mask:
-        """The spans for which no stream has a gap, and there are as many as the request needs."""
+        """Which of the request's spans are complete: no stream has a gap there, and enough channels have data."""
         whole, broken = np.zeros(len(request), np.int64), np.zeros(len(request), bool)
         for stream in self.streams:
             cuts = self.cut(stream, request.start_ns, request.end_ns)
@@ -135,20 +139,22 @@ class Traces:
             whole, broken = whole + (complete & (cuts.count > 0)), broken | ~complete
         return ~broken & (whole >= max(len(request.channels) // 2, 1))
 
-    def cut(self, stream: str, start_ns: Ints, end_ns: Ints) -> "Cuts":
-        """A row for each span, on the sample grid of the run that holds most of it."""
+    def cut(self, stream: str, start_ns: Ints, end_ns: Ints) -> "RawWindows":
+        """One stream's samples with a row for each span, on the sample grid of the run that holds most of that span."""
         own = self[np.flatnonzero(self.stream.isin([stream]))]
         own = own[np.lexsort((own.first, own.start_ns))]
         runs = _Runs(own.start_ns, own.end_ns, np.maximum.accumulate(own.end_ns), own.rate_hz, own.first, own.count)
         low, high = runs.reach_ns.searchsorted(start_ns), runs.start_ns.searchsorted(end_ns, "right")
-        anchor, first_ns, count = (np.zeros(len(start_ns), np.int64) for _ in range(3))
-        _anchor(runs, (start_ns, end_ns, low, high), anchor, first_ns, count)
+        main_run, first_ns, count = (np.zeros(len(start_ns), np.int64) for _ in range(3))
+        _choose_main_run(runs, (start_ns, end_ns, low, high), main_run, first_ns, count)
         samples = np.full((len(start_ns), count.max(initial=0)), np.nan)
-        _fill(runs, self.samples, (anchor, first_ns, low, high), count, samples)
-        return Cuts(first_ns, np.append(own.rate_hz, 0)[anchor], count, samples)
+        _fill(runs, self.samples, (main_run, first_ns, low, high), count, samples)
+        return RawWindows(first_ns, np.append(own.rate_hz, 0)[main_run], count, samples)
 
 
-class Cuts(NamedTuple):
+class RawWindows(NamedTuple):
+    """Raw samples with a row for each span, of which the first `count` belong to it. The first is at `first_ns`."""
+
     first_ns: Ints
     rate_hz: Floats
     """0 where there are no data at all."""
@@ -158,16 +164,20 @@ class Cuts(NamedTuple):
 
 
 class Source(Protocol):
+    """Anything that gives waveforms. `sources.open_source` makes one from what the user named."""
+
     @property
     def name(self) -> str:
-        """For messages, and the cache's key. It holds no password."""
+        """What messages call it, and the key of its cache. It holds no password."""
         ...
 
     @property
-    def remote(self) -> bool: ...
+    def remote(self) -> bool:
+        """Whether it is a service, whose answers are slow enough to be worth caching."""
+        ...
 
     def fetch(self, request: Request) -> Traces:
-        """May give more than was asked for. Missing data are no error; a service that fails raises RtddError."""
+        """The data in the request's spans, and perhaps more. Missing data are no error; a failure raises RtddError."""
         ...
 
     def stamps(self, request: Request) -> Ints:
@@ -186,33 +196,38 @@ class _Runs(NamedTuple):
 
 
 @kernel
-def _anchor(runs: _Runs, spans: tuple[Ints, Ints, Ints, Ints], anchor: Ints, first_ns: Ints, count: Ints) -> None:
-    """Of runs that hold as much of a span, the one whose middle is nearest wins: that is the event's own file."""
+def _choose_main_run(
+    runs: _Runs, spans: tuple[Ints, Ints, Ints, Ints], main_run: Ints, first_ns: Ints, count: Ints
+) -> None:
+    """For each span, choose the run that holds most of it, and find the span's first sample and count on that grid.
+
+    Of runs that hold as much, the one whose middle is nearest wins: that is the event's own file.
+    """
     start_ns, end_ns, low, high = spans
-    for row in range(len(anchor)):
-        anchor[row], most, nearest = -1, -1, 0
+    for row in range(len(main_run)):
+        main_run[row], most, nearest = -1, -1, 0
         for run in range(low[row], high[row]):
             held = min(end_ns[row], runs.end_ns[run]) - max(start_ns[row], runs.start_ns[run])
-            apart = abs((runs.start_ns[run] - start_ns[row]) + (runs.end_ns[run] - end_ns[row]))
-            if held > most or (held == most and apart < nearest):
-                anchor[row], most, nearest = run, held, apart
-        if anchor[row] >= 0:
-            period_ns, origin_ns = 1e9 / runs.rate_hz[anchor[row]], runs.start_ns[anchor[row]]
+            off_centre_ns = abs((runs.start_ns[run] - start_ns[row]) + (runs.end_ns[run] - end_ns[row]))
+            if held > most or (held == most and off_centre_ns < nearest):
+                main_run[row], most, nearest = run, held, off_centre_ns
+        if main_run[row] >= 0:
+            period_ns, origin_ns = 1e9 / runs.rate_hz[main_run[row]], runs.start_ns[main_run[row]]
             first_ns[row] = origin_ns + round(np.ceil((start_ns[row] - origin_ns) / period_ns) * period_ns)
             count[row] = int((end_ns[row] - first_ns[row]) / period_ns) + 1
 
 
 @kernel
 def _fill(runs: _Runs, samples: Floats, rows: tuple[Ints, Ints, Ints, Ints], count: Ints, out: Floats) -> None:
-    """The anchor's samples, then those of runs that lie on its grid and agree with it where they overlap."""
-    anchor, first_ns, low, high = rows
-    for row in range(len(anchor)):
-        for turn in range(low[row] - 1, high[row] if anchor[row] >= 0 else -1):
-            run = anchor[row] if turn < low[row] else turn
-            rate_hz = runs.rate_hz[anchor[row]]
+    """Copy the main run's samples, then those of runs that lie on its grid and agree with it where they overlap."""
+    main_run, first_ns, low, high = rows
+    for row in range(len(main_run)):
+        for turn in range(low[row] - 1, high[row] if main_run[row] >= 0 else -1):
+            run = main_run[row] if turn < low[row] else turn
+            rate_hz = runs.rate_hz[main_run[row]]
             exact = (runs.start_ns[run] - first_ns[row]) * rate_hz / 1e9
             at = round(exact)
-            if turn == anchor[row] or abs(exact - at) > 0.3 or abs(runs.rate_hz[run] / rate_hz - 1) > 1e-5:
+            if turn == main_run[row] or abs(exact - at) > 0.3 or abs(runs.rate_hz[run] / rate_hz - 1) > 1e-5:
                 continue
             begin, end, shift = max(at, 0), min(at + runs.length[run], count[row]), runs.first[run] - at
             agrees = True

@@ -22,12 +22,15 @@ _FEWEST_TO_PLACE = 6
 
 
 @dataclass(frozen=True)
-class Found:
+class DetectedEvents:
+    """The events that a scan detected, in a form that can be relocated."""
+
     columns: Columns
-    """A row for each detection."""
+    """The columns of `detections.csv`, with a row for each detection, whether it is new or in the catalog."""
     catalog: Catalog
     """The templates' catalog, and then the new events."""
     times: DifferentialTimes
+    """The differential times between each detection and the templates that found it."""
 
 
 class _Lags(NamedTuple):
@@ -37,15 +40,21 @@ class _Lags(NamedTuple):
     coefficient: Floats
 
 
-def gather(catalog: Catalog, arrivals: Arrivals, templates: Templates, peaks: list[Peak], least: float) -> Found:
-    """`least` is the coefficient that a lag needs."""
+def events_from_peaks(
+    catalog: Catalog, arrivals: Arrivals, templates: Templates, peaks: list[Peak], min_coefficient: float
+) -> DetectedEvents:
+    """Group the templates' peaks into events, and tell the new ones from those that the catalog has.
+
+    A new event gets its best template's picks, shifted by their lags, and that template's magnitude plus log₁₀ of the
+    median amplitude ratio. `min_coefficient` is the coefficient that a lag needs to be used.
+    """
     plan, decimals, known_ns = templates.plan, catalog.time_decimals(), catalog.events.time.epoch_ns()
     event = np.array([templates.event[peak.template] for peak in peaks], np.int64)
     shift_ns = (
         np.array([peak.sample - templates.reference[peak.template] for peak in peaks], np.int64) * plan.grid.period_ns
     )
     origin_ns, window_ns = known_ns[event] + shift_ns, plan.spacing * plan.grid.period_ns
-    groups, by_time = _merged(peaks, origin_ns, templates), np.argsort(known_ns)
+    groups, by_time = _group_peaks(peaks, origin_ns, templates), np.argsort(known_ns)
     best = np.array([group[0] for group in groups], np.int64)
     after = known_ns[by_time].searchsorted(origin_ns[best])
     sides = by_time[np.clip([after - 1, after], 0, len(by_time) - 1)]
@@ -57,9 +66,9 @@ def gather(catalog: Catalog, arrivals: Arrivals, templates: Templates, peaks: li
     own_ns = np.where(new, origin_ns[best], known_ns[nearest])
     for number, (group, row) in enumerate(zip(groups, rows.tolist(), strict=True)):
         for member in (member for member in group[:_MOST_LINKED] if event[member] != row):
-            lags = _lags(peaks[member], templates, least)
+            lags = _lags(peaks[member], templates, min_coefficient)
             if new[number] and member == group[0]:
-                places[number] = _placed(places[number], catalog, arrivals, lags)
+                places[number] = _starting_place(places[number], catalog, arrivals, lags)
                 copied = catalog.picks[arrivals.pick[lags.arrival]]
                 moment = _times(copied.time.epoch_ns() + shift_ns[member]).shifted(lags.lag_s, decimals)
                 picks.append(replace(copied, event=as_index([row] * len(copied)), time=moment))
@@ -82,7 +91,7 @@ def gather(catalog: Catalog, arrivals: Arrivals, templates: Templates, peaks: li
         "time": found.time,
         "template": catalog.events.id[event[best]],
         "coefficient": Numbers(np.array([peaks[at].coefficient for at in best]), 4),
-        "madRatio": Numbers(np.array([peaks[at].ratio for at in best]), 1),
+        "madRatio": Numbers(np.array([peaks[at].mad_ratio for at in best]), 1),
         "channels": Numbers(np.array([np.isfinite(peaks[at].windows[:, 1]).sum() for at in best], np.int64)),
         "magnitude": Numbers(found.magnitude, 2),
         "relativeMagnitude": Numbers(relative, 2),
@@ -94,7 +103,7 @@ def gather(catalog: Catalog, arrivals: Arrivals, templates: Templates, peaks: li
     every = DifferentialTimes.concatenate(times)
     # Two events of the catalog find each other.
     keys = np.column_stack([every.pair_keys(), every.station, every.wave]).astype(np.int64)
-    return Found(columns, whole, every[np.sort(np.unique(keys, axis=0, return_index=True)[1])])
+    return DetectedEvents(columns, whole, every[np.sort(np.unique(keys, axis=0, return_index=True)[1])])
 
 
 def _times(epoch_ns: Ints) -> Times:
@@ -108,8 +117,8 @@ def _ids(origin_ns: Ints, catalog: Catalog, decimals: int) -> Labels:
     return Labels.of(name + "b" * (name in taken) for name in names)
 
 
-def _merged(peaks: list[Peak], origin_ns: Ints, templates: Templates) -> list[list[int]]:
-    """In order of time, the peaks of each event with the best first."""
+def _group_peaks(peaks: list[Peak], origin_ns: Ints, templates: Templates) -> list[list[int]]:
+    """Group the peaks whose origin times agree. The groups are in order of time, each with its best peak first."""
     plan, order = templates.plan, np.argsort(origin_ns, kind="stable")
     ordered_ns, free, groups = origin_ns[order], np.ones(len(peaks), bool), []
     coefficient = np.array([peak.coefficient for peak in peaks])
@@ -129,24 +138,26 @@ def _merged(peaks: list[Peak], origin_ns: Ints, templates: Templates) -> list[li
             free[members] = False
             ranked = members[np.argsort(-merit[members], kind="stable")].tolist()
             groups.append([best, *(member for member in ranked if member != best)])
-            others = near(best, int(np.ptp(templates.waves[peaks[best].template].offset)) + plan.length)
+            others = near(best, int(np.ptp(templates.waveforms[peaks[best].template].offset)) + plan.length)
             free[others[coefficient[others] < _ECHO_SHARE * coefficient[best]]] = False
     return sorted(groups, key=lambda group: origin_ns[group[0]])
 
 
-def _lags(peak: Peak, templates: Templates, least: float) -> _Lags:
-    """Of an arrival's channels, the one with the highest coefficient."""
+def _lags(peak: Peak, templates: Templates, min_coefficient: float) -> _Lags:
+    """A peak's usable lags, one for each arrival: that of the channel with the highest coefficient."""
     (lag, coefficient, _), arrival = peak.windows.T, templates.arrival[peak.template]
-    rows = np.flatnonzero(np.isfinite(lag) & (coefficient >= least) & (coefficient > 0))
+    rows = np.flatnonzero(np.isfinite(lag) & (coefficient >= min_coefficient) & (coefficient > 0))
     rows = rows[np.argsort(-coefficient[rows], kind="stable")]
     rows = rows[np.unique(arrival[rows], return_index=True)[1]]
     return _Lags(arrival[rows], lag[rows] / templates.plan.grid.rate_hz, coefficient[rows])
 
 
-def _placed(place: Floats, catalog: Catalog, arrivals: Arrivals, lags: _Lags) -> Floats:
-    """The template's place, moved as the lags say for straight rays.
+def _starting_place(place: Floats, catalog: Catalog, arrivals: Arrivals, lags: _Lags) -> Floats:
+    """A new event's start: the template's place, moved as the lags say for straight rays.
 
-    Relocation keeps a cluster's centre, so events that all began at their template would drag it towards them.
+    It solves lag = δt − (T/d²)·r·δx by damped least squares with Cauchy weights, where r leads to the station, d is its
+    length and T the travel time. Relocation keeps a cluster's centre, so events that all began at their template would
+    drag it towards them.
     """
     if len(lags.arrival) < _FEWEST_TO_PLACE:
         return place

@@ -39,14 +39,18 @@ _BYTES_PER_SAMPLE = 24
 
 @dataclass(frozen=True)
 class Search:
+    """Which waveforms to scan, and the span of origin times to look in, in ns since 1970."""
+
     waveforms: Any
     template_waveforms: Any
-    """None: the same."""
+    """Where the templates are cut from; None means from `waveforms`."""
     begin_ns: int
     end_ns: int
 
     @classmethod
     def of(cls, waveforms: Any, template_waveforms: Any, begin: object, end: object) -> "Search":
+        """A search from times given as text or datetimes. Raises InputError if they are not times, or not in order."""
+
         def epoch_ns(given: object, name: str) -> int:
             moment = parse_moment(given.isoformat() if isinstance(given, datetime) else str(given))
             if moment is None or not 1900 < moment.year < 2100:
@@ -61,12 +65,16 @@ class Search:
 
 @dataclass(frozen=True)
 class Detected:
-    found: events.Found
+    """The result of a scan."""
+
+    found: events.DetectedEvents
     unused: Columns
+    """The id of each event that made no template, and the reason."""
     template_count: int
     new_count: int
 
     def write(self, output: Output) -> None:
+        """Write the detections, the unused templates, and the catalog and dt.cc with which to relocate them."""
         catalog = self.found.catalog
         names = maps.Names.of(catalog, maps.HYPODD_ID_DIGITS, stations.LABEL_WIDTH)
         output.csv(DETECTIONS, self.found.columns)
@@ -78,6 +86,7 @@ class Detected:
         maps.write_names(output, catalog, names)
 
     def summary(self, written: Iterable[Path] = ()) -> str:
+        """The closing summary: how many events were detected, and the files that were written."""
         count = len(self.found.columns["id"])
         found = f"{counted(self.template_count, 'template')} detected {counted(count, 'event')}"
         found += f", {self.new_count:,} of them new."
@@ -87,6 +96,7 @@ class Detected:
 def detect(
     catalog: Catalog, search: Search, settings: Settings, progress: Progress, saves: Checkpoint | None = None
 ) -> Detected:
+    """Scan continuous waveforms for events like the catalog's. With `saves`, an interrupted scan can be resumed."""
     profile, chosen, performance = settings.profile, settings.profile.detection, settings.site.performance
     if (waveforms := settings.site.record_stream or None if search.waveforms is None else search.waveforms) is None:
         raise InputError("no waveforms to scan; give -I SOURCE")
@@ -94,14 +104,14 @@ def detect(
     if search.template_waveforms is not None:
         own = open_source(search.template_waveforms, performance, progress)
     arrivals = usable_arrivals(catalog, profile.pick_rules)
-    made = templates.cut(catalog, arrivals, own, chosen, progress)
+    made = templates.cut_templates(catalog, arrivals, own, chosen, progress)
     unused = {
         "id": catalog.events.id[np.array(list(made.left_out), np.int64)],
         "reason": Labels.of(made.left_out.values()),
     }
     if made.left_out:
         example = f"event {unused['id'].text(0)} has {unused['reason'].text(0)}"
-        if not made.waves:
+        if not made.waveforms:
             raise InputError(f"no event makes a template; for example {example}")
         log.warning("%s left out; for example %s", counted(len(made.left_out), "template"), example)
     plan, period_ns = made.plan, made.plan.grid.period_ns
@@ -109,7 +119,7 @@ def detect(
         source,
         plan.grid,
         made.streams,
-        made.waves,
+        made.waveforms,
         made.lag_length,
         threshold=chosen.threshold,
         least_channels=chosen.min_channels,
@@ -128,11 +138,12 @@ def detect(
 
     rest_ns = (catalog.events.time[np.array(made.event)].epoch_ns() % period_ns).tolist()
     peaks = [peak for peak in peaks if in_span(peak.sample * period_ns + rest_ns[peak.template])]
-    found = events.gather(catalog, arrivals, made, peaks, chosen.min_coefficient)
-    return Detected(found, unused, len(made.waves), len(found.catalog.events) - len(catalog.events))
+    found = events.events_from_peaks(catalog, arrivals, made, peaks, chosen.min_coefficient)
+    return Detected(found, unused, len(made.waveforms), len(found.catalog.events) - len(catalog.events))
 
 
 def _scan(scan: Scan, segments: range, size: int, progress: Progress, saves: Checkpoint | None) -> list[Peak]:
+    """The peaks in order of time, from chunks of `size` segments that are spread over the threads or the cluster."""
     shapes = checksum(tuple(scan.templates))
     earlier, done, peaks, covered = (saves and saves.load("scan")) or (shapes, 0, [], np.zeros(len(scan.streams)))
     if earlier != shapes:

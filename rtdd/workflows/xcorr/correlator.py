@@ -46,15 +46,25 @@ _CHOOSING_KEYS = ("enable", "minCCCoef", "minStationDistance", "maxStationDistan
 
 @dataclass(frozen=True)
 class Correlator:
+    """Gives correlation times for a run's pairs of picks, from earlier files and from waveforms."""
+
     settings: Correlation
     source: Source | None
+    """None if nothing is to be measured, and only the files are used."""
     files: Sequence[Path]
+    """Earlier runs' correlation files, or folders of them. The first that has a pair gives it."""
     stores: ExtraSources = field(default_factory=ExtraSources)
+    """Where the channels' orientations are looked up."""
     partial: Path | None = None
+    """The folder in which measurements are saved as they come, for an interrupted run to go on from."""
 
     def run(
         self, catalog: Catalog, arrivals: Arrivals, links: Links, progress: Progress = silent
     ) -> MeasuredCorrelations:
+        """A lag and a coefficient for each equation of the links, or the reason why it has none.
+
+        The profile's thresholds are applied last, to reused and new measurements alike.
+        """
         sensors = Sensors(catalog, arrivals, self.settings, self.orientations(catalog))
         note = xcorr.Note([], self.source.name if self.source else "", xcorr.pick_checksums(catalog))
         done = MeasuredCorrelations(catalog, arrivals, links, sensors.unmeasured(links), note, [], 0, {})
@@ -67,11 +77,11 @@ class Correlator:
             found = self._measure(done, sensors, self.source, progress)
         self._apply_thresholds(done)
         done = replace(done, by_sensor=_by_sensor(done, sensors, found))
-        _warn_of_little(done, self.source)
+        _warn_if_none_accepted(done)
         return done
 
     def orientations(self, catalog: Catalog) -> Inventory | None:
-        """Read only if a component may need them."""
+        """The inventory with the channels' azimuths, or None if no component can need them."""
         lists = self.settings.p.components, self.settings.s.components
         if self.source is None or not any(not names or {"R", "T"} & set(names) for names in lists):
             return None
@@ -95,6 +105,7 @@ class Correlator:
         return []
 
     def _reuse(self, done: MeasuredCorrelations, path: Path) -> MeasuredCorrelations:
+        """Fill unmeasured equations from an earlier file, except for events whose picks have changed since."""
         note, links, reused = xcorr.read_note(path), done.links, done.reused
         self._say_how_made(path, note)
         changed = {
@@ -140,7 +151,7 @@ class Correlator:
             log.warning("%s was made with other settings, and is used as it is: %s", path, listed)
 
     def _measure(self, done: MeasuredCorrelations, sensors: Sensors, source: Source, progress: Progress) -> Mask:
-        """Returns the arrivals that got a window."""
+        """Correlate the equations that are still unmeasured, and return which arrivals got a window."""
         links, found, decimals = done.links, np.zeros(len(done.arrivals), bool), done.catalog.time_decimals()
         work = [
             entry
@@ -184,7 +195,7 @@ class Correlator:
         unsaved.clear()
 
     def forget_partial(self) -> None:
-        """Once the results hold all that it does."""
+        """Remove the measurements saved along the way. Call it once the result files hold them all."""
         if self.partial is not None and self.partial.is_dir():
             with suppress(OSError):
                 for pattern in ("[0-9]*-????.csv", ".*.part", "xcorr.json"):
@@ -203,14 +214,17 @@ class Correlator:
         lags.outcome[valid & (lags.coefficient < 0) & (not settings.allow_reversed)] = Outcome.REVERSED
 
 
-def _measured(source: Source, task: sensor_pairs.Task) -> sensor_pairs.Measured:
+def _measured(source: Source, task: sensor_pairs.SensorTask) -> sensor_pairs.SensorResult:
     return sensor_pairs.measure(task, source)
 
 
 def prepare(
     settings: Settings, waveforms: Any, files: Sequence[Path], progress: Progress = silent
 ) -> Correlator | None:
-    """None if nothing is to be correlated. What can be wrong with the settings or the source is found here."""
+    """The correlator that the profile and the given waveforms or files call for, or None if they call for none.
+
+    Faults in the settings or the source raise InputError here, before any long work.
+    """
     chosen = settings.profile.correlation
     given = waveforms is not None or bool(files)
     if chosen.enable is False and waveforms is not None:
@@ -227,7 +241,7 @@ def prepare(
 
 
 def waveform_source(settings: Settings, waveforms: Any, progress: Progress, fill_cache: bool = False) -> Source | None:
-    """That which was given, else the configuration's."""
+    """The waveforms that were given, else the configuration's record stream, else None. It checks the filter too."""
     if settings.profile.correlation.filtering.filter != AUTO:
         filters.parse(settings.profile.correlation.filtering.filter)
     if waveforms is None and not (waveforms := settings.site.record_stream):
@@ -236,6 +250,7 @@ def waveform_source(settings: Settings, waveforms: Any, progress: Progress, fill
 
 
 def _measuring_keys(settings: Correlation) -> dict[str, str]:
+    """The settings that shape a measurement, as text by their keys, for comparing one run with another."""
     keys = (key for key in keys_of(Correlation).values() if not key.name.endswith(_CHOOSING_KEYS))
     return {key.name: format_value(key.value_in(settings)) for key in keys}
 
@@ -265,7 +280,7 @@ def _by_sensor(done: MeasuredCorrelations, sensors: Sensors, found: Mask) -> Any
     return sensor_columns(done.catalog, rows)
 
 
-def _warn_of_little(done: MeasuredCorrelations, source: Source | None) -> None:
+def _warn_if_none_accepted(done: MeasuredCorrelations) -> None:
     counts = np.bincount(done.lags.outcome, minlength=len(Outcome))
     if counts[Outcome.ACCEPTED] == 0 and len(done.lags):
         log.warning(

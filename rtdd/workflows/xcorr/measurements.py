@@ -30,18 +30,24 @@ SUMMARY, DT_CC = "xcorr-summary.csv", "dt.cc"
 
 @dataclass(frozen=True)
 class MeasuredCorrelations:
+    """The correlations of a run's pairs of picks, with what is needed to write them."""
+
     catalog: Catalog
     arrivals: Arrivals
     links: Links
     lags: Lags
     """For each equation of the links."""
     note: xcorr.Note
+    """The settings, source and picks that they were made with, by which a later run checks them."""
     others: list[Columns]
-    """Rows of earlier files that this run had no use for."""
+    """Rows of earlier files that this run had no use for. They are written again, so that they are not lost."""
     reused: int
+    """How many of the lags came from earlier files."""
     by_sensor: Mapping[str, Column]
+    """The columns of `xcorr-summary.csv`."""
 
     def columns(self, equations: Ints) -> dict[str, Column]:
+        """The rows of the correlation file for these equations."""
         return self._rows.columns(equations) | xcorr.columns(self.lags[equations], self._decimals)
 
     @cached_property
@@ -54,14 +60,19 @@ class MeasuredCorrelations:
 
     @property
     def tried(self) -> Mask:
+        """Which equations lie within the limits of distance, whether or not they could be measured."""
         return self.lags.outcome != Outcome.TOO_FAR
 
     def parts(self) -> Iterator[Columns]:
+        """The rows of the correlation file for all tried equations, in pieces that take little memory."""
         tried = self.tried
         return (self.columns(part.start + np.flatnonzero(tried[part])) for part in self._rows.parts(0, len(tried)))
 
     def differences(self) -> DifferentialTimes:
-        """The accepted times, each from the input's origin times, with the coefficient's size as the weight."""
+        """The accepted differential times in s: the first travel time, less the second, less the lag.
+
+        Travel times count from the input's origin times. The weight is the size of the coefficient.
+        """
         rows = np.flatnonzero(self.lags.outcome == Outcome.ACCEPTED)
         first, second, arrivals = self.links.arrival1[rows], self.links.arrival2[rows], self.arrivals
         time_s = arrivals.travel_time_s[first] - arrivals.travel_time_s[second] - self.lags.lag_s[rows]
@@ -77,7 +88,10 @@ class MeasuredCorrelations:
         )
 
     def write(self, output: Output, folder: str = "") -> None:
-        """A dt.cc of the user's own is never replaced."""
+        """Write the correlation file, its summary and note, and a dt.cc. A dt.cc of the user's own is never replaced.
+
+        `folder` is a prefix within the output, such as `name/`.
+        """
         name = output.large(xcorr.NAME)
         path, earlier = output.folder / folder / DT_CC, xcorr.read_note(output.folder / folder / name)
         output.allow(f"{folder}{name}")
@@ -105,6 +119,7 @@ class MeasuredCorrelations:
         )
 
     def summary_lines(self) -> list[str]:
+        """For the closing summary: how many times were accepted, and why the others were not."""
         counts = np.bincount(self.lags.outcome, minlength=len(Outcome))
         accepted, measured = counts[Outcome.ACCEPTED], int(self.lags.measured.sum())
         lines = [
@@ -116,7 +131,7 @@ class MeasuredCorrelations:
 
 
 def sensor_columns(catalog: Catalog, rows: list[tuple[int, int, str, int, int, int, int, float]]) -> dict[str, Column]:
-    """From rows of the station, the wave, the band, and the figures."""
+    """The summary's columns, from rows of the station, the wave, the band, and the five figures named below."""
     station, wave, band, *figures = zip(*rows, strict=True) if rows else [()] * 8
     names = ("picks", "windows", "pairs", "accepted", "medianCoefficient")
     return {

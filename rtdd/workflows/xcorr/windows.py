@@ -3,29 +3,50 @@
 import io
 import re
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from rtdd.catalog.arrivals import usable_arrivals
 from rtdd.catalog.correlation_outcomes import REASONS, Outcome
-from rtdd.correlation.sensor_pairs import Sensor, Task, components_of
+from rtdd.correlation.sensor_pairs import SensorTask, WindowReader, components_of
 from rtdd.formats.output import Output, check_output
+from rtdd.profile.loader import Settings
 from rtdd.support.arrays import Array, Ints
 from rtdd.support.errors import InputError, RtddError, counted
 from rtdd.support.progress import Progress
 from rtdd.waveforms import cache
 from rtdd.waveforms.traces import Source
 from rtdd.workflows.inputs import sources
-from rtdd.workflows.jobs import Job
+from rtdd.workflows.inputs.catalogs import ExtraSources
 from rtdd.workflows.xcorr.correlator import Correlator, waveform_source
 from rtdd.workflows.xcorr.sensors import Sensors
 
 _FOLDER = "windows"
 
 
-def load_windows(job: Job, waveforms: str | None, dump: bool, progress: Progress) -> str:
-    """Read each pick's window, which fills the cache; with `dump`, write them as miniSEED instead."""
+class WindowJob(Protocol):
+    """What `load_windows` needs to know of a job."""
+
+    @property
+    def source(self) -> sources.Paths:
+        """The catalog's files or folder."""
+
+    @property
+    def stores(self) -> ExtraSources:
+        """Where else its origins and stations are looked up."""
+
+    @property
+    def folder(self) -> Path:
+        """Where files are written."""
+
+    @property
+    def settings(self) -> Settings:
+        """The profile, which shapes the windows, and the site's configuration."""
+
+
+def load_windows(job: WindowJob, waveforms: str | None, dump: bool, progress: Progress) -> str:
+    """Read each pick's window into the cache, or with `dump` write it filtered as miniSEED. Returns a summary."""
     settings, profile = job.settings, job.settings.profile
     if (source := waveform_source(settings, waveforms, progress, fill_cache=not dump)) is None:
         raise InputError("there are no waveforms to read; give -I SOURCE")
@@ -51,21 +72,21 @@ def load_windows(job: Job, waveforms: str | None, dump: bool, progress: Progress
     )
 
 
-def _read(task: Task, picks: Ints, source: Source, output: Output | None) -> Array:
+def _read(task: SensorTask, picks: Ints, source: Source, output: Output | None) -> Array:
     """Returns the picks' outcomes."""
-    sensor, best, traces = Sensor(task, source), np.full(len(task.time_ns), Outcome.NO_WAVEFORM, np.uint8), []
+    sensor, best, traces = WindowReader(task, source), np.full(len(task.time_ns), Outcome.NO_WAVEFORM, np.uint8), []
     for component, among in components_of(task):
         outcome, rows = best.copy(), picks[among[picks] & (best[picks] != Outcome.ACCEPTED)]
-        for clips in sensor.clips(component, rows, outcome):
-            spans = sensor.spans(clips.rows)
+        for filtered in sensor.read(component, rows, outcome):
+            spans = sensor.spans(filtered.rows)
             for row, first_ns, start_ns, end_ns in (
-                zip(clips.samples, clips.first_ns, *spans[:2], strict=True) if output else ()
+                zip(filtered.samples, filtered.first_ns, *spans[:2], strict=True) if output else ()
             ):
-                low, high = (int(np.ceil((ns - first_ns) * clips.rate_hz / 1e9)) for ns in (start_ns, end_ns))
+                low, high = (int(np.ceil((ns - first_ns) * filtered.rate_hz / 1e9)) for ns in (start_ns, end_ns))
                 letters = "12" if len(row) == 2 else "L" if component == "L2" else component
-                begin_ns = int(first_ns) + round(low / clips.rate_hz * 1e9)
+                begin_ns = int(first_ns) + round(low / filtered.rate_hz * 1e9)
                 traces += [
-                    _trace(sensor.name + letter, begin_ns, clips.rate_hz, data[low:high])
+                    _trace(sensor.name + letter, begin_ns, filtered.rate_hz, data[low:high])
                     for letter, data in zip(letters, row, strict=True)
                 ]
         best = np.where((best == Outcome.NO_WAVEFORM) | (outcome == Outcome.ACCEPTED), outcome, best)

@@ -7,31 +7,31 @@ from obspy.signal.cross_correlation import correlate_template
 from scipy.ndimage import gaussian_filter1d
 
 from rtdd.catalog.correlation_outcomes import Outcome
-from rtdd.correlation.pearson import Rules, measure, slide, windows_of
+from rtdd.correlation.pearson import AcceptanceRules, measure, slide, windows_of
 from rtdd.support.arrays import as_index
 from rtdd.support.errors import InputError
 from rtdd.waveforms import filters
 
-ANYTHING = Rules(0, 0, True)
+ANYTHING = AcceptanceRules(0, 0, True)
 
 
-def pair(first, second, reach, rules=ANYTHING, trusted=None):
+def pair(first, second, max_lag, rules=ANYTHING, trusted=None):
     lags = measure(
-        windows_of(np.array([first, second])[:, None], reach, 100), as_index([0]), as_index([1]), rules, trusted
+        windows_of(np.array([first, second])[:, None], max_lag, 100), as_index([0]), as_index([1]), rules, trusted
     )
     return Outcome(lags.outcome[0]), lags.coefficient[0], lags.lag_s[0]
 
 
 @given(st.integers(0, 10**6), st.integers(10, 300), st.integers(2, 150), st.floats(-1e4, 1e4))
-def test_the_peak_is_obspys(seed, length, reach, offset):
+def test_the_peak_is_obspys(seed, length, max_lag, offset):
     """On smooth traces, where the top between the samples is next to the best sample."""
-    data = gaussian_filter1d(np.random.default_rng(seed).normal(size=(2, length + 2 * reach)), 6) + offset
-    curve = correlate_template(data[1] - offset, data[0, reach:-reach])
-    peaks = slide(windows_of(data[:, None], reach, 100), as_index([0]), as_index([1]))
-    at = round(peaks.lag_s[0] * 100) + reach
+    data = gaussian_filter1d(np.random.default_rng(seed).normal(size=(2, length + 2 * max_lag)), 6) + offset
+    curve = correlate_template(data[1] - offset, data[0, max_lag:-max_lag])
+    peaks = slide(windows_of(data[:, None], max_lag, 100), as_index([0]), as_index([1]))
+    at = round(peaks.lag_s[0] * 100) + max_lag
     assert np.abs(curve).max() - 2e-3 <= abs(peaks.coefficient[0]) <= 1
     if peaks.at_edge[0]:
-        assert at in (0, 2 * reach)
+        assert at in (0, 2 * max_lag)
         assert peaks.coefficient[0] == pytest.approx(curve[at], abs=1e-3)
     else:
         before, top, after = curve[at - 1 : at + 2]
@@ -57,7 +57,7 @@ def test_swapping_turns_the_lag():
 
 
 def test_doubtful_peaks_are_named():
-    strict, noise = Rules(0.7, 1.5, False), np.random.default_rng(1).normal(0, 0.2, (2, 200))
+    strict, noise = AcceptanceRules(0.7, 1.5, False), np.random.default_rng(1).normal(0, 0.2, (2, 200))
     assert pair(pulse(0), pulse(0.205), 20)[0] == Outcome.EDGE
     assert pair(pulse(0), -pulse(0.1), 20, strict)[0] == Outcome.REVERSED
     assert pair(pulse(0), -pulse(0.1), 20)[:2] == (Outcome.ACCEPTED, pytest.approx(-1, abs=1e-3))
@@ -65,7 +65,7 @@ def test_doubtful_peaks_are_named():
         Outcome.AMBIGUOUS,
         Outcome.REVERSED,
     )
-    assert pair(pulse(0) + noise[0], pulse(0) + noise[1], 20, Rules(0.9, 0, True))[0] == Outcome.WEAK
+    assert pair(pulse(0) + noise[0], pulse(0) + noise[1], 20, AcceptanceRules(0.9, 0, True))[0] == Outcome.WEAK
     assert pair(pulse(0), np.ones(200), 20)[0] == Outcome.FLAT
 
 
