@@ -12,7 +12,7 @@ from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
 from rtdd.formats.output import Output
 from rtdd.report.findings import Findings
-from rtdd.report.frame import turned
+from rtdd.report.projection import along_and_across
 from rtdd.support.arrays import Floats
 
 _WIDTH_IN = 7.2
@@ -31,12 +31,14 @@ _MOST_VECTOR_POINTS = 20_000
 
 
 def make(found: Findings) -> dict[str, Figure]:
+    """The figures `map` and `sections`, and `residuals` if the results have any."""
     with mpl.rc_context(_STYLE):
         figures = {"map": _map(found), "sections": _sections(found), "residuals": _residuals(found)}
     return {name: figure for name, figure in figures.items() if figure is not None}
 
 
 def write(found: Findings, folder: Path) -> list[Path]:
+    """Write each figure into the folder as PDF and PNG, and return the files."""
     with Output(folder) as output, mpl.rc_context(_STYLE):
         for name, figure in make(found).items():
             for kind in ("pdf", "png"):
@@ -47,11 +49,11 @@ def write(found: Findings, folder: Path) -> list[Path]:
 
 def _stages(found: Findings) -> dict[str, Floats]:
     places = zip(_STAGES, (found.start, found.events.place), strict=True)
-    return {stage: found.frame.local(place) for stage, place in places if place is not None}
+    return {stage: found.projection.local(place) for stage, place in places if place is not None}
 
 
 def _limits(stages: dict[str, Floats]) -> Floats:
-    """Rows of each axis's ends. They hold every relocated event, and all but the wildest starts."""
+    """A row of the low and high end for each axis. They hold every relocated event, and all but the wildest starts."""
     points = np.vstack([stages["After"], *(np.percentile(points, [0.5, 99.5], axis=0) for points in stages.values())])
     low, high = points.min(axis=0), points.max(axis=0)
     margin = 0.06 * (high - low) + 0.02 * (high - low).max() + 1e-9
@@ -63,7 +65,7 @@ def _at_least(limits: Floats, span: float) -> Floats:
 
 
 def _dots(axes: Any, x: Floats, y: Floats, depth: Floats, found: Findings) -> Any:
-    low, high = np.percentile(found.events.place[:, 2] * found.frame.per_km, [1, 99])
+    low, high = np.percentile(found.events.place[:, 2] * found.projection.per_km, [1, 99])
     size = float(np.clip(250 / len(x) ** 0.65, 0.2, 25))
     axes.set_aspect("equal")
     return axes.scatter(
@@ -80,12 +82,12 @@ def _dots(axes: Any, x: Floats, y: Floats, depth: Floats, found: Findings) -> An
 
 
 def _map(found: Findings) -> Figure:
-    stages, unit = _stages(found), found.frame.unit
+    stages, unit = _stages(found), found.projection.unit
     east, north, _ = _limits(stages)
     east, north = _at_least(east, 0.6 * np.ptp(north)), _at_least(north, 0.5 * np.ptp(east))
     figure = Figure((_WIDTH_IN, 0.8 + 2.9 * np.ptp(north) / np.ptp(east)), layout="compressed")
     panels = figure.subplots(1, len(stages), sharex=True, sharey=True, squeeze=False)[0]
-    sites = found.frame.local(found.station_places)
+    sites = found.projection.local(found.station_places)
     power = 10 ** np.floor(np.log10(np.ptp(east) / 4))
     bar = max(step * power for step in (1, 2, 5) if step * power <= np.ptp(east) / 4 * 1.001)
     for axes, (stage, points) in zip(panels, stages.items(), strict=True):
@@ -96,14 +98,17 @@ def _map(found: Findings) -> Figure:
                 axes.transData, bar, f"{bar:g} {unit}", "lower left", pad=0.5, frameon=False, size_vertical=bar / 40
             )
         )
-        axes.set(title=stage, xlim=east, ylim=north, xlabel=found.frame.titles[0])
-    panels[0].set_ylabel(found.frame.titles[1])
+        axes.set(title=stage, xlim=east, ylim=north, xlabel=found.projection.titles[0])
+    panels[0].set_ylabel(found.projection.titles[1])
     figure.colorbar(dots, ax=panels, label=f"Depth ({unit})").ax.invert_yaxis()
     return figure
 
 
 def _sections(found: Findings) -> Figure:
-    stages, unit = {stage: turned(points, found.strike) for stage, points in _stages(found).items()}, found.frame.unit
+    stages, unit = (
+        {stage: along_and_across(points, found.strike) for stage, points in _stages(found).items()},
+        found.projection.unit,
+    )
     along, across, depth = _limits(stages)
     spans = [_at_least(limits, 0.4 * np.ptp(depth)) for limits in (along, across)]
     ratio = np.ptp(depth) / sum(map(np.ptp, spans))
@@ -127,7 +132,7 @@ def _sections(found: Findings) -> Figure:
 
 
 def _residuals(found: Findings) -> Figure | None:
-    record, unit, per_km = found.record, found.frame.unit, found.frame.per_km
+    record, unit, per_km = found.record, found.projection.unit, found.projection.per_km
     kinds = [key for key in ("histogram", "residualBySeparation", "coefficientBySeparation") if record.get(key)]
     kinds += ["rms"] * ({"startRms", "finalRms"} <= found.figures.keys())
     if not kinds:
@@ -158,9 +163,11 @@ def _residuals(found: Findings) -> Figure | None:
                 scale, title = (
                     (1000, "Residual quartiles (ms)") if kind.startswith("residual") else (1, "Correlation coefficient")
                 )
-                apart, low, middle, high = (np.array(record[kind][number], float) * [per_km, scale, scale, scale]).T
-                axes.fill_between(apart, low, high, color=colour, alpha=0.2, linewidth=0)
-                axes.plot(apart, middle, marker=".", **style)
+                separation, low, middle, high = (
+                    np.array(record[kind][number], float) * [per_km, scale, scale, scale]
+                ).T
+                axes.fill_between(separation, low, high, color=colour, alpha=0.2, linewidth=0)
+                axes.plot(separation, middle, marker=".", **style)
                 axes.set(xlabel=f"Separation ({unit})", ylabel=title)
         axes.set_title(f"({letter})", loc="left")
     figure.axes[0].legend()

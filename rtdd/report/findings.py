@@ -1,4 +1,4 @@
-"""Whatever a folder of results tells: rtdd's, scrtdd's or hypoDD's."""
+"""Reading what a report shows from a folder of results: rtdd's, scrtdd's or hypoDD's."""
 
 from collections import Counter
 from dataclasses import dataclass, field, replace
@@ -16,7 +16,7 @@ from rtdd.formats.hypodd.maps import Maps
 from rtdd.formats.scrtdd import triplet
 from rtdd.formats.text.sheet import Layout, Sheet
 from rtdd.inversion.medians import group_medians
-from rtdd.report.frame import Frame
+from rtdd.report.projection import LocalProjection
 from rtdd.support.arrays import Floats, Ints
 from rtdd.support.errors import InputError
 from rtdd.support.text import read_utf8
@@ -30,31 +30,37 @@ _RESIDUALS = Layout("phase", ("networkCode", "stationCode", "type"), ("locationC
 
 @dataclass(frozen=True)
 class Findings:
+    """The relocated events, and whatever else their folder tells. What it does not tell is None or empty."""
+
     name: str
     events: Events
     """The relocated ones."""
     figures: dict[str, Floats]
     """Their further columns, under the names of `reloc-event.csv`."""
     start: Floats | None = None
-    """Their starting places."""
+    """Their starting latitudes, longitudes and depths in km."""
     station_names: list[str] = field(default_factory=list)
     station_places: Floats = field(default_factory=lambda: np.zeros((0, 3)))
     reasons: dict[str, int] = field(default_factory=dict)
+    """How many events were not relocated, for each reason."""
     record: dict[str, Any] = field(default_factory=dict)
-    """As `workflows.record` makes it, or a part of that."""
+    """The run's record, as `workflows.results.run_record` makes it, or a part of that."""
     by_station: dict[str, Any] | None = None
     """A `title`, the stations' `names`, and `series` of residuals in s."""
 
     @cached_property
-    def frame(self) -> Frame:
-        return Frame.about(self.events.place)
+    def projection(self) -> LocalProjection:
+        """The projection for maps and sections, centred on the relocated events."""
+        return LocalProjection.about(self.events.place)
 
     @cached_property
     def cluster(self) -> Ints:
+        """Each event's cluster number; 1 where the files give none."""
         return np.nan_to_num(self.figures.get("cluster", np.ones(len(self.events))), nan=1).astype(np.int64)
 
     @cached_property
     def errors_km(self) -> Floats | None:
+        """Each event's errors east, north and in depth, or None if the files give none."""
         return (
             np.column_stack([self.figures[name] for name in results.ERRORS])
             if set(results.ERRORS) <= self.figures.keys()
@@ -63,15 +69,17 @@ class Findings:
 
     @cached_property
     def shifts_km(self) -> Floats | None:
+        """How far each event moved east, north and down from its start, or None if the starts are unknown."""
         return None if self.start is None else geometry.offsets_km(self.start, self.events.place)
 
     @cached_property
     def strike(self) -> float:
-        """The trend of the largest cluster."""
-        return self.frame.trend(self.events.place[self.cluster == np.bincount(self.cluster).argmax()])
+        """The azimuth of the largest cluster's long axis, in degrees from north."""
+        return self.projection.trend(self.events.place[self.cluster == np.bincount(self.cluster).argmax()])
 
 
 def read(folder: Path) -> Findings:
+    """Read a folder that holds `reloc-event.csv` or a hypoDD `.reloc` file. Raises InputError for any other."""
     if not folder.is_dir():
         raise InputError(f"{folder}: no such folder")
     if (folder / "reloc-event.csv").is_file():
@@ -86,7 +94,7 @@ def _first(folder: Path, *patterns: str) -> Path | None:
 
 
 def _with_start(found: Findings, start: Events) -> Findings:
-    """Starts that do not cover the events are those of another run."""
+    """Add the starting places, unless they lack one of the events: then they are those of another run."""
     row = found.events.id.rows_in(start.id)
     if (row < 0).any():
         return found

@@ -12,9 +12,8 @@ from pathlib import Path
 
 import uvicorn
 
-from rtdd.service import delivery
-from rtdd.service.delivery import Target
-from rtdd.service.feeds import DatabaseFeed, FdsnFeed, FolderFeed
+from rtdd.service.deliveries import Delivery, outbox
+from rtdd.service.feeds import Feed as Feed
 from rtdd.service.intake import Intake
 from rtdd.service.store import PICKS, WAVEFORMS
 from rtdd.service.web import routes
@@ -23,13 +22,14 @@ from rtdd.support.errors import InputError
 
 log = logging.getLogger(__name__)
 
-Feed = FolderFeed | DatabaseFeed | FdsnFeed
 _IDLE_S = 0.03
 _SHORTEST_TOKEN = 16
 
 
 @dataclass(frozen=True)
 class Listening:
+    """Where the web server listens, and the token that posting events needs. Only loopback may go without one."""
+
     host: str
     port: int
     token: str | None
@@ -51,6 +51,7 @@ def _is_loopback(host: str) -> bool:
 
 
 def _own_token(path: Path) -> str:
+    """The token in the state folder, which is made at the first start and is readable by its owner alone."""
     path.touch(0o600)
     if len(path.read_text()) < _SHORTEST_TOKEN:
         path.write_text(secrets.token_urlsafe(32))
@@ -58,9 +59,12 @@ def _own_token(path: Path) -> str:
 
 
 def serve(
-    worker: Worker, feeds: Sequence[Feed], targets: Mapping[str, Target], listening: Listening, poll_s: float
+    worker: Worker, feeds: Sequence[Feed], deliveries: Mapping[str, Delivery], listening: Listening, poll_s: float
 ) -> None:
-    """Until a signal ends it."""
+    """Run the worker, the feeds, the deliveries and the web server until a signal ends them.
+
+    Feeds are polled, and a newer reference is looked for, every `poll_s` seconds.
+    """
     try:
         family = socket.AF_INET6 if ":" in listening.host else socket.AF_INET
         listener = socket.create_server((listening.host, listening.port), family=family, backlog=1024)
@@ -70,16 +74,16 @@ def serve(
         **{stage: (partial(worker.step, stage), _IDLE_S) for stage in (PICKS, WAVEFORMS)},
         **{f"feed {feed.name}": (feed.poll, poll_s) for feed in feeds},
         **{
-            f"delivery {name}": (partial(delivery.deliver_next, worker.store, name, target), 0.2)
-            for name, target in targets.items()
+            f"delivery {name}": (partial(outbox.deliver_next, worker.store, delivery), 0.2)
+            for name, delivery in deliveries.items()
         },
-        "editions": (worker.follow_editions, poll_s),
+        "editions": (worker.load_newest_references, poll_s),
     }
-    troubles, stop = dict.fromkeys(parts, ""), threading.Event()
+    failures, stop = dict.fromkeys(parts, ""), threading.Event()
     for name, (step, pause_s) in parts.items():
-        threading.Thread(target=_repeat, args=(name, step, pause_s, troubles, stop), name=name, daemon=True).start()
+        threading.Thread(target=_repeat, args=(name, step, pause_s, failures, stop), name=name, daemon=True).start()
     token = listening.token or _own_token(worker.store.folder / "token")
-    app = routes.make_app(worker, Intake(worker.store, worker.routes), token, troubles.copy)
+    app = routes.make_app(worker, Intake(worker.store, worker.routes), token, failures.copy)
     log.log(logging.WARNING - 1, "Serving on http://%s:%d", listening.host, listener.getsockname()[1])
     try:
         uvicorn.Server(uvicorn.Config(app, log_level="warning", access_log=False, timeout_graceful_shutdown=5)).run(
@@ -92,16 +96,16 @@ def serve(
 
 
 def _repeat(
-    name: str, step: Callable[[], bool | None], pause_s: float, troubles: dict[str, str], stop: threading.Event
+    name: str, step: Callable[[], bool | None], pause_s: float, failures: dict[str, str], stop: threading.Event
 ) -> None:
-    """A step says whether there is more to do at once. Trouble is logged when it begins and when it ends."""
+    """Call `step` until told to stop, pausing unless it returns True. A failure is logged as it begins and ends."""
     while not stop.is_set():
         try:
-            busy, trouble = step(), ""
+            busy, failure = step(), ""
         except Exception as error:
-            busy, trouble = False, str(error) or type(error).__name__
-        if trouble != troubles[name]:
-            log.warning("%s: %s", name, trouble or "working again")
-        troubles[name] = trouble
+            busy, failure = False, str(error) or type(error).__name__
+        if failure != failures[name]:
+            log.warning("%s: %s", name, failure or "working again")
+        failures[name] = failure
         if not busy:
-            stop.wait(max(pause_s, 1.0 * bool(trouble)))
+            stop.wait(max(pause_s, 1.0 * bool(failure)))

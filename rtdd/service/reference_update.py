@@ -1,4 +1,4 @@
-"""A new edition of the reference: the old one and the events since, relocated together."""
+"""Making a new version (edition) of the reference catalog: the old one and the events since, relocated together."""
 
 import tempfile
 import time
@@ -20,11 +20,15 @@ from rtdd.workflows.inputs import models
 from rtdd.workflows.results import reporting, writing
 from rtdd.workflows.single_event.routing import Route
 from rtdd.workflows.steps.pair import Options
-from rtdd.workflows.xcorr import correlator as correlating
+from rtdd.workflows.xcorr.correlator import PARTIAL, Correlator
 
 
 def update(worker: Worker, route: Route, progress: Progress) -> str:
-    """Events that cannot be paired keep their places. The edition is announced only once its files are whole."""
+    """Relocate a profile's reference with the events solved since, store the result, and return a summary.
+
+    Events that cannot be paired keep their places. The new version is entered in the store, where a running service
+    finds it, only once its files are whole.
+    """
     store, name, old = worker.store, route.settings.name, route.reference.catalog
     solved = (store.solution.c[column].label(f"new_{column}") for column in ("time", "latitude", "longitude", "depth"))
     known, query = set(old.events.id.names), store.current(store.event, *solved).where(store.solution.c.profile == name)
@@ -36,16 +40,16 @@ def update(worker: Worker, route: Route, progress: Progress) -> str:
         catalog, time_us = worker.catalog_of(row), np.array([round(row["new_time"] * 1e6)], "datetime64[us]")
         place = np.array([[row["new_latitude"], row["new_longitude"], row["new_depth"]]])
         new.append(replace(catalog, events=replace(catalog.events, place=place, time=Times.from_datetime64(time_us))))
-    merged, previous = assembly.merge([old, *new], keep_ids=True), store.latest_edition(name)
+    merged, previous = assembly.merge([old, *new], keep_ids=True), store.newest_reference(name)
     earlier = (worker.folder_of(previous) if previous else route.files[0].parent) / xcorr.NAME
     files, correlator = [earlier] * earlier.is_file(), route.correlator
     if files or correlator:
-        correlator = correlating.Correlator(
+        correlator = Correlator(
             route.settings.profile.correlation,
             correlator.source if correlator else None,
             files,
             route.stores,
-            store.folder / correlating.PARTIAL,
+            store.folder / PARTIAL,
         )
     with writing.recorded_log() as log_lines:
         relocation = relocate.relocate(
@@ -65,10 +69,7 @@ def update(worker: Worker, route: Route, progress: Progress) -> str:
     with Output(folder) as output:
         writing.write_results(output, relocation, log_lines)
         triplet.write(output, assembly.merge([relocation.moved, unmoved], keep_ids=True))
-    with store.changing() as connection:
-        connection.execute(
-            store.edition.insert().values(profile=name, folder=f"editions/{folder.name}", made=time.time())
-        )
+    store.execute(store.edition.insert().values(profile=name, folder=f"editions/{folder.name}", made=time.time()))
     if correlator:
         correlator.forget_partial()
     return (

@@ -15,10 +15,20 @@ from rtdd.database.seiscomp.connection import Database
 from rtdd.support.errors import InputError, RtddError
 
 PICKS, WAVEFORMS = "picks", "waveforms"
+"""The stages of an event: it is relocated with its picks at once, and with correlation times later."""
 Row = Mapping[Any, Any]
+
+_LONGEST_WAIT_S = 300
+
+
+def retry_wait_s(attempts: int, first_wait_s: float = 1) -> float:
+    """How long failed work is put off after so many earlier attempts: twice as long each time, up to five minutes."""
+    return min(first_wait_s * 2 ** min(attempts, 10), _LONGEST_WAIT_S)
 
 
 class Store:
+    """The service's own database: SQLite in the state folder, or the one at `url`. `migrations` defines its tables."""
+
     def __init__(self, folder: Path, url: str | None = None) -> None:
         folder.mkdir(parents=True, exist_ok=True)
         self.folder, self._writing = folder, threading.Lock()
@@ -40,6 +50,7 @@ class Store:
 
     @contextmanager
     def changing(self) -> Iterator[sa.Connection]:
+        """A connection for one transaction, which is committed if the block ends well. One writer runs at a time."""
         with self._writing, _as_own_error(), self._engine.connect() as connection:
             if connection.dialect.name == "sqlite":  # its driver would begin only at the first change
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
@@ -47,14 +58,30 @@ class Store:
             connection.commit()
 
     def rows(self, query: Any) -> Sequence[Row]:
+        """All the rows that a query selects, each by its columns' names."""
         with _as_own_error(), self._engine.connect() as connection:
             return connection.execute(query).mappings().all()
 
+    def first(self, query: Any) -> Row | None:
+        """The first row that a query selects, or None."""
+        return next(iter(self.rows(query.limit(1))), None)
+
+    def execute(self, *statements: Any) -> None:
+        """Run statements that change the store, as one transaction."""
+        with self.changing() as connection:
+            for statement in statements:
+                connection.execute(statement)
+
     def count(self, table: sa.Table, *conditions: Any) -> int:
+        """How many rows of the table meet all the conditions."""
         return int(self.rows(sa.select(sa.func.count().label("n")).select_from(table).where(*conditions))[0]["n"])
 
     def accept(self, events: Sequence[Row]) -> int:
-        """Returns how many are new or revised. One that is known as it is, or in a later form, changes nothing."""
+        """Store events and make them due for relocation. Returns how many are new or revised.
+
+        An event whose origin and picks are known already is not relocated again, and one older than the stored form is
+        ignored.
+        """
         table, changed = self.event, 0
         with self.changing() as connection:
             for event in events:
@@ -79,13 +106,15 @@ class Store:
         return changed
 
     def next_due(self, stage: str) -> Row | None:
+        """The event that has been due longest for this stage, or None."""
         due = self.event.select().where(self.event.c.stage == stage, self.event.c.due <= time.time())
-        return next(iter(self.rows(due.order_by(self.event.c.due).limit(1))), None)
+        return self.first(due.order_by(self.event.c.due))
 
     def finish(self, event: Row, changes: Row, solution: Row | None = None, targets: Sequence[str] = ()) -> None:
-        """Nothing happens if the event was revised meanwhile.
+        """Record the worker's step on an event: `changes` to its row, and perhaps a new solution.
 
-        A new solution takes the place of one that is undelivered.
+        The solution is queued for each delivery named in `targets`, in place of any that is still undelivered. Nothing
+        happens if the event was revised while the worker had it.
         """
         table = self.event
         unchanged = table.update().where(
@@ -111,23 +140,26 @@ class Store:
         )
 
     def marked(self, name: str) -> str | None:
+        """The value that a feed last stored under this name to remember its progress, or None."""
         return next((row["value"] for row in self.rows(self.mark.select().where(self.mark.c.name == name))), None)
 
     def set_mark(self, name: str, value: str) -> None:
-        with self.changing() as connection:
-            connection.execute(self.mark.delete().where(self.mark.c.name == name))
-            connection.execute(self.mark.insert().values(name=name, value=value))
+        """Store a feed's progress under this name, in place of the earlier value."""
+        self.execute(
+            self.mark.delete().where(self.mark.c.name == name), self.mark.insert().values(name=name, value=value)
+        )
 
     def refuse(self, source: str, reason: str) -> None:
-        with self.changing() as connection:
-            connection.execute(
-                self.refusal.delete().where(self.refusal.c.source == source, self.refusal.c.reason == reason)
-            )
-            connection.execute(self.refusal.insert().values(source=source, reason=reason, received=time.time()))
+        """Note that input from `source` was set aside, for the home page. A repeated reason is listed once."""
+        self.execute(
+            self.refusal.delete().where(self.refusal.c.source == source, self.refusal.c.reason == reason),
+            self.refusal.insert().values(source=source, reason=reason, received=time.time()),
+        )
 
-    def latest_edition(self, profile: str) -> Row | None:
+    def newest_reference(self, profile: str) -> Row | None:
+        """The row of the profile's newest reference catalog, or None while it has only the one it began with."""
         query = self.edition.select().where(self.edition.c.profile == profile).order_by(self.edition.c.key.desc())
-        return next(iter(self.rows(query.limit(1))), None)
+        return self.first(query)
 
 
 def _sqlite(path: Path) -> sa.Engine:
@@ -147,4 +179,4 @@ def _as_own_error() -> Iterator[None]:
 
 
 class StoreError(RtddError):
-    """Passing trouble, which says nothing of the event in hand."""
+    """The store cannot be reached just now. The event in hand is not at fault, and stays due."""

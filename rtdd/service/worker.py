@@ -12,7 +12,7 @@ from rtdd.catalog.inventory import Inventory
 from rtdd.catalog.tables import Catalog
 from rtdd.formats.results import plain
 from rtdd.formats.xml.stream import XmlFile
-from rtdd.service.store import PICKS, WAVEFORMS, Row, Store
+from rtdd.service.store import PICKS, WAVEFORMS, Row, Store, retry_wait_s
 from rtdd.support.errors import InputError, RtddError
 from rtdd.workflows.inputs import bulletins, sources
 from rtdd.workflows.inputs.catalogs import ExtraSources
@@ -22,45 +22,59 @@ from rtdd.workflows.single_event.routing import Route, SingleRelocation
 
 log = logging.getLogger(__name__)
 
-LONGEST_WAIT_S = 300
 _TRIES_FOR_LATE_WAVEFORMS = 6
 _ENOUGH_WAVEFORMS = 0.8
 
 
 class Worker:
+    """Relocates the store's events one at a time, each against the reference catalog of its region.
+
+    `targets` names the deliveries for which each new solution is queued.
+    """
+
     def __init__(self, store: Store, routes: Sequence[Route], targets: Sequence[str]) -> None:
         self.store, self.routes, self._targets = store, routes, targets
-        self.editions: dict[str, int] = {}
-        self.follow_editions()
+        self.reference_versions: dict[str, int] = {}
+        self.load_newest_references()
 
-    def follow_editions(self) -> bool:
-        """A new reference is made ready beside the old one, and then takes its place."""
+    def load_newest_references(self) -> bool:
+        """Switch each profile to its newest reference catalog, which is made ready before it replaces the old.
+
+        Returns False, which tells the service's loop to pause before the next call.
+        """
         for route in self.routes:
-            edition = self.store.latest_edition(route.settings.name)
-            if edition is not None and edition["key"] != self.editions.get(route.settings.name):
+            edition = self.store.newest_reference(route.settings.name)
+            if edition is not None and edition["key"] != self.reference_versions.get(route.settings.name):
                 route.reference = route.with_catalog(
                     sources.read_catalog(sources.catalog_files(self.folder_of(edition)))
                 )
-                self.editions[route.settings.name] = edition["key"]
+                self.reference_versions[route.settings.name] = edition["key"]
                 log.info("Profile %s uses edition %d of its reference", route.settings.name, edition["key"])
         self._stations = Inventory.of_stations(routing.known_stations(self.routes))
         return False
 
     def folder_of(self, edition: Row) -> Path:
+        """The folder with the files of a version of the reference, given its row in the store."""
         return self.store.folder / edition["folder"]
 
     def catalog_of(self, event: Row) -> Catalog:
+        """A stored event as a catalog of one event, with the origin that is to be relocated and its picks."""
         stores = ExtraSources([XmlFile(f"event {event['id']}", event["scml"])], usual_stations=lambda: self._stations)
         catalog = bulletins.read([], stores, listed={event["origin_id"]: "the service"})
         return replace(catalog, events=replace(catalog.events, id=catalog.events.id.renamed([event["id"]])))
 
     def step(self, stage: str) -> bool:
-        """Returns whether an event was due. No fault in one event stops the others."""
+        """Relocate the next event that is due for this stage, and return whether there was one.
+
+        An event that fails with picks is set aside with the reason. With waveforms it is tried again while they are
+        late, and its solution is replaced only by one with more correlation times. No fault in one event stops the
+        others.
+        """
         if (event := self.store.next_due(stage)) is None:
             return False
         delay_s = self.routes[0].settings.site.performance.delay_s
         again = {
-            "due": time.time() + min(max(delay_s, 1) * 2 ** min(event["attempts"], 10), LONGEST_WAIT_S),
+            "due": time.time() + retry_wait_s(event["attempts"], max(delay_s, 1)),
             "attempts": event["attempts"] + 1,
         }
         done = {"stage": None, "due": None}
@@ -97,6 +111,7 @@ class Worker:
         return True
 
     def _row(self, relocation: SingleRelocation, stage: str) -> Row:
+        """The store's row for a solution. Its errors are in km, its RMS in s, and its time in seconds since 1970."""
         assert relocation.catalog.provenance is not None
         solution, moved, origin = (
             relocation.solutions[0],
@@ -108,7 +123,7 @@ class Worker:
             **{
                 "stage": stage,
                 "profile": solution.settings.name,
-                "edition": self.editions.get(solution.settings.name, 0),
+                "edition": self.reference_versions.get(solution.settings.name, 0),
             },
             **{"origin_id": origin.id, "source_id": origin.source_id, "origin": origin.text, "made": time.time()},
             **dict(

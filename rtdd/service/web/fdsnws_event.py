@@ -13,13 +13,13 @@ from rtdd.formats.text.render import CsvWriter, Numbers
 from rtdd.formats.text.timestamps import parse_moment
 from rtdd.formats.xml import quakeml, scml
 from rtdd.formats.xml.markup import escaped, leaf
-from rtdd.service.delivery import whole_columns, whole_event
+from rtdd.service.solved_event import SolvedEvent
 from rtdd.service.worker import Worker
 from rtdd.support.errors import InputError, shown
 
 VERSION = "1.2.0"
 CATALOGS = ("realtime", "reference")
-MOST_EVENTS, MOST_WHOLE_EVENTS, MOST_ROWS = 20_000, 1000, 2_000_000
+MOST_EVENTS, MOST_EVENTS_WITH_PICKS, MOST_ROWS = 20_000, 1000, 2_000_000
 
 _BOUNDS = {"starttime": "time", "endtime": "time", "updatedafter": "made"} | {
     f"{end}{name}": name for end in ("min", "max") for name in ("latitude", "depth", "magnitude")
@@ -48,12 +48,17 @@ _SHORT = {"start": "starttime", "end": "endtime", "lat": "latitude", "lon": "lon
 _ERRORS = {"errorEast": "error_east", "errorNorth": "error_north", "errorDepth": "error_depth"}
 
 
-class TooMuchError(InputError):
+class TooLargeError(InputError):
+    """A request, or its answer, is over the limit. It becomes HTTP status 413."""
+
     pass
 
 
 def parse(given: Mapping[str, str]) -> dict[str, Any]:
-    """An empty value, as a form sends it, is none."""
+    """A query's parameters as typed values under their full names, with defaults. Times become seconds since 1970.
+
+    An empty value, as a form sends it, counts as not given. Anything else that is wrong raises InputError.
+    """
     query: dict[str, Any] = {"catalog": "realtime", "orderby": "time", "format": "xml", "nodata": 204, "offset": 1}
     for name, text in ((_SHORT.get(name, name), text) for name, text in given.items() if text):
         if (kind := PARAMETERS.get(name)) is None:
@@ -82,6 +87,7 @@ def _value(text: str, kind: str) -> Any:
 
 
 def select(worker: Worker, query: dict[str, Any]) -> pd.DataFrame:
+    """The events that match a parsed query, in its order. Depths and errors are in km."""
     table = _reference(worker) if query["catalog"] == "reference" else _solutions(worker, query)
     keep = np.array(table.id == query["eventid"]) if "eventid" in query else np.ones(len(table), bool)
     for name, column in _BOUNDS.items():
@@ -98,15 +104,15 @@ def select(worker: Worker, query: dict[str, Any]) -> pd.DataFrame:
         keep &= (degrees >= query.get("minradius", 0)) & (degrees <= query.get("maxradius", 180))
     column, _, rising = query["orderby"].partition("-")
     table = table[keep].sort_values([column, "id"], ascending=bool(rising))[query["offset"] - 1 :][: query.get("limit")]
-    most = MOST_ROWS if query["format"] != "xml" else MOST_WHOLE_EVENTS if _wants_whole(query) else MOST_EVENTS
+    most = MOST_ROWS if query["format"] != "xml" else MOST_EVENTS_WITH_PICKS if _wants_picks(query) else MOST_EVENTS
     if len(table) > most:
-        raise TooMuchError(
+        raise TooLargeError(
             f"{len(table):,} events match, and the limit is {most:,}; narrow the query, or use limit and offset"
         )
     return table
 
 
-def _wants_whole(query: dict[str, Any]) -> bool:
+def _wants_picks(query: dict[str, Any]) -> bool:
     return query["catalog"] == "realtime" and any(query.get(name) for name in PARAMETERS if name.startswith("include"))
 
 
@@ -141,15 +147,16 @@ def _reference(worker: Worker) -> pd.DataFrame:
 
 
 def iso(seconds: float) -> str:
+    """Seconds since 1970 as ISO 8601 text in UTC, to the microsecond."""
     return datetime.fromtimestamp(seconds, UTC).isoformat(timespec="microseconds").replace("+00:00", "Z")
 
 
 def write(worker: Worker, table: pd.DataFrame, query: dict[str, Any], file: Any) -> str:
-    """Returns the media type."""
+    """Write the selected events to a binary file in the query's format, and return the media type."""
     if query["format"] == "xml":
         objects = (
-            _whole(worker, table)
-            if _wants_whole(query)
+            _with_picks(worker, table)
+            if _wants_picks(query)
             else (part for row in table.itertuples() for part in _brief(row))
         )
         file.writelines(quakeml.text(quakeml.events_of(objects)))
@@ -171,11 +178,11 @@ def write(worker: Worker, table: pd.DataFrame, query: dict[str, Any], file: Any)
     return "text/plain"
 
 
-def _whole(worker: Worker, table: pd.DataFrame) -> Iterator[tuple[str, bytes]]:
+def _with_picks(worker: Worker, table: pd.DataFrame) -> Iterator[tuple[str, bytes]]:
     store = worker.store
     for key in table.key.tolist():
-        for row in store.rows(store.current(*whole_columns(store)).where(store.event.c.key == key)):
-            yield from whole_event(row)[0]
+        for row in store.rows(SolvedEvent.query(store).where(store.event.c.key == key)):
+            yield from SolvedEvent.from_row(row).objects
 
 
 def _brief(row: Any) -> Iterator[tuple[str, bytes]]:
@@ -192,6 +199,7 @@ def _brief(row: Any) -> Iterator[tuple[str, bytes]]:
 
 
 def wadl(base: str) -> str:
+    """The description of the query's parameters that clients such as ObsPy ask for. `base` is the site's address."""
     parameters = "".join(f'<param name="{name}" style="query" type="xs:{kind}"/>' for name, kind in PARAMETERS.items())
     return (
         '<application xmlns="http://wadl.dev.java.net/2009/02" xmlns:xs="http://www.w3.org/2001/XMLSchema">'

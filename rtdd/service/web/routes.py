@@ -1,4 +1,4 @@
-"""The routes."""
+"""The service's HTTP routes: its pages, posting events, health, metrics and fdsnws-event."""
 
 import hmac
 import io
@@ -14,8 +14,8 @@ from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, generate_l
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
-from rtdd.report.page import asset
-from rtdd.service.feeds import LARGEST_INPUT_BYTES
+from rtdd.report.rendering import asset
+from rtdd.service.feeds.interface import LARGEST_INPUT_BYTES
 from rtdd.service.intake import Intake
 from rtdd.service.store import PICKS, WAVEFORMS, Store, StoreError
 from rtdd.service.web import fdsnws_event, pages
@@ -25,17 +25,18 @@ from rtdd.support.text import GZIP_MARK
 
 _ASSETS = ("plotly.js", "draw.js", "service.js", "style.css")
 _FDSN = "/fdsnws/event/1"
-Troubles = Callable[[], Mapping[str, str]]
+Failures = Callable[[], Mapping[str, str]]
 """For each part of the service, what is wrong with it now, or nothing."""
 
 
-def make_app(worker: Worker, intake: Intake, token: str, troubles: Troubles) -> FastAPI:
+def make_app(worker: Worker, intake: Intake, token: str, failures: Failures) -> FastAPI:
+    """The web application. Posting an event needs `token`; all that only reads is open."""
     app, registry = FastAPI(docs_url=None, redoc_url=None, openapi_url=None), CollectorRegistry()
-    registry.register(_Gauges(worker.store, troubles))
+    registry.register(_Gauges(worker.store, failures))
 
     @app.exception_handler(InputError)
     def bad_request(request: Request, error: InputError) -> Response:
-        status = 413 if isinstance(error, fdsnws_event.TooMuchError) else 400
+        status = 413 if isinstance(error, fdsnws_event.TooLargeError) else 400
         return PlainTextResponse(f"Error {status}: {error}\n", status)
 
     @app.exception_handler(StoreError)
@@ -66,13 +67,13 @@ def make_app(worker: Worker, intake: Intake, token: str, troubles: Troubles) -> 
         async for chunk in request.stream():
             body += chunk
             if len(body) > LARGEST_INPUT_BYTES:
-                raise fdsnws_event.TooMuchError(f"the limit is {LARGEST_INPUT_BYTES:,} bytes")
+                raise fdsnws_event.TooLargeError(f"the limit is {LARGEST_INPUT_BYTES:,} bytes")
         return await run_in_threadpool(_take, intake, bytes(body))
 
     @app.get("/health")
     def health() -> Response:
         """It names the parts that fail. Why they do is in the log, for it may hold names of hosts."""
-        failing = sorted(name for name, trouble in troubles().items() if trouble)
+        failing = sorted(name for name, failure in failures().items() if failure)
         waiting = worker.store.count(worker.store.event, worker.store.event.c.stage == PICKS)
         return JSONResponse(
             {"status": "failing" if failing else "ok", "failing": failing, "waiting": waiting}, 503 if failing else 200
@@ -127,8 +128,8 @@ def _add_fdsn(app: FastAPI, worker: Worker) -> None:
 
 
 class _Gauges(Collector):
-    def __init__(self, store: Store, troubles: Troubles) -> None:
-        self._store, self._troubles = store, troubles
+    def __init__(self, store: Store, failures: Failures) -> None:
+        self._store, self._failures = store, failures
 
     def collect(self) -> Iterator[Any]:
         store, column = self._store, self._store.event.c
@@ -142,8 +143,8 @@ class _Gauges(Collector):
         for state, condition in states.items():
             events.add_metric([state], store.count(store.event, condition))
         parts = GaugeMetricFamily("rtdd_up", "Whether a part's latest step succeeded", labels=["part"])
-        for name, trouble in self._troubles().items():
-            parts.add_metric([name], not trouble)
+        for name, failure in self._failures().items():
+            parts.add_metric([name], not failure)
         yield from (events, parts)
         yield GaugeMetricFamily(
             "rtdd_deliveries_waiting", "Solutions that have yet to be handed on", store.count(store.delivery)

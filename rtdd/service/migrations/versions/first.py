@@ -7,6 +7,8 @@ revision, down_revision = "1", None
 
 
 def upgrade() -> None:
+    """Create the tables of events, solutions, waiting deliveries, feeds' marks, refused input and references."""
+
     def numbers(*names: str) -> list[sa.Column[float]]:
         return [sa.Column(name, sa.Double) for name in names]
 
