@@ -22,6 +22,8 @@ class Rays(NamedTuple):
 
 
 class TravelTimes(NamedTuple):
+    """A model's answer, with a row for each of the rays that were asked for."""
+
     time_s: Floats
     gradient: Floats
     """Rows of the time's change, in s/km, as the source moves east, north and down."""
@@ -30,12 +32,18 @@ class TravelTimes(NamedTuple):
 
     @classmethod
     def empty(cls, count: int) -> "TravelTimes":
+        """Room for `count` rays, with undefined values."""
         return cls(np.empty(count), np.empty((count, 3)), np.empty(count, bool))
 
 
 class Model(Protocol):
+    """A velocity model, as the rest of the program sees it."""
+
     def times(self, sources: Floats, receivers: Floats, rays: Rays) -> TravelTimes:
-        """First arrivals between places given as rows of latitude, longitude and depth in km."""
+        """The travel time of each ray, and its derivatives by the source's place.
+
+        `sources` and `receivers` are rows of latitude, longitude and depth in km below sea level.
+        """
         ...
 
 
@@ -45,4 +53,13 @@ class Tabulated(Protocol):
 
     def select(self, stations: Stations, phases: Sequence[str]) -> tuple[Model, Mask]:
         """The model for these receivers and phases, and for each [station, phase] whether it has a table."""
+        ...
+
+
+@runtime_checkable
+class Blurrable(Protocol):
+    """A model whose times have kinks at interfaces, and which can smooth them over a source's depth."""
+
+    def blurred_times(self, sources: Floats, blur_km: Floats, receivers: Floats, rays: Rays) -> TravelTimes:
+        """Like `Model.times`, but averaged over places `blur_km` above and below each source."""
         ...
