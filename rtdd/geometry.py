@@ -13,7 +13,7 @@ EARTH_RADIUS_KM = 6371.00877
 
 
 def wrap_longitude(longitude: Floats) -> Floats:
-    """Into −180…180°; values already there keep every bit."""
+    """Bring degrees of longitude into −180…180°. Values that are already there keep every bit."""
     return np.where(np.abs(longitude) > 180, (longitude + 180) % 360 - 180, longitude)
 
 
@@ -32,17 +32,20 @@ def _frames(places: Floats) -> Floats:
 
 
 def cartesian(places: Floats) -> Floats:
-    """Earth-centred coordinates in km."""
+    """Earth-centred coordinates in km: x towards 0°N 0°E, y towards 0°N 90°E, and z towards the north pole."""
     return local_frames(places)[:, 2] * (places[:, 2:] - EARTH_RADIUS_KM)
 
 
 def distance_km(first: Floats, second: Floats) -> Floats:
-    """The straight line between places, row by row."""
+    """The length of the straight line between two places, row by row."""
     return np.linalg.norm(cartesian(first) - cartesian(second), axis=1)
 
 
 def moved(places: Floats, steps_km: Floats) -> Floats:
-    """Go east and north along a great circle at each place's own depth, then down. Holds at the poles too."""
+    """The places that local vectors lead to: along a great circle at each place's own depth, and then down.
+
+    This holds at the poles too.
+    """
     frames = local_frames(places)
     radius_km = EARTH_RADIUS_KM - places[:, 2:]
     turn = (steps_km[:, :1] * frames[:, 0] + steps_km[:, 1:2] * frames[:, 1]) / radius_km
@@ -61,9 +64,10 @@ def offsets_km(origins: Floats, places: Floats) -> Floats:
 
 
 def compact_order(points: Floats, group_start: Index, leaf_size: int) -> Ints:
-    """Reorder each group of points so that it is the leaf order of a k-d tree.
+    """The order of points that makes each group the leaves of a k-d tree, from left to right.
 
-    Counted from a group's first point, every aligned run of `leaf_size` × 2ᵏ points fills a compact box.
+    Group g is the rows `group_start[g]:group_start[g + 1]`. Counted from a group's first point, every aligned run of
+    `leaf_size` × 2ᵏ points then fills a compact box.
     """
     order = np.arange(len(points))
     if not len(points):

@@ -11,10 +11,13 @@ from rtdd.traveltime.interface import Model, Rays, TravelTimes
 
 @dataclass(frozen=True)
 class ByStation:
+    """Sends each ray to the model of its receiver: `models[model_of_receiver[receiver]]`."""
+
     models: Sequence[Model]
     model_of_receiver: Ints
 
     def times(self, sources: Floats, receivers: Floats, rays: Rays) -> TravelTimes:
+        """Ask each model for the rays to its own stations, and join the answers."""
         result, chosen = TravelTimes.empty(len(rays.source)), self.model_of_receiver[rays.receiver]
         for number in np.flatnonzero(np.bincount(chosen)).tolist():
             rows = np.flatnonzero(chosen == number)

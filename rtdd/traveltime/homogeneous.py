@@ -14,6 +14,8 @@ from rtdd.traveltime.interface import Rays, TravelTimes
 
 @dataclass(frozen=True)
 class Homogeneous:
+    """Uniform rock, above sea level too."""
+
     vp_km_s: float
     vs_km_s: float
 
@@ -21,6 +23,7 @@ class Homogeneous:
         return f"homogeneous, Vp {self.vp_km_s:g} and Vs {self.vs_km_s:g} km/s"
 
     def times(self, sources: Floats, receivers: Floats, rays: Rays) -> TravelTimes:
+        """The straight distance over the velocity, for each ray."""
         result = TravelTimes.empty(len(rays.source))
         ends = (geometry.local_frames(sources), geometry.EARTH_RADIUS_KM - sources[:, 2], geometry.cartesian(receivers))
         slowness = 1 / np.array([self.vp_km_s, self.vs_km_s], float)

@@ -13,6 +13,7 @@ from rtdd import geometry
 from rtdd.support import parallel
 from rtdd.support.arrays import Floats, Index, as_index
 from rtdd.support.jit import inlined, kernel, signed
+from rtdd.traveltime.bearing import arc_components
 from rtdd.traveltime.interface import Rays, TravelTimes
 
 # A point on an interface is moved this far into the layer above, so that it has one layer.
@@ -36,10 +37,12 @@ class _Ends(NamedTuple):
 
 
 class Layered:
+    """A 1-D model of flat layers, each with one P and one S velocity in km/s."""
+
     def __init__(
         self, top_km: Floats, vp_km_s: Floats, vs_km_s: Floats, radius_km: float = geometry.EARTH_RADIUS_KM
     ) -> None:
-        """`top_km` increases, and is counted down from sea level."""
+        """`top_km` increases, and is counted down from sea level. `radius_km` turns epicentral angles into ranges."""
         tops, slowness = np.array(top_km, float), 1 / np.array([vp_km_s, vs_km_s], float)
         self.top_km, self.vp_km_s, self.vs_km_s, self._radius_km = tops, vp_km_s, vs_km_s, float(radius_km)
         self._layers = _Layers(tops, slowness, np.array([_leg_table(tops, row) for row in slowness]))
@@ -49,13 +52,17 @@ class Layered:
         return f"{len(vp)} layers, Vp from {vp.min():g} to {vp.max():g} km/s" if len(vp) > 1 else f"Vp {vp[0]:g} km/s"
 
     def times(self, sources: Floats, receivers: Floats, rays: Rays) -> TravelTimes:
+        """For each ray, the earliest of the direct wave and the head waves along all interfaces."""
         result = TravelTimes.empty(len(rays.source))
         ends = (self._ends(sources), self._ends(receivers))
         parallel.divide(_trace, len(rays.source), ends, rays, self._layers, self._radius_km, result, cost=20)
         return result
 
     def blurred_times(self, sources: Floats, blur_km: Floats, receivers: Floats, rays: Rays) -> TravelTimes:
-        """The mean of the times from so far above and below each source, with their slope as the depth derivative."""
+        """The mean of the times from `blur_km` above and below each source, which is held to at most 0.5 km.
+
+        The depth derivative is the slope between the two, so it does not jump as a source crosses an interface.
+        """
         offset = np.outer(blur_km.clip(1e-7, _MOST_BLUR_KM), [0, 0, 1])
         above, below = (self.times(sources + sign * offset, receivers, rays) for sign in (-1, 1))
         parallel.divide(_average, len(rays.source), rays.source, offset, below, above)
@@ -128,21 +135,18 @@ def _direct_wave(range_km: float, work: Floats, first: int, last: int) -> tuple[
 def _trace(
     low: int, high: int, ends: tuple[_Ends, _Ends], rays: Rays, layers: _Layers, radius_km: float, result: TravelTimes
 ) -> None:
-    """∂T/∂range = p and ∂T/∂depth = ±√(s² − p²) at the source, positive where the ray leaves upward.
+    """Fill in rays `low` to `high` with the earliest of the direct wave and the head waves.
 
-    A head wave takes T = s_refractor·range + the delays of its two legs, beyond the range that they span.
+    A head wave takes T = s_refractor·range + the delays of its two legs, beyond the range that they span. For the ray
+    parameter p and the source's slowness s, both in s/km, ∂T/∂range = p and ∂T/∂depth = ±√(s² − p²), positive where the
+    ray leaves upward.
     """
     sources, receivers = ends
     top_km, leg = layers.top_km, layers.leg
     work, slowness = np.empty((len(top_km), 4)), layers.slowness
     for ray in range(low, high):
         source, receiver, wave = rays.source[ray], rays.receiver[ray], rays.wave[ray]
-        east = north = cosine = 0.0
-        for axis in range(3):
-            east -= sources.frames[source, 0, axis] * receivers.frames[receiver, 2, axis]
-            north -= sources.frames[source, 1, axis] * receivers.frames[receiver, 2, axis]
-            cosine += sources.frames[source, 2, axis] * receivers.frames[receiver, 2, axis]
-        sine = math.sqrt(east * east + north * north)
+        east, north, sine, cosine = arc_components(sources.frames, source, receivers.frames, receiver)
         range_km = radius_km * math.atan2(sine, cosine)
 
         source_km, receiver_km = sources.depth_km[source], receivers.depth_km[receiver]
@@ -184,7 +188,7 @@ def _trace(
 
 @kernel
 def _average(low: int, high: int, source: Index, offset: Floats, below: TravelTimes, above: TravelTimes) -> None:
-    """Into `above`."""
+    """Overwrite `above` with the mean of both results, and with ∂T/∂depth = (T_below − T_above) / (2·offset)."""
     for ray in range(low, high):
         for axis in range(2):
             above.gradient[ray, axis] = (above.gradient[ray, axis] + below.gradient[ray, axis]) / 2

@@ -6,24 +6,16 @@ from hypothesis import strategies as st
 from scipy.optimize import minimize
 
 from rtdd import geometry
-from rtdd.support.arrays import as_index
 from rtdd.traveltime.homogeneous import Homogeneous
-from rtdd.traveltime.interface import Rays
 from rtdd.traveltime.layered import Layered
 from tests.scenes import RADIUS_KM, cartesian
+from tests.traveltime.helpers import between
 
 TOPS, VP = np.array([0.0, 2, 5, 9, 20]), np.array([3.5, 5.8, 4.6, 6.2, 7.9])  # the third layer is a slow one
 
 
 def layered(tops=TOPS, vp=VP):
     return Layered(np.array(tops, float), np.array(vp, float), np.array(vp) / 1.75)
-
-
-def between(model, sources, receivers, wave=0):
-    rows = as_index(np.arange(len(sources)))
-    return model.times(
-        np.array(sources, float), np.array(receivers, float), Rays(rows, rows, np.full(len(rows), wave, np.uint8))
-    )
 
 
 def time_s(model, source_km, receiver_km, range_km):

@@ -22,6 +22,8 @@ _X, _Y, _Z, _SPEED, _TIME, _CORNER, _PER_KM, _TERMS, _CELL, _POINT = (
 
 
 class Lanes(NamedTuple):
+    """The rays that are being bent together, one in each lane of the vector instructions."""
+
     points: Floats
     wave: Ints
     """Negative in a lane that is free."""
@@ -29,12 +31,13 @@ class Lanes(NamedTuple):
 
 @kernel
 def new_lanes(most_segments: int) -> Lanes:
+    """Free lanes, with room for rays of up to this many segments."""
     return Lanes(np.zeros((most_segments + 1) * _POINT), np.zeros(_LANES, np.int64) - 1)
 
 
 @subroutine
 def put(lanes: Lanes, lane: int, wave: int, path: Floats, segments: int) -> None:
-    """The rows of `path` are x, y, z and velocity. Nothing is left of the lane's last ray."""
+    """Load a ray into a lane, in place of its last one. The rows of `path` are x, y and z in km, and the velocity."""
     lanes.wave[lane] = wave
     for point in range(segments + 1):
         for field in range(4):
@@ -45,7 +48,7 @@ def put(lanes: Lanes, lane: int, wave: int, path: Floats, segments: int) -> None
 
 @subroutine
 def take(lanes: Lanes, lane: int, path: Floats, segments: int) -> float:
-    """Returns the ray's time after a sweep, and copies its first two points."""
+    """The time in s of a lane's ray after a sweep. Its first two points are copied to `path`, for the take-off."""
     for point in range(2):
         for field in range(4):
             path[point, field] = lanes.points[point * _POINT + field * _LANES + lane]
@@ -157,7 +160,7 @@ def _add_segment(near: Floats) -> None:
 
 @subroutine
 def sweep(medium: Medium, enhancement: float, lanes: Lanes, segments: int) -> None:
-    """Move each inner point in turn, and time the new paths."""
+    """Move each inner point of every lane's ray in turn, and time the new paths (Um and Thurber, 1987)."""
     for point in range(1, segments + 1):
         near = lanes.points[(point - 1) * _POINT :]
         if point < segments:

@@ -27,6 +27,7 @@ _SHARE, _X, _SLOWNESS, _SLOPE, _FORCE, _STIFFNESS, _PIVOT, _COLUMNS = 0, 1, 4, 5
 
 
 def least_time(medium: Medium, ends: tuple[Floats, Floats], rays: Rays, result: TravelTimes) -> None:
+    """The `Tracer` that follows Fermat's principle: it makes T = ∫ds/v least over the shapes of each ray."""
     parallel.divide(_trace, len(rays.source), medium, ends, rays, result, cost=1000, uneven=True)
 
 
@@ -154,7 +155,11 @@ def _bend(medium: Medium, wave: int, chord: Floats, stride: int, points: Floats,
 
 @kernel
 def _trace(low: int, high: int, medium: Medium, ends: tuple[Floats, Floats], rays: Rays, result: TravelTimes) -> None:
-    """The gradient is ∂T/∂corner summed over the corners, each by how far it follows the source; in x, y and depth."""
+    """Fill in rays `low` to `high`: bend three coarse arcs, then refine the fastest of them.
+
+    The gradient, in s/km along x, y and depth, is Σ (1 − share)·∂T/∂corner, since a corner at that share of the chord
+    follows the source by 1 − share.
+    """
     chord, points = np.zeros((4, 3)), np.zeros((2 * _SEGMENTS + 1, _COLUMNS))
     work, best = np.zeros((4 + 2 * _MEMORY, 2 * _SEGMENTS + 2)), np.zeros(2 * _SEGMENTS + 2)
     for row in range(2 * _SEGMENTS + 1):

@@ -18,6 +18,8 @@ Cell = tuple[int, int, int]
 
 
 class Medium(NamedTuple):
+    """The grid in the form that kernels read: each cell's velocity in km/s is a trilinear polynomial."""
+
     bounds: Floats
     """Over [axis, cell]: where the cell begins and ends in km, and 1 / its width."""
     last_cell: Cell
@@ -31,6 +33,8 @@ Tracer = Callable[[Medium, tuple[Floats, Floats], Rays, TravelTimes], None]
 
 @dataclass(frozen=True)
 class Grid:
+    """A velocity model given at the nodes of a box in a flat frame. A ray with an end outside the box has no time."""
+
     frame: FlatFrame
     axes: tuple[Floats, Floats, Floats]
     """The nodes in x, y and depth, increasing, in km."""
@@ -54,6 +58,7 @@ class Grid:
         return Medium(bounds, (x, y, z), np.ascontiguousarray(np.stack(terms, axis=-1)))
 
     def times(self, sources: Floats, receivers: Floats, rays: Rays) -> TravelTimes:
+        """Trace the rays with `tracer`, and turn their gradients from the grid's axes to east, north and down."""
         ratio = self.vp_km_s / self.vs_km_s
         if np.ptp(ratio) > 1e-12:
             return self._traced(sources, receivers, rays)
@@ -99,7 +104,10 @@ def _locate(bounds: Floats, axis: int, last: int, cell: int, at: float) -> tuple
 def sample(
     medium: Medium, wave: int, x: float, y: float, z: float, near: Cell
 ) -> tuple[float, float, float, float, Cell]:
-    """The velocity in km/s, its three derivatives, and the cell, which the next call may start from."""
+    """The velocity in km/s at a point in km, its derivatives by x, y and z in 1/s, and the point's cell.
+
+    The search for the cell starts from `near`. Outside the grid, the velocity is that of the nearest edge.
+    """
     i, u, per_x = _locate(medium.bounds, 0, medium.last_cell[0], near[0], x)
     j, v, per_y = _locate(medium.bounds, 1, medium.last_cell[1], near[1], y)
     k, w, per_z = _locate(medium.bounds, 2, medium.last_cell[2], near[2], z)
@@ -114,8 +122,10 @@ def sample(
 
 @subroutine
 def chord_frame(ends: tuple[Floats, Floats], rays: Rays, ray: int, chord: Floats) -> float:
-    """Returns the chord's length. Its rows become: the source, the vector to the receiver, and unit vectors
-    across that, downward and sideways."""
+    """Fill `chord` with the axes about a ray's straight line, and return its length in km.
+
+    The four rows are the source, the vector to the receiver, and two unit vectors across that: downward and sideways.
+    """
     for axis in range(3):
         chord[0, axis] = ends[0][rays.source[ray], axis]
         chord[1, axis] = ends[1][rays.receiver[ray], axis] - chord[0, axis]

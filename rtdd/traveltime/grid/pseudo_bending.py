@@ -26,6 +26,8 @@ _ARC_HALF_ANGLE = math.radians(35)
 
 
 class Bending(NamedTuple):
+    """The ray-tracing parameters of a hypoDD control file."""
+
     planes: int
     """NDIP: how many planes the arcs lie in, from level on one side, through vertical, to level on the other."""
     planes_skipped: int
@@ -40,6 +42,7 @@ class Bending(NamedTuple):
     """NITPB."""
 
     def trace(self, medium: Medium, ends: tuple[Floats, Floats], rays: Rays, result: TravelTimes) -> None:
+        """The `Tracer` that bends rays with these parameters."""
         parallel.divide(_trace, len(rays.source), medium, ends, rays, self, result, cost=1000, uneven=True)
 
 
@@ -120,7 +123,7 @@ def _time_along(path: Floats, segments: int) -> float:
 
 
 @inlined
-def _leave(path: Floats, gradient: Floats, ray: int) -> None:
+def _take_off_gradient(path: Floats, gradient: Floats, ray: int) -> None:
     """The gradient is the first segment's direction, turned round, over the velocity at the source."""
     x, y, z = path[0, 0] - path[1, 0], path[0, 1] - path[1, 1], path[0, 2] - path[1, 2]
     scale = 1 / (math.sqrt(x * x + y * y + z * z) * path[0, 3])
@@ -131,6 +134,11 @@ def _leave(path: Floats, gradient: Floats, ray: int) -> None:
 def _trace(
     low: int, high: int, medium: Medium, ends: tuple[Floats, Floats], rays: Rays, bending: Bending, result: TravelTimes
 ) -> None:
+    """Fill in rays `low` to `high`: start from the fastest arc, and sweep until the time stops falling.
+
+    The time in s is Σ length·(1/v₀ + 1/v₁)/2 over the segments. The gradient, in s/km along x, y and depth, is −(the
+    ray's direction at the source)/v.
+    """
     chord, shape, path = np.zeros((4, 3)), np.empty(_MOST_SEGMENTS + 1), np.zeros((_MOST_SEGMENTS + 1, 4))
     for point in range(_MOST_SEGMENTS + 1):
         across = (2 * point / _MOST_SEGMENTS - 1) * math.sin(_ARC_HALF_ANGLE)
@@ -148,7 +156,7 @@ def _trace(
                 wave, sags = signed(rays.wave[ray]), signed(length_km / 2 / bending.sag_step_km) if segments > 1 else 0
                 _fastest_arc(medium, wave, chord, shape, bending, (signed(segments), signed(sags)), path)
                 result.time_s[ray] = _time_along(path, signed(segments))
-                _leave(path, result.gradient, ray)
+                _take_off_gradient(path, result.gradient, ray)
                 if bending.most_sweeps:
                     put(lanes, lane, wave, path, signed(segments))
                     ray_of[lane], sweeps_left[lane], busy = ray, bending.most_sweeps, busy + 1
@@ -162,6 +170,6 @@ def _trace(
                 gain_s = result.time_s[ray_of[lane]] - time_s
                 result.time_s[ray_of[lane]], sweeps_left[lane] = time_s, sweeps_left[lane] - 1
                 if gain_s >= 0:
-                    _leave(path, result.gradient, ray_of[lane])
+                    _take_off_gradient(path, result.gradient, ray_of[lane])
                 if sweeps_left[lane] == 0 or not gain_s > _LEAST_GAIN * time_s:
                     lanes.wave[lane], busy = -1, busy - 1

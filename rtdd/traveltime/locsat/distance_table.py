@@ -28,6 +28,8 @@ _Value = tuple[float, float, float]
 
 
 class DistanceTable(NamedTuple):
+    """One phase's times, ready for bicubic interpolation. Ranges are great-circle distances at sea level."""
+
     depth_km: Floats
     range_km: Floats
     nodes: Floats
@@ -36,7 +38,7 @@ class DistanceTable(NamedTuple):
 
     @classmethod
     def of(cls, depth_km: Floats, distance_deg: Floats, time_s: Floats) -> Self:
-        """`time_s` is over [depth, distance], and NaN where the phase does not exist."""
+        """Make the table from times over [depth, distance], which are NaN where the phase does not exist."""
         radius_km = geometry.EARTH_RADIUS_KM
         range_km, depth = np.radians(distance_deg) * radius_km, depth_km[:, None]
         chord_km = np.sqrt(depth**2 + 4 * radius_km * (radius_km - depth) * np.sin(range_km / radius_km / 2) ** 2)
@@ -55,7 +57,11 @@ class DistanceTable(NamedTuple):
         return cls(np.array(depth_km, float), range_km, np.ascontiguousarray(nodes), radius_km)
 
     def column(self) -> Floats:
-        """For legs: rows of a depth, the time straight up from it and ∫v·dz. Empty if the table does not tell."""
+        """The velocities beneath the receiver, for the legs between sea level and a station.
+
+        Each row is a depth in km, the time in s straight up from it, and ∫v·dz in km²/s. There are no rows if the table
+        has no vertical rays.
+        """
         time_s = self.nodes[:, 0, 0] * self.depth_km
         rows = np.flatnonzero(self.depth_km > 0)
         depth_km, time_s = np.append(0, self.depth_km[rows]), np.append(0, time_s[rows])
@@ -68,7 +74,7 @@ class DistanceTable(NamedTuple):
         return np.column_stack([depth_km, time_s, np.append(0, np.cumsum(np.diff(depth_km) ** 2 / np.diff(time_s)))])
 
     def fill(self, column: Floats, wave: int, places: tuple[Floats, Floats], rays: Rays, result: TravelTimes) -> None:
-        """Write the results of the rays of one wave."""
+        """Write into `result` the rays whose `Rays.wave` is `wave`. `places` are the sources and the receivers."""
         ends = tuple((geometry.local_frames(side), np.array(side[:, 2], float)) for side in places)
         parallel.divide(_look_up, len(rays.source), self, column, wave, ends, rays, result, cost=30)
 
@@ -228,7 +234,11 @@ def _look_up(
     rays: Rays,
     result: TravelTimes,
 ) -> None:
-    """A ray takes the same time both ways, so its lower end is looked up as the source."""
+    """Fill in those of rays `low` to `high` that are of this wave, with T = mean slowness · straight distance.
+
+    A ray takes the same time both ways, so its lower end is looked up as the source. The gradient is in s/km, for a
+    move of the true source east, north and down.
+    """
     for ray in range(low, high):
         if rays.wave[ray] != wave:
             continue

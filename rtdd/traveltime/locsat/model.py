@@ -18,12 +18,15 @@ from rtdd.traveltime.table_text import Line, read_lines
 
 @dataclass(frozen=True)
 class Locsat:
+    """A velocity model made of the tables that share one base path."""
+
     base: Path
     tables: dict[str, DistanceTable]
     phases: Sequence[str] = FIRST_ARRIVALS
 
     @classmethod
     def open(cls, base: Path) -> Self:
+        """Read the tables `BASE.P` and `BASE.S`. Those of other phases are read by `select`, if picks need them."""
         return cls(base, {phase: read_table(Path(f"{base}.{phase}")) for phase in FIRST_ARRIVALS})
 
     def __str__(self) -> str:
@@ -33,16 +36,19 @@ class Locsat:
 
     @property
     def finest_step_deg(self) -> float:
+        """The smallest step in distance of the P table, which tells whether it suits local events."""
         table = self.tables["P"]
         return float(np.degrees(np.diff(table.range_km).min() / table.radius_km))
 
     def select(self, stations: Stations, phases: Sequence[str]) -> tuple[Self, Mask]:
+        """The model with the tables of these phases, and for each [station, phase] whether there is one."""
         files = files_of(self.base)
         more = {phase: read_table(files[phase]) for phase in phases if phase in files and phase not in self.tables}
         tables = self.tables | more
         return replace(self, tables=tables, phases=phases), np.tile([p in tables for p in phases], (len(stations), 1))
 
     def times(self, sources: Floats, receivers: Floats, rays: Rays) -> TravelTimes:
+        """Interpolate each ray in its phase's table. A ray beyond the table, or with none, is not valid."""
         result = TravelTimes.empty(len(rays.source))
         result.valid[:] = False
         for number, phase in enumerate(self.phases):
@@ -54,7 +60,7 @@ class Locsat:
 
 
 def files_of(base: Path) -> dict[str, Path]:
-    """By phase. The folder is listed, so that a pick's label never becomes part of a path."""
+    """The path of each phase's table. The folder is listed, so that a pick's label never becomes part of a path."""
     prefix = f"{base.name}."
     try:
         return {path.name.removeprefix(prefix): path for path in base.parent.iterdir() if path.name.startswith(prefix)}
@@ -63,17 +69,18 @@ def files_of(base: Path) -> dict[str, Path]:
 
 
 def read_table(path: Path) -> DistanceTable:
+    """Read and check one phase's file. A time of 0 or less means that the phase does not exist there."""
     blocks = _blocks(path)
     header, end = iter(blocks[0]), blocks[0][-1]
     depth_km = _axis(header, end, "depths", "a depth in km", -100, 6000)
     distance_deg = _axis(header, end, "distances", "a distance from 0 to 180°", 0, 180)
     if line := next(header, None):
-        raise line.wrong("a line of text before the first depth's times")
+        raise line.unexpected("a line of text before the first depth's times")
     time_s = np.array([_times(block, km, len(distance_deg)) for block, km in zip(blocks[1:], depth_km, strict=False)])
     if len(time_s) < len(depth_km):
         raise blocks[-1][-1].error("the end of the file", f"times for {len(depth_km)} depths, not {len(time_s)}")
     if 0 < time_s[-1, -1] < time_s[-1, -2] / 2:
-        raise blocks[len(depth_km)][-1].wrong(f"a time near {time_s[-1, -2]:g} s; is the file cut off?")
+        raise blocks[len(depth_km)][-1].unexpected(f"a time near {time_s[-1, -2]:g} s; is the file cut off?")
     if not (time_s > 0).any():
         raise InputError(f"{path}: found no time above 0, expected travel times in s")
     return DistanceTable.of(depth_km, distance_deg, np.where(time_s > 0, time_s, np.nan))
@@ -94,7 +101,7 @@ def _is_data(words: list[str]) -> bool:
 def _axis(lines: Iterator[Line], end: Line, name: str, expected: str, least: float, most: float) -> Floats:
     if (line := next(lines, None)) is None:
         raise end.error("no more numbers", f"the number of {name}")
-    count = line.whole(0, f"the number of {name}", 2)
+    count = line.whole_number(0, f"the number of {name}", 2)
     values: list[float] = []
     while len(values) < count:
         if (line := next(lines, None)) is None or len(values) + len(line.words) > count:

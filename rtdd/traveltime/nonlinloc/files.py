@@ -18,8 +18,8 @@ _ONE_FILE = re.compile(r"(.+?)\.[PS][A-Za-z0-9]*\..+\.time")
 _SAMPLE_SIZE = 2000
 
 
-class Name(NamedTuple):
-    """What a file's name says. The network and location are None where it does not."""
+class GridName(NamedTuple):
+    """What a header's file name says. The network and the location are None if it does not name them."""
 
     path: Path
     phase: str
@@ -29,7 +29,7 @@ class Name(NamedTuple):
 
 
 class Layout(NamedTuple):
-    """A buffer's axes are x, y and depth. A 2-D grid has one x, and y is the distance from the station."""
+    """How a buffer is laid out, along x, y and depth. A 2-D grid has one x, and y is the distance from the station."""
 
     shape: tuple[int, int, int]
     origin: tuple[float, float, float]
@@ -43,6 +43,8 @@ class Layout(NamedTuple):
 
 @dataclass(frozen=True)
 class GridFile:
+    """One station's grid for one phase. The times stay on disk until they are needed."""
+
     buffer: Path
     layout: Layout
     projection: Projection
@@ -51,17 +53,18 @@ class GridFile:
 
     @property
     def is_flat(self) -> bool:
+        """Whether this is a 2-D grid, over distance and depth."""
         return self.layout.shape[0] == 1
 
     def words(self) -> Array:
-        """The buffer, mapped. It holds a file descriptor until it is dropped."""
+        """The buffer as 32-bit words, mapped into memory. It holds a file descriptor until it is dropped."""
         count = int(np.prod(self.layout.shape)) * (1 + self.layout.double)
         try:
             return np.asarray(np.memmap(self.buffer, np.uint32, "r", shape=count))
         except (OSError, ValueError) as error:
             raise InputError(f"{self.buffer}: cannot be read ({getattr(error, 'strerror', error)})") from None
 
-    def apart_km(self, points: Floats) -> Floats:
+    def from_station_km(self, points: Floats) -> Floats:
         """Rows of how far points on the map are from the station, horizontally and vertically."""
         if self.projection.kind == "GLOBAL":
             level_km = geometry.distance_km(points[:, [1, 0, 2]] * [1, 1, 0], self.site[None, [1, 0, 2]] * [1, 1, 0])
@@ -70,7 +73,7 @@ class GridFile:
         return np.column_stack([np.nan_to_num(level_km, nan=np.inf), np.abs(points[:, 2] - self.site[2])])
 
 
-def find(pattern: Path) -> list[Name]:
+def find(pattern: Path) -> list[GridName]:
     """The headers of a base path, of a pattern with PHASE and STATION, or of the set that one file belongs to.
 
     The folder is listed, so that a station's code never becomes part of a path.
@@ -96,13 +99,14 @@ def find(pattern: Path) -> list[Name]:
         ]
     except OSError:
         matches = []
-    names = [Name(path, m["PHASE"], m["STATION"], m.get("NETWORK"), m.get("LOCATION")) for path, m in matches]
+    names = [GridName(path, m["PHASE"], m["STATION"], m.get("NETWORK"), m.get("LOCATION")) for path, m in matches]
     if not names:
         raise InputError(f"{pattern.parent}: found no NonLinLoc grid, expected files named {text}.hdr and .buf")
     return sorted(names, key=lambda name: name.path)
 
 
 def read_header(path: Path, swap_bytes: bool) -> GridFile:
+    """Read a `.hdr` file, and check that the buffer beside it has the size that it describes."""
     lines = read_lines(path)
     transform = next((line for line in lines if line.words[0] in ("TRANSFORM", "TRANS")), None)
     if len(lines) < 3 or transform is None:
@@ -118,7 +122,7 @@ def read_header(path: Path, swap_bytes: bool) -> GridFile:
         raise grid.error(
             shown(" ".join(grid.words[9:] or grid.words)), "9 numbers, TIME or TIME2D, and FLOAT or DOUBLE"
         )
-    nx, ny, nz = (grid.whole(axis, "a number of nodes", 2 if axis else 1) for axis in range(3))
+    nx, ny, nz = (grid.whole_number(axis, "a number of nodes", 2 if axis else 1) for axis in range(3))
     flat, double = grid.words[9] == "TIME2D" or nx == 1, grid.words[10:] == ["DOUBLE"]
     x0, y0, z0 = (grid.number(3 + axis, "the grid's origin") for axis in range(3))
     dx, dy, dz = (1.0 if flat and not axis else grid.number(6 + axis, "a step above 0", 1e-9) for axis in range(3))
@@ -146,7 +150,7 @@ def _check_size(file: GridFile, wanted: int) -> None:
 
 
 def check_values(file: GridFile) -> None:
-    """Numbers of the wrong byte order or width are no times: over their distances they give no rock's velocity."""
+    """Refuse a buffer of the wrong byte order or width, whose times over their distances give no rock's velocity."""
     layout = file.layout
     values = file.words().view(np.float64 if layout.double else np.float32)
 

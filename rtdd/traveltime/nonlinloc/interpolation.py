@@ -48,7 +48,7 @@ def _slowness(words: Array, layout: Layout, i: int, j: int, k: int) -> float:
 
 @subroutine
 def _weigh(position: float, count: int, cubic: bool, weights: Floats) -> int:
-    """Fill in the weights of four nodes and their derivatives, and return the first node.
+    """Fill in the cubic's weights for four nodes and their derivatives, and return the first node's number.
 
     At an edge the missing node continues the line through the last two.
     """
@@ -72,7 +72,11 @@ def _weigh(position: float, count: int, cubic: bool, weights: Floats) -> int:
 
 @kernel
 def interpolate(words: Array, layout: Layout, points: Floats, values: Floats) -> None:
-    """For points on the grid's axes, rows of the time in s and its three derivatives; NaN where there is none."""
+    """Fill `values` with T = mean slowness · distance to the station, for points on the grid's own axes.
+
+    Each row is the time in s and its derivatives along those three axes, per unit of each. It is NaN outside the grid,
+    and in a cell with a corner that no wave reaches.
+    """
     w, position = np.empty((3, 2, 4)), np.empty(3)
     for row in range(len(points)):
         inside = True

@@ -15,7 +15,7 @@ from rtdd.support.arrays import Floats, Index, Ints, Mask, starts_of
 from rtdd.support.errors import counted
 from rtdd.traveltime.interface import FIRST_ARRIVALS, Rays, TravelTimes
 from rtdd.traveltime.nonlinloc import files
-from rtdd.traveltime.nonlinloc.files import GridFile, Name
+from rtdd.traveltime.nonlinloc.files import GridFile, GridName
 from rtdd.traveltime.nonlinloc.interpolation import interpolate
 from rtdd.traveltime.nonlinloc.projections import Projection
 
@@ -27,12 +27,12 @@ _SAME_SITE_KM = 0.1
 
 
 class GridSet:
-    """The grids under one path. Without `select`, receivers are known by their places alone."""
+    """A velocity model made of all the grids under one path."""
 
     def __init__(
         self, pattern: Path, swap_bytes: bool = False, reach_km: float = 0.01, stand_ins: dict[str, str] | None = None
     ) -> None:
-        """A grid within `reach_km` of a station is that station's. `stand_ins` serve labels that have no grids."""
+        """A grid within `reach_km` of a station is that station's. A label with no grids uses its stand-in's."""
         self.names = files.find(pattern)
         self.grids = [files.read_header(name.path, swap_bytes) for name in self.names]
         self._reach_km, self._stand_ins = reach_km, stand_ins or {}
@@ -45,45 +45,54 @@ class GridSet:
         return f"{counted(len(self.grids), 'NonLinLoc grid')} ({', '.join(kinds)}) for {', '.join(phases)}"
 
     def times(self, sources: Floats, receivers: Floats, rays: Rays) -> TravelTimes:
+        """First arrivals for receivers that are known by their places alone. `select` also uses their codes."""
         chosen = [self._choose(receivers, None, phase, {}) for phase in FIRST_ARRIVALS]
-        return _Selected(self.grids, np.column_stack(chosen), self._shared()).times(sources, receivers, rays)
+        return StationGrids(self.grids, np.column_stack(chosen), self._shared()).times(sources, receivers, rays)
 
-    def select(self, stations: Stations, phases: Sequence[str]) -> tuple["_Selected", Mask]:
-        own, doubts = {name.phase for name in self.names}, defaultdict[str, dict[int, str]](dict)
+    def select(self, stations: Stations, phases: Sequence[str]) -> tuple["StationGrids", Mask]:
+        """Give each station its grids, and warn of those whose place differs from that in the grid's header."""
+        own, mismatches = {name.phase for name in self.names}, defaultdict[str, dict[int, str]](dict)
         used = [phase if phase in own else self._stand_ins.get(phase, phase) for phase in phases]
         if borrowed := [
             f"{phase} takes those of {other}" for phase, other in zip(phases, used, strict=True) if phase != other
         ]:
             log.info("Labels with no grids of their own: %s", ", ".join(borrowed))
-        chosen = np.column_stack([self._choose(stations.place, stations.codes, phase, doubts) for phase in used])
-        for doubt, examples in doubts.items():
+        chosen = np.column_stack([self._choose(stations.place, stations.codes, phase, mismatches) for phase in used])
+        for mismatch, examples in mismatches.items():
             row, example = next(iter(examples.items()))
             log.warning(
-                "%s %s; for example %s %s", counted(len(examples), "station"), doubt, stations.codes.name(row), example
+                "%s %s; for example %s %s",
+                counted(len(examples), "station"),
+                mismatch,
+                stations.codes.name(row),
+                example,
             )
-        return _Selected(self.grids, chosen, self._shared()), chosen >= 0
+        return StationGrids(self.grids, chosen, self._shared()), chosen >= 0
 
     def _shared(self) -> list[bool]:
         return [name.station == _SHARED and grid.is_flat for name, grid in zip(self.names, self.grids, strict=True)]
 
     def _choose(
-        self, places: Floats, codes: StationCodes | None, phase: str, doubts: dict[str, dict[int, str]]
+        self, places: Floats, codes: StationCodes | None, phase: str, mismatches: dict[str, dict[int, str]]
     ) -> Ints:
-        """For each station a grid, or −1. The place counts before the name, which two networks may share."""
+        """The number of each station's grid for this phase, or −1. Stations to warn of are added to `mismatches`.
+
+        The place counts before the name, which two networks may share.
+        """
         shared = self._shared()
         numbers = [n for n, name in enumerate(self.names) if name.phase == phase and not shared[n]]
         fallback = next((n for n, name in enumerate(self.names) if name.phase == phase and shared[n]), -1)
         mapped = {
             p: np.column_stack([p.project(places), places[:, 2]]) for p in {self.grids[n].projection for n in numbers}
         }
-        apart_km = np.zeros((len(numbers), len(places), 2))
+        from_station_km = np.zeros((len(numbers), len(places), 2))
         by_label = defaultdict(list)
         for position, number in enumerate(numbers):
-            apart_km[position] = self.grids[number].apart_km(mapped[self.grids[number].projection])
+            from_station_km[position] = self.grids[number].from_station_km(mapped[self.grids[number].projection])
             by_label[self.names[number].station].append(position)
         chosen = np.full(len(places), fallback)
         for row in range(len(places)):
-            distance_km, named = np.hypot(*apart_km[:, row].T), []
+            distance_km, named = np.hypot(*from_station_km[:, row].T), []
             if codes is not None:
                 named = [
                     k
@@ -95,20 +104,20 @@ class GridSet:
                 chosen[row] = numbers[near[0]]
             elif named:
                 k = min(named, key=distance_km.__getitem__)
-                level_km, vertical_km = apart_km[k, row]
-                doubt = "far from the place in the header of the grid with that name, which is not used"
+                level_km, vertical_km = from_station_km[k, row]
+                mismatch = "far from the place in the header of the grid with that name, which is not used"
                 if level_km <= max(_SAME_SITE_KM, self._reach_km):
-                    chosen[row], doubt = (
+                    chosen[row], mismatch = (
                         numbers[k],
                         "not quite at the place in the grid's header, which is the one that counts",
                     )
                 gap = f"{level_km * 1000:,.0f} m horizontally and {vertical_km * 1000:,.0f} m vertically"
-                doubts[doubt].setdefault(row, f"is {gap} from that in {self.names[numbers[k]].path.name}")
+                mismatches[mismatch].setdefault(row, f"is {gap} from that in {self.names[numbers[k]].path.name}")
             if codes is not None and chosen[row] == fallback >= 0:
                 gap_m = 1000 * abs(places[row, 2] - self.grids[fallback].site[2])
                 if gap_m > 1000 * self._reach_km:
-                    doubt = f"on the {_SHARED} grid, which takes no account of elevation"
-                    doubts[doubt].setdefault(row, f"is {gap_m:,.0f} m from its level")
+                    mismatch = f"on the {_SHARED} grid, which takes no account of elevation"
+                    mismatches[mismatch].setdefault(row, f"is {gap_m:,.0f} m from its level")
         return chosen
 
 
@@ -119,19 +128,22 @@ def _labels(codes: StationCodes, row: int) -> list[str]:
     return list(dict.fromkeys(joint.join(some) for some in parts for joint in ("_", ".", "")))
 
 
-def _agrees(name: Name, codes: StationCodes, row: int) -> bool:
+def _agrees(name: GridName, codes: StationCodes, row: int) -> bool:
     location = codes.location.text(row)
     return name.network in (None, codes.network.text(row)) and name.location in (None, location, location or "--")
 
 
 @dataclass(frozen=True)
-class _Selected:
+class StationGrids:
+    """The velocity model for one list of stations and phases, each of which has been given its grid."""
+
     grids: Sequence[GridFile]
     chosen: Ints
     """For each [receiver, phase] a grid, or −1."""
     shared: Sequence[bool]
 
     def times(self, sources: Floats, receivers: Floats, rays: Rays) -> TravelTimes:
+        """Interpolate each ray in its receiver's grid. A source outside that grid has no time."""
         result = TravelTimes.empty(len(rays.source))
         result.valid[:] = False
         grid = self.chosen[rays.receiver, rays.wave]

@@ -52,6 +52,7 @@ class Projection:
 
     @classmethod
     def parse(cls, line: Line) -> Self:
+        """Read a header's `TRANSFORM` line."""
         kind = "".join(line.words[1:2])
         if kind not in _KINDS:
             raise line.error(f"the projection {shown(kind)}", f"one of {', '.join(_KINDS)}")
@@ -84,7 +85,7 @@ class Projection:
         return cls(kind, value("LatOrig", -90, 90), value("LongOrig", -360, 360), value("RotCW", -360, 360), **fields)
 
     def project(self, places: Floats) -> Floats:
-        """Rows of x and y. They are not finite where the projection has no answer."""
+        """Rows of x and y on the map, for places. They are not finite where the projection has no answer."""
         if self.kind == "GLOBAL":
             return np.array(places[:, 1::-1], float)
         east, north = self._unturned(places)

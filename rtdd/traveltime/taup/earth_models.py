@@ -28,13 +28,14 @@ class EarthModel(NamedTuple):
 
 
 def named_models() -> dict[str, Path]:
-    """ObsPy's files, found without importing it, which takes a second."""
+    """The files of ObsPy's models under their names. They are found without importing ObsPy, which takes a second."""
     spec = importlib.util.find_spec("obspy")
     files = Path(spec.origin).parent.glob("taup/data/*") if spec and spec.origin else ()
     return {path.stem: path for path in sorted(files) if path.suffix in SUFFIXES}
 
 
 def read(path: Path) -> EarthModel:
+    """Read a `.nd` or `.tvel` file down to the core. If it names no Moho, that is found from its velocities."""
     lines = read_lines(path)
     if path.name.lower().removesuffix(".gz").endswith(".tvel"):
         lines = [line for line in lines if line.row > 2 or _is_top_row(line)]

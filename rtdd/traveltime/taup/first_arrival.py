@@ -23,9 +23,10 @@ _End = tuple[int, float]
 
 
 class Branch(NamedTuple):
-    """Which rays a phase is made of."""
+    """Which rays a phase is made of: those whose parameter, in s/rad, is between two limits."""
 
     number: int
+    """The phase's value in `Rays.wave`."""
     least_parameter: float
     most_parameter: float
 
@@ -39,7 +40,7 @@ def _cross(p: float, top: float, bottom: float, power: float) -> tuple[float, fl
 
 @subroutine
 def leg(table: TauTable, end: _End, ray: int) -> tuple[float, float]:
-    """From the model's top down to an end."""
+    """The angle in radians and the time in s of a tabulated ray, from the model's top down to an end."""
     shell, slowness = end
     angle, time_s = _cross(table.parameter[ray], table.slowness[shell, 0], slowness, table.power[shell])
     return table.to_top[shell, ray, 0] + angle, table.to_top[shell, ray, 1] + time_s
@@ -158,8 +159,11 @@ def _first_arching(table: TauTable, upper: _End, lower: _End, level: float, angl
 def first_arrival(
     table: TauTable, branch: Branch, ends: tuple[_End, _End, _End], known: Floats, receiver: Floats, angle: float
 ) -> tuple[float, float, tuple[bool, bool]]:
-    """The time (infinite if there is none), the parameter, and whether the ray leaves each of the lower and
-    the upper end upward. `ends` are the source, the upper end and the lower; `known` and `receiver` are their legs.
+    """The earliest ray of a branch across an epicentral angle Δ in radians: the least of τ(p) + p·Δ.
+
+    It returns the time in s, which is infinite if there is no ray; p in s/rad; and whether the ray leaves the lower end
+    and the upper end upward. `ends` are the source, the upper end and the lower end. `known` and `receiver` hold the
+    `leg` of each tabulated ray to the source and to the receiver; the source's are NaN until they are needed.
     """
     source, upper, lower = ends
     level = min(upper[1], lower[1])

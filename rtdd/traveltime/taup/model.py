@@ -31,12 +31,15 @@ class _Ends(NamedTuple):
 
 @dataclass(frozen=True)
 class TauP:
+    """A velocity model made of the ray tables for P and for S. It also knows Pg, Sg, Pn and Sn."""
+
     tables: tuple[TauTable, TauTable]
     moho_km: float
     phases: Sequence[str] = FIRST_ARRIVALS
 
     @classmethod
     def of(cls, model: EarthModel) -> Self:
+        """Tabulate the rays of an Earth model, or take them from the cache."""
         return cls(tables_of(model), model.moho_km)
 
     def __str__(self) -> str:
@@ -44,10 +47,12 @@ class TauP:
         return f"TauP tables for sources down to {min(bottom_km, DEEPEST_KM):g} km"
 
     def select(self, stations: Stations, phases: Sequence[str]) -> tuple[Self, Mask]:
+        """The model for these phases, and for each [station, phase] whether it knows the phase."""
         known = [self._branch(0, phase) is not None for phase in phases]
         return replace(self, phases=phases), np.tile(known, (len(stations), 1))
 
     def times(self, sources: Floats, receivers: Floats, rays: Rays) -> TravelTimes:
+        """The earliest arrival of each ray's phase, out to 120° and for ends from 10 km high to 800 km deep."""
         result = TravelTimes.empty(len(rays.source))
         result.valid[:] = False
         frames = geometry.local_frames(sources), geometry.local_frames(receivers)
@@ -87,7 +92,10 @@ def _ends(table: TauTable, frames: Floats, places: Floats) -> _Ends:
 
 @kernel
 def _fill_legs(low: int, high: int, table: TauTable, ends: _Ends, chosen: Ints, legs: Floats) -> None:
-    """Receivers at one depth share their legs, so one is chosen for each."""
+    """Fill `legs[level, ray]` with the angle (rad) and time (s) from the model's top down to each receiver depth.
+
+    Receivers at one depth share their legs, so `chosen` has one receiver for each depth.
+    """
     for level in range(low, high):
         end = chosen[level]
         if ends.shell[end] >= 0:
@@ -106,7 +114,11 @@ def _look_up(
     rays: Rays,
     result: TravelTimes,
 ) -> None:
-    """At a source of radius r, ∂T/∂range = p/r and ∂T/∂depth = ±√(η² − p²)/r, positive where the ray leaves upward."""
+    """Fill in those of rays `low` to `high` that are of this branch, with their `first_arrival`.
+
+    At a source of radius r in km, ∂T/∂range = p/r and ∂T/∂depth = ±√(η² − p²)/r, positive where the ray leaves upward.
+    The ray parameter p and the slowness η = r/v are in s/rad.
+    """
     (sources, receivers), (legs, level) = ends, receiver_legs
     known, known_source = np.empty((len(table.parameter), 2)), -1
     for ray in range(low, high):

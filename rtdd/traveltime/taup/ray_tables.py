@@ -27,7 +27,7 @@ _SHALLOW_ERROR, _DEEP_ERROR, _SHALLOW_KM = 2e-5, 2e-6, 100.0
 
 
 class TauTable(NamedTuple):
-    """For one wave. A last axis of length 2 is the angle in radians and the time in s."""
+    """A fan of rays of one wave. In `to_top` and `to_turn`, the last axis is the angle (rad) and the time (s)."""
 
     radius_km: Floats
     """The tops of the shells, and the bottom of the last."""
@@ -45,7 +45,7 @@ class TauTable(NamedTuple):
 
 
 def tables_of(model: EarthModel) -> tuple[TauTable, TauTable]:
-    """For P and for S, from the cache if they are there."""
+    """The tables for P and for S. They are kept in the cache folder, and made only if they are not there."""
 
     def make() -> dict[str, Array]:
         log.info("Tabulating the model's rays")
