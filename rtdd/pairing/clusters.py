@@ -8,7 +8,7 @@ from rtdd.support.jit import kernel
 
 
 def cluster_numbers(links: Links, event_count: int) -> Ints:
-    """For each event its cluster, counted from 0 with the largest first; -1 for an event in no pair."""
+    """The cluster of each event, counted from 0 with the largest first, or −1 for an event that is in no pair."""
     root = np.arange(event_count)
     _join(links.event1, links.event2, root)
     size = np.bincount(root, minlength=event_count)

@@ -12,7 +12,7 @@ from rtdd.catalog.links import Links
 from rtdd.catalog.tables import Catalog
 from rtdd.pairing import search
 from rtdd.pairing.tree import Tree, build_tree
-from rtdd.profile.settings import AUTO, Pairing
+from rtdd.profile.settings import AUTO, Pairing, PhaseFiltering
 from rtdd.support import memory, parallel
 from rtdd.support.arrays import Floats, Index, Mask, as_index, differs_from_previous, join_keys, starts_of
 from rtdd.support.errors import InputError
@@ -29,6 +29,8 @@ _ADVICE = "lower doubleDifferenceSystem.eventPairSelection.multiEvent.maxNumNeig
 
 
 class _Edges(NamedTuple):
+    """Who chose whom, and how many phases they share. A pair stands twice if both of its events chose it."""
+
     chooser: Index
     neighbour: Index
     phases: Index
@@ -40,6 +42,8 @@ class _Edges(NamedTuple):
 
 @dataclass(frozen=True)
 class _Search:
+    """A catalog and a set of rules, ready for the kernels to choose neighbours."""
+
     tree: Tree
     frames: Floats
     phases: search.Phases
@@ -47,6 +51,7 @@ class _Search:
     ellipsoids: int
 
     def under(self, reach_km: Floats | None = None, **rules: int | Mask) -> Self:
+        """The same search with some of its rules, or the phases' reach, replaced."""
         phases = self.phases if reach_km is None else self.phases._replace(reach_km=reach_km)
         return replace(self, phases=phases, rules=self.rules._replace(**rules))  # type: ignore[arg-type]
 
@@ -55,7 +60,7 @@ class _Search:
         batch = max(_CHOICES_PER_BATCH // width, _SAMPLED_EVENTS)
         for first in range(0, len(events), batch):
             rows = events[first : first + batch]
-            choices = search.Choices(rows, np.empty_like(rows), *np.empty((2, len(rows), width), np.uint32))
+            choices = search.Choices.empty(rows, width)
             arguments = (self.tree, self.phases, self.rules, choices)
             if self.ellipsoids:
                 extra = (self.frames, self.ellipsoids)
@@ -75,18 +80,15 @@ class _Search:
 def pair_events(
     catalog: Catalog, arrivals: Arrivals, settings: Pairing, progress: Progress = silent
 ) -> tuple[Links, dict[str, Mask]]:
-    """The equations, and the events that have none under the reason why."""
+    """Choose each event's neighbours, and make an equation for every usable phase that a pair shares.
+
+    Also returns the events that are in no pair, as a mask under each reason.
+    """
     neighbourhood, least = settings.selection.multi_event, max(settings.events.min_neighbours, 1)
     tree = build_tree(geometry.cartesian(catalog.events.place))
-    sites = geometry.cartesian(catalog.stations.place)
-    station_km = parallel.rowwise(
-        lambda event, station: np.linalg.norm(tree.points.take(event, axis=0) - sites.take(station, axis=0), axis=1),
-        *(arrivals.event, arrivals.station),
-    )
-    in_range = (station_km >= settings.phases.range_km[0]) & (station_km <= settings.phases.range_km[1])
-    ratio = settings.phases.min_distance_ratio
-    reach_km = np.where(in_range, station_km / ratio if ratio else np.inf, -1.0)
-    eligible = np.bincount(arrivals.event[in_range], minlength=len(catalog.events)) >= settings.events.min_phases
+    station_km = station_distances_km(tree.points, geometry.cartesian(catalog.stations.place), arrivals)
+    reach_km = phase_reach_km(station_km, settings.phases)
+    eligible = np.bincount(arrivals.event[reach_km >= 0], minlength=len(catalog.events)) >= settings.events.min_phases
     most = min(neighbourhood.max_neighbours or len(eligible), max(len(eligible), 1))
     radius_km = neighbourhood.max_distance_km
     if radius_km == AUTO:
@@ -104,8 +106,30 @@ def pair_events(
     return _link(edges, finder), _explain(finder, ~kept, least, settings)
 
 
+def station_distances_km(points: Floats, sites: Floats, arrivals: Arrivals) -> Floats:
+    """For each arrival, the straight line from its event to its station. Both are given in Earth-centred km."""
+    return parallel.rowwise(
+        lambda event, station: np.linalg.norm(points.take(event, axis=0) - sites.take(station, axis=0), axis=1),
+        *(arrivals.event, arrivals.station),
+    )
+
+
+def phase_reach_km(station_km: Floats, rules: PhaseFiltering) -> Floats:
+    """How far away a neighbour may be and still share a phase that was read at this distance from its event.
+
+    That is the distance over `minStationToEventPairDistRatio`, or −1 outside the range of station distances. A pair
+    uses a phase if its separation is within the reach of both its arrivals.
+    """
+    in_range = (station_km >= rules.range_km[0]) & (station_km <= rules.range_km[1])
+    return np.where(in_range, station_km / rules.min_distance_ratio if rules.min_distance_ratio else np.inf, -1.0)
+
+
 def fitting_radius_km(tree: Tree, station_km: Floats) -> float:
-    """5 km or a quarter of the usual distance to a station; up to all of that distance in a sparse catalog."""
+    """The value of `maxNeighbourDistance = auto`, from the distances between events and those to their stations.
+
+    It is 5 km, or three times the median distance to the fifth nearest event if that is more. It is then held between a
+    quarter of the median distance to a station and all of it, and rounded to two digits.
+    """
     range_km = float(np.median(station_km[:: len(station_km) // 20_000 + 1])) if len(station_km) else 0.0
     choosers = np.zeros(len(tree.points), bool)
     choosers[:: len(choosers) // 200 + 1] = True
@@ -125,6 +149,7 @@ def nearest_events(tree: Tree, choosers: Mask, count: int, radius_km: float, adv
 
 
 def _choose_until_none_drops(finder: _Search, least: int, progress: Progress) -> tuple[_Edges, Mask]:
+    """The choices, and the events that stay. Those that had chosen an event with too few neighbours choose again."""
     kept = finder.rules.eligible.copy()
     edges = finder.choose(finder.in_tree_order(kept), progress)
     while (dropped := kept & (np.bincount(edges.chooser, minlength=len(kept)) < least)).any():
@@ -159,6 +184,7 @@ def _refuse_if_too_large(finder: _Search, choosers: Mask, advice: str) -> None:
 
 
 def require_room(pairs: float, equations: float, advice: str = _ADVICE) -> None:
+    """Raise `InputError`, with the advice, if a run with so many pairs and equations would not fit in memory."""
     what = f"a pairing of about {pairs / 1e6:,.0f} million pairs and {equations / 1e6:,.0f} million equations"
     memory.require(equations * _BYTES_PER_EQUATION + pairs * _BYTES_PER_PAIR, what, advice)
     if equations > _MOST_EQUATIONS:

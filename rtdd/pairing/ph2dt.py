@@ -28,6 +28,8 @@ _ADVICE = "lower MAXNGH, MAXSEP or MAXOBS"
 
 
 class Limits(NamedTuple):
+    """The limits of a ph2dt control file, in its order: MAXDIST, MAXSEP, MAXNGH, MINLNK, MINOBS and MAXOBS."""
+
     station_distance_km: float
     separation_km: float
     neighbours: int
@@ -37,7 +39,7 @@ class Limits(NamedTuple):
 
 
 class Readings(NamedTuple):
-    """Picks in the order of their events. They may repeat."""
+    """The picks of a phase file, grouped by event. An event may have several of one station and wave."""
 
     start: Index
     key: Index
@@ -46,10 +48,13 @@ class Readings(NamedTuple):
     """Negative if unknown."""
     travel_time_s: Floats
     important: Mask
+    """The picks with a negative weight, which ph2dt keeps beyond MAXOBS."""
 
 
 @dataclass(frozen=True)
 class Pairs(Table):
+    """Event pairs whose picks were compared. `tally` has a column for each of `TALLIES`."""
+
     event1: Index
     event2: Index
     separation_km: Floats
@@ -58,15 +63,19 @@ class Pairs(Table):
 
 @dataclass(frozen=True)
 class Linking:
+    """What ph2dt found. A link is a phase that both events of a pair have: one differential time."""
+
     pairs: Pairs
     """Those that were examined, each once, in the order of writing."""
     written: Mask
+    """The pairs that have at least MINOBS links."""
     links: Index
     """Two rows: the readings of each link that is written, pair by pair, with the nearest station first."""
     outliers: Index
+    """Two rows of readings, like `links`, whose times differ by more than the events' separation allows."""
     stations_linked: Mask
     strong_neighbours: Ints
-    """For each event."""
+    """For each event, how many of its neighbours have at least MINLNK links with it."""
 
 
 class _Geometry(NamedTuple):
@@ -91,27 +100,28 @@ class _Lists(NamedTuple):
 
 
 def flat_separation_km(first: Floats, second: Floats, km_per_degree: float = KM_PER_DEGREE) -> Floats:
-    """With longitude scaled by the cosine of the first latitude, row by row."""
+    """The distance between places on a flat Earth, with longitude scaled by the cosine of the first latitude."""
     east = geometry.wrap_longitude(first[:, 1] - second[:, 1]) * np.cos(np.radians(first[:, 0]))
     return np.hypot(np.hypot(east, first[:, 0] - second[:, 0]) * km_per_degree, first[:, 2] - second[:, 2])
 
 
 def link(places: Floats, stations: Floats, readings: Readings, limits: Limits) -> Linking:
+    """Pair the events at `places` as ph2dt does (Waldhauser, 2001), and list each pair's links."""
     places = places.astype(np.float32).astype(float)  # ph2dt's precision, which decides near ties
-    examiner = _Examiner(places, stations, readings, limits)
-    pairs, strong = _choose(examiner)
+    comparer = _PairComparer(places, stations, readings, limits)
+    pairs, strong = _choose(comparer)
     tally = pairs.tally.astype(np.int64)
     written = tally[:, LINKS] >= max(limits.least_links, 1)
     sizes = np.minimum(tally[:, LINKS], limits.most_links + tally[:, IMPORTANT]) * written
     require_room(len(pairs), sizes.sum(), _ADVICE)
     links, outliers = (np.empty((2, total.sum()), np.uint32) for total in (sizes, tally[:, OUTLIERS]))
     lists = _Lists(starts_of(sizes), links, starts_of(tally[:, OUTLIERS]), outliers, np.zeros(len(stations), bool))
-    examiner.examine(pairs.event1, pairs.event2, pairs.separation_km, lists)
+    comparer.examine(pairs.event1, pairs.event2, pairs.separation_km, lists)
     return Linking(pairs, written, links, outliers, lists.stations_linked, strong)
 
 
 @dataclass(frozen=True)
-class _Examiner:
+class _PairComparer:
     places: Floats
     stations: Floats
     readings: Readings
@@ -140,11 +150,11 @@ def _directions(places: Floats) -> Floats:
     )
 
 
-def _choose(examiner: _Examiner) -> tuple[Pairs, Ints]:
+def _choose(comparer: _PairComparer) -> tuple[Pairs, Ints]:
     """Give each event a list of candidates, and a longer one whenever it runs out before it is done."""
-    places, limits, count = examiner.places, examiner.limits, len(examiner.places)
+    places, limits, count = comparer.places, comparer.limits, len(comparer.places)
     tree, wanting, length = build_tree(geometry.cartesian(places)), np.ones(count, bool), limits.neighbours * 5 // 4 + 8
-    candidates, cut_short = examiner.examine(as_index([]), as_index([]), np.zeros(0)), np.zeros(count, bool)
+    candidates, cut_short = comparer.examine(as_index([]), as_index([]), np.zeros(0)), np.zeros(count, bool)
     while wanting.any():
         length = min(length, count)
         first, second = nearest_events(tree, wanting, length, limits.separation_km / _METRIC_MARGIN, _ADVICE)
@@ -158,7 +168,7 @@ def _choose(examiner: _Examiner) -> tuple[Pairs, Ints]:
         complete_km = np.minimum(np.where(cut_short, searched_km * _METRIC_MARGIN, np.inf), limits.separation_km)
         separation_km = flat_separation_km(places.take(first, axis=0), places.take(second, axis=0))
         sure = separation_km <= complete_km[first]
-        found = examiner.examine(first[sure], second[sure], separation_km[sure])
+        found = comparer.examine(first[sure], second[sure], separation_km[sure])
         candidates = Pairs.concatenate([candidates[~wanting[candidates.event1]], found])
         candidates = candidates[np.lexsort((candidates.separation_km, candidates.event1))]
 
@@ -174,7 +184,10 @@ def _choose(examiner: _Examiner) -> tuple[Pairs, Ints]:
 
 @kernel
 def _walk(start: Index, neighbour: Index, is_strong: Mask, most: int, examined: Mask, strong: Ints) -> None:
-    """A pair that an earlier event has examined is not examined again, but counts if it was strong."""
+    """Mark each event's candidates as examined, nearest first, until `most` of them are strongly linked.
+
+    A pair that an earlier event has examined is not examined again, but counts if it was strong.
+    """
     for event in range(len(strong)):
         for entry in range(start[event], start[event + 1]):
             if strong[event] >= most:
@@ -199,7 +212,12 @@ def _examine(
     tally: Index,
     lists: _Lists,
 ) -> None:
-    """Each reading of the first event meets the second event's first reading of its station and wave."""
+    """Count the common phases of pairs `low` to `high` into `tally`, and list their links if `lists` has offsets.
+
+    Each reading of the first event meets the second event's first reading of its station and wave. They make a link if
+    the station is within `farthest_km` of the pair's middle, and |T₁ − T₂| ≤ separation / v + 0.5 s, where v is 4 km/s
+    for P and 2.3 km/s for S.
+    """
     partner_of_key, listing = np.full(sizes[0], -1), len(lists.link_start) > 0
     order_km, order = np.empty(sizes[1]), np.empty((sizes[1], 2), np.uint32)
     middles, stations = shape.middles, shape.stations

@@ -1,4 +1,8 @@
-"""Choosing a single event's neighbours from a reference catalog, by the rules that a whole catalog's follow."""
+"""Choosing a single event's neighbours from a reference catalog.
+
+The event and the reference events nearest to it are made into a small catalog, in which it is event 0. The kernels
+that pair a whole catalog then choose its neighbours there, and list the phases that it shares with each.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -8,117 +12,141 @@ from scipy.spatial import KDTree
 
 from rtdd import geometry
 from rtdd.catalog.arrivals import Arrivals
+from rtdd.catalog.links import Links
 from rtdd.catalog.tables import Catalog
-from rtdd.pairing.neighbours import fitting_radius_km
+from rtdd.pairing import search
+from rtdd.pairing.neighbours import fitting_radius_km, phase_reach_km, station_distances_km
 from rtdd.pairing.tree import build_tree
 from rtdd.profile.settings import AUTO, Pairing
-from rtdd.support.arrays import Floats, Ints, Mask, find_sorted, gather_runs
+from rtdd.support.arrays import Floats, Index, Ints, Mask, as_index, find_sorted, gather_runs, run_numbers, starts_of
 
 _MOST_CANDIDATES = 3000
+"""Once this many of the nearest events have been tried, no more are, so that a dense reference answers as fast."""
 
 
-class Partners(NamedTuple):
-    """A row for each equation, grouped by neighbour."""
+class SharedPhases(NamedTuple):
+    """A row for each differential time between the event and a neighbour, with the nearest neighbour's first."""
 
     own: Ints
-    """Which of the event's picks."""
+    """The row of the event's `EventPicks`."""
     arrival: Ints
-    """The reference's."""
+    """The neighbour's arrival, among those of the reference."""
     event: Ints
+    """The neighbour's row in the reference."""
     separation_km: Floats
 
 
-class TooFewError(Exception):
+class TooFewNeighboursError(Exception):
     """Its text is the reason why the event cannot be relocated."""
 
 
 @dataclass(frozen=True)
-class Rays:
-    """A single event's usable picks, in the order of their keys."""
+class EventPicks:
+    """A single event's usable picks, in the order of their keys. Keys and stations are numbered as in the reference."""
 
     key: Ints
     station: Ints
     time_ns: Ints
+    """Since 1970."""
 
 
-class Neighbourhoods:
+class _Candidates(NamedTuple):
+    """The small catalog: the single event, and after it the nearest reference events in order of distance."""
+
+    events: Ints
+    """The rows in the reference of events 1, 2 and so on, like `arrivals` for their arrivals."""
+    arrivals: Ints
+    points: Floats
+    phases: search.Phases
+
+
+class ReferenceNeighbours:
+    """A reference catalog, indexed once so that each new event finds its neighbours in milliseconds."""
+
     def __init__(self, catalog: Catalog, arrivals: Arrivals, settings: Pairing) -> None:
         self._catalog, self._arrivals, self._settings = catalog, arrivals, settings
         self._points, self._sites = geometry.cartesian(catalog.events.place), geometry.cartesian(catalog.stations.place)
-        self._tree = KDTree(self._points)
-        radius_km, every = (
-            settings.selection.single_event.max_distance_km,
-            slice(None, None, len(arrivals) // 20_000 + 1),
-        )
-        if radius_km == AUTO:
-            station_km = np.linalg.norm(
-                self._points[arrivals.event[every]] - self._sites[arrivals.station[every]], axis=1
-            )
-            radius_km = fitting_radius_km(build_tree(self._points), station_km)
-        self.radius_km = radius_km
+        # Its order of events with equal hypocentres decides which is chosen, so another index would change results.
+        self._index = KDTree(self._points)
+        station_km = station_distances_km(self._points, self._sites, arrivals)
+        self._reach_km = phase_reach_km(station_km, settings.phases)
+        self._key_count = int(arrivals.key.max(initial=0)) + 1
+        radius_km = settings.selection.single_event.max_distance_km
+        self.radius_km = fitting_radius_km(build_tree(self._points), station_km) if radius_km == AUTO else radius_km
 
-    def partners(self, place: Floats, rays: Rays, widened: float = 1) -> Partners:
-        chosen, least = self._settings.selection.single_event, max(self._settings.events.min_neighbours, 1)
-        point, radius_km = geometry.cartesian(place)[0], widened * self.radius_km
-        most = chosen.max_neighbours or len(self._points)
-        count = _MOST_CANDIDATES if chosen.ellipsoids else 2 * most
+    def shared_phases(self, place: Floats, picks: EventPicks, widening: float = 1) -> SharedPhases:
+        """Choose the neighbours of an event at `place`, which is one row, and list the phases that they share with it.
+
+        `widening` multiplies `maxNeighbourDistance`. Too few neighbours raise `TooFewNeighboursError`.
+        """
+        selection, least = self._settings.selection.single_event, max(self._settings.events.min_neighbours, 1)
+        point, radius_km = geometry.cartesian(place), widening * self.radius_km
+        most = selection.max_neighbours or len(self._points)
+        # An ellipsoid is twice as tall as it is wide, and its outer cells need the far candidates too.
+        count, search_km = (_MOST_CANDIDATES, 2 * radius_km) if selection.ellipsoids else (2 * most, radius_km)
         while True:
-            distance_km, events = self._tree.query(
-                point,
-                [*range(1, min(count, len(self._points)) + 1)],
-                distance_upper_bound=radius_km * (2 if chosen.ellipsoids else 1),
-            )
-            near = np.isfinite(distance_km)
-            found, enough = self._shared(point, events[near], distance_km[near], rays)
-            if enough.sum() >= most or near.sum() < count or count >= _MOST_CANDIDATES:
+            near = self._nearest(point, count, search_km)
+            candidates = self._candidates(point, picks, near)
+            neighbours, shared = self._choose(place, picks, candidates, max(most, least), radius_km)
+            if len(neighbours) >= most or len(near) < count or count >= _MOST_CANDIDATES:
                 break
             count *= 4
-        rows = np.flatnonzero(enough)
-        if chosen.ellipsoids:
-            rows = rows[
-                _in_turn(
-                    geometry.offsets_km(place.repeat(len(rows), 0), self._catalog.events.place[events[rows]]),
-                    radius_km,
-                    chosen.ellipsoids,
-                )
-            ]
-        if len(rows) < least:
+        if len(neighbours) < least:
             limits = f"minNumPhases = {self._settings.events.min_phases}, minNumNeighbours = {least}"
             nearby = f"too few reference events nearby (singleEvent.maxNeighbourDistance = {self.radius_km:g} km)"
-            raise TooFewError(
-                nearby if near.sum() < least else f"too few reference events share enough phases ({limits})"
+            raise TooFewNeighboursError(
+                nearby if len(near) < least else f"too few reference events share enough phases ({limits})"
             )
-        return Partners._make(column[np.isin(found.event, events[rows[:most]])] for column in found)
+        by_distance = np.argsort(neighbours[:most])
+        return _list_phases(candidates, neighbours[by_distance], shared[by_distance])
 
-    def _shared(self, point: Floats, events: Ints, distance_km: Floats, rays: Rays) -> tuple[Partners, Mask]:
-        """Also says which events have enough.
+    def _nearest(self, point: Floats, count: int, radius_km: float) -> Ints:
+        ranks = np.arange(1, min(count, len(self._points)) + 1)
+        distance_km, events = self._index.query(point[0], ranks, distance_upper_bound=radius_km)
+        return events[np.isfinite(distance_km)]
 
-        One with the very same picks is this event itself, and is no neighbour.
-        """
-        arrivals, phases = self._arrivals, self._settings.phases
-        rows = gather_runs(arrivals.start, events) if len(events) else events
-        member = np.repeat(np.arange(len(events)), arrivals.start[events + 1] - arrivals.start[events])
-        own = find_sorted(rays.key, arrivals.key[rows].astype(np.int64))
-        rows, member, own = rows[own >= 0], member[own >= 0], own[own >= 0]
-        sites = self._sites[rays.station]
-        ends_km = (
-            np.linalg.norm(sites - point, axis=1)[own],
-            np.linalg.norm(sites[own] - self._points[events[member]], axis=1),
+    def _candidates(self, point: Floats, picks: EventPicks, events: Ints) -> _Candidates:
+        start, rows = self._arrivals.start, gather_runs(self._arrivals.start, events)
+        station_km = np.linalg.norm(self._sites[picks.station] - point, axis=1)
+        phases = search.Phases(
+            starts_of(np.append(len(picks.key), start[events + 1] - start[events])),
+            np.append(as_index(picks.key), self._arrivals.key[rows]),
+            self._key_count,
+            np.append(phase_reach_km(station_km, self._settings.phases), self._reach_km[rows]),
         )
-        usable = np.minimum(*ends_km) >= np.maximum(phases.min_distance_ratio * distance_km[member], phases.range_km[0])
-        usable &= np.maximum(*ends_km) <= phases.range_km[1]
-        same = self._catalog.picks.time[arrivals.pick[rows]].epoch_ns() == rays.time_ns[own]
-        counts = np.bincount(member[usable], minlength=len(events))
-        enough = (counts >= self._settings.events.min_phases) & (np.bincount(member[same], minlength=len(events)) < 2)
-        return Partners(own[usable], rows[usable], events[member[usable]], distance_km[member[usable]]), enough
+        return _Candidates(events, rows, np.vstack([point, self._points[events]]), phases)
+
+    def _choose(
+        self, place: Floats, picks: EventPicks, candidates: _Candidates, most: int, radius_km: float
+    ) -> tuple[Index, Index]:
+        """Up to `most` events of the small catalog in the order of their choice, and how many phases each shares."""
+        shells, points = self._settings.selection.single_event.ellipsoids, candidates.points
+        offsets_km, most = np.zeros_like(points), min(most, len(points))
+        if shells:
+            places = self._catalog.events.place[candidates.events]
+            offsets_km[1:] = geometry.offsets_km(place.repeat(len(places), 0), places)
+        rules = search.Rules(self._settings.events.min_phases, most, radius_km, ~self._is_same_event(picks, candidates))
+        choices = search.Choices.empty(as_index([0]), most)
+        search.choose_among(points, candidates.phases, rules, choices, offsets_km, shells)
+        return choices.neighbour[0, : choices.found[0]], choices.phases[0, : choices.found[0]]
+
+    def _is_same_event(self, picks: EventPicks, candidates: _Candidates) -> Mask:
+        """A candidate that has two of the very same picks is the event itself, already in the reference."""
+        phases, first = candidates.phases, len(picks.key)
+        own = find_sorted(picks.key, phases.key[first:].astype(np.int64))
+        time_ns = self._catalog.picks.time[self._arrivals.pick[candidates.arrivals]].epoch_ns()
+        same = (own >= 0) & (time_ns == picks.time_ns[own])
+        return np.bincount(run_numbers(phases.start)[first:][same], minlength=len(candidates.points)) >= 2
 
 
-def _in_turn(offsets_km: Floats, outer_km: float, shells: int) -> Ints:
-    """Of rows that come nearest first: the first of each shell and octant, then the second, and so on."""
-    size = np.linalg.norm(offsets_km * [1, 1, 0.5], axis=1) / outer_km
-    inside = np.flatnonzero(size <= 1)
-    shell = np.maximum(shells - 1 + np.ceil(np.log2(np.maximum(size[inside], 1e-30))), 0)
-    cell = (8 * shell + (offsets_km[inside] < 0) @ np.array([1, 2, 4])).astype(np.int64)
-    order = np.argsort(cell, kind="stable")
-    rank = np.arange(len(order)) - np.searchsorted(cell[order], cell[order])
-    return inside[order[np.lexsort((cell[order], rank))]]
+def _list_phases(candidates: _Candidates, neighbours: Index, shared: Index) -> SharedPhases:
+    """Link event 0 with these events of the small catalog, and give the links the reference's numbers."""
+    points, phases = candidates.points, candidates.phases
+    links = Links(np.zeros_like(neighbours), neighbours, starts_of(shared), *np.empty((2, shared.sum()), np.uint32))
+    search.list_shared(0, len(neighbours), points, phases, links)
+    return SharedPhases(
+        links.arrival1.astype(np.int64),
+        candidates.arrivals[links.arrival2 - phases.start[1]],
+        np.repeat(candidates.events[neighbours - 1], shared),
+        np.repeat(np.linalg.norm(points[neighbours] - points[0], axis=1), shared),
+    )

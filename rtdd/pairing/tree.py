@@ -23,6 +23,7 @@ class Tree(NamedTuple):
 
 
 def build_tree(points: Floats) -> Tree:
+    """Index points, which are rows of Earth-centred km, by halving each box along its longest side."""
     order = geometry.compact_order(points, as_index([0, len(points)]), _LEAF_SIZE)
     starts = np.arange(0, len(points), _LEAF_SIZE)
     leaves = 1 << max(len(starts) - 1, 0).bit_length()

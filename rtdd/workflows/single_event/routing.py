@@ -20,7 +20,7 @@ from rtdd.support.progress import Progress, counting, silent
 from rtdd.workflows.inputs import models, sources
 from rtdd.workflows.inputs.catalogs import ExtraSources
 from rtdd.workflows.results.relocation import Relocation
-from rtdd.workflows.single_event.reference import Reference, Solution
+from rtdd.workflows.single_event.reference import EventSolution, Reference
 from rtdd.workflows.xcorr import correlator
 
 log = logging.getLogger(__name__)
@@ -28,20 +28,22 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class SingleRelocation(Relocation):
-    """Each relocated event has a solution of its own, and there is no common inversion."""
+    """The result of single-event mode: each relocated event has its own solution, and there is no common inversion."""
 
-    solutions: dict[int, Solution] = field(default_factory=dict)
-    """Under the events' rows, in order."""
+    solutions: dict[int, EventSolution] = field(default_factory=dict)
+    """Under the events' rows in the catalog, in their order."""
 
     @cached_property
     def rows(self) -> Ints:
+        """The catalog's rows of the relocated events, in the order that the other properties follow."""
         return np.array(list(self.solutions), np.int64)
 
-    def _gathered(self, value: Callable[[Solution], Any], *shape: int) -> Floats:
+    def _gathered(self, value: Callable[[EventSolution], Any], *shape: int) -> Floats:
         return np.array([value(solution) for solution in self.solutions.values()], float).reshape(-1, *shape)
 
     @cached_property
     def moved(self) -> Catalog:
+        """The catalog of those events alone, with their new hypocentres and origin times."""
         catalog = self.catalog.with_events(self.rows)
         time = catalog.events.time.shifted(self._gathered(lambda one: one.fit.time_shift_s), self.decimals)
         return replace(
@@ -50,10 +52,13 @@ class SingleRelocation(Relocation):
 
     @cached_property
     def cluster(self) -> Ints:
+        """1 for every event, since single events form no clusters."""
         return np.ones(len(self.rows), np.int64)
 
     @cached_property
     def rms_s(self) -> list[Floats]:
+        """Each event's √(Σ(w·r)² / Σw²) over its picks: one array for the start, and one for the end."""
+
         def rms(weight: Floats, residual_s: Floats) -> float:
             return np.sqrt(np.nansum((weight * residual_s) ** 2) / np.nansum(weight**2 + 0 * residual_s))
 
@@ -65,18 +70,22 @@ class SingleRelocation(Relocation):
 
     @cached_property
     def covariances(self) -> Floats:
+        """For each event the 4×4 covariance of east, north and down in km and origin time in s."""
         return self._gathered(lambda one: one.fit.covariance, 4, 4)
 
     @cached_property
     def errors(self) -> dict[str, Floats]:
+        """The standard errors of those four unknowns, under the prefix of their columns' names."""
         return {"error": np.sqrt(np.maximum(self.covariances.diagonal(axis1=1, axis2=2), 0))}
 
     @property
     def equations(self) -> Floats:
+        """For each event, how many equations came from picks, and how many from correlations."""
         return self._gathered(lambda one: one.equations, 2)
 
     @property
     def pick_fit(self) -> Floats:
+        """Three rows over all picks: the weight, and the residual in s at the start and at the end; NaN if unused."""
         values = np.full((3, len(self.catalog.picks)), np.nan)
         for one in self.solutions.values():
             values[:, one.picks] = (
@@ -85,6 +94,7 @@ class SingleRelocation(Relocation):
         return values
 
     def settings_of(self, number: int) -> Settings:
+        """The settings of the profile that relocated the event at this position among `rows`."""
         return self.solutions[int(self.rows[number])].settings
 
 
@@ -95,12 +105,8 @@ class Route:
         self, settings: Settings, source: Any, stores: ExtraSources, waveforms: Any = None, progress: Progress = silent
     ) -> None:
         """`source` is a catalog, its files, or None for the profile's own."""
-        self.settings, self.stores, self._progress, chosen = (
-            settings,
-            replace(stores, events=()),
-            progress,
-            settings.profile.reference,
-        )
+        self.settings, self.stores, self._progress = settings, replace(stores, events=()), progress
+        chosen = settings.profile.reference
         if source is None and not chosen.event_file:
             raise InputError(
                 "no reference catalog: give --reference CATALOG, or set catalog.eventFile in the profile"
@@ -116,12 +122,14 @@ class Route:
 
     @cached_property
     def reference(self) -> Reference:
+        """The profile's reference catalog, read and indexed on first use."""
         given = self._source
         return self.with_catalog(
             given if isinstance(given, Catalog) else sources.read_catalog(self.files, self.stores, self._progress)
         )
 
     def with_catalog(self, catalog: Catalog) -> Reference:
+        """Make this catalog ready as a reference, with the route's model, settings and waveforms."""
         model = models.load_model(self.settings)
         if self.correlator is None:
             return Reference(catalog, model, self.settings)
@@ -130,6 +138,7 @@ class Route:
 
 
 def holds(profile: Profile, place: Floats) -> bool:
+    """Whether a place is in the profile's region. A profile that has no region holds everywhere."""
     if not profile.region:
         return True
     if profile.region_type == "CIRCULAR":
@@ -142,26 +151,29 @@ def holds(profile: Profile, place: Floats) -> bool:
 
 
 def route_for(routes: Sequence[Route], place: Floats) -> Route | None:
+    """The first route whose region holds the place, if any does."""
     return next((route for route in routes if holds(route.settings.profile, place)), None)
 
 
 def known_stations(routes: Sequence[Route]) -> Stations:
+    """The stations of all the routes' references, each code once."""
     stations = Stations.concatenate([route.reference.catalog.stations for route in routes])
     return stations[stations.codes.rows_in(stations.codes) == np.arange(len(stations))]
 
 
 def with_reference_stations(stores: ExtraSources, routes: Sequence[Route]) -> ExtraSources:
-    """New events need bring no stations: only those of the reference can be used."""
+    """The same sources, with the references' stations to fall back on, so that new events need bring none."""
     return replace(stores, usual_stations=lambda: Inventory.of_stations(known_stations(routes)))
 
 
 def relocate(
     new: Catalog, routes: Sequence[Route], correlate: bool = True, progress: Progress = silent
 ) -> SingleRelocation:
+    """Relocate each event of `new` alone, by the first route that holds it. Each that fails gets a reason."""
     solutions, own = {}, rows_by_group(new.picks.event, len(new.events))
     reasons: dict[str, Mask] = {}
     for event in counting(range(len(own)), "Relocating", len(own), progress):
-        outcome: Solution | str = "in the region of no active profile (region)"
+        outcome: EventSolution | str = "in the region of no active profile (region)"
         if route := route_for(routes, new.events.place[event]):
             automatic = new.provenance is not None and bool(new.provenance.automatic[event])
             outcome = route.reference.locate(new, event, own[event], automatic, correlate)

@@ -10,10 +10,18 @@ import rtdd
 from benchmarks import servers
 from tests.correlation.helpers import record, small_scene
 from tests.formats.xml.helpers import assert_valid, by_obspy
-from tests.scenes import MODEL, PLACE, apart_m, cartesian
+from tests.scenes import MODEL, PLACE, apart_m, cartesian, make_scene
 from tests.service.helpers import scml_of, split
 
 AGAINST = ("--reference", "reference", "--velocity-model", MODEL)
+
+
+@pytest.fixture
+def new(tmp_path):
+    """Events 41 to 60. The others are in the folder `reference`."""
+    old, later = split(make_scene(60), 20)
+    old.write(tmp_path / "reference")
+    return later
 
 
 def test_the_yardsticks_last_tenth(reference, cli):
