@@ -15,7 +15,7 @@ EXACT_UP_TO = 1 << 18
 
 
 def spread_sample(size: int) -> Ints:
-    """The members of a group that its median is taken from."""
+    """Which members of a group of this size its median is taken from: all, or an even sample of a large one."""
     return np.arange(size) if size <= EXACT_UP_TO else _sampled.py_func(np.arange(EXACT_UP_TO), size)  # type: ignore[attr-defined]
 
 
@@ -28,7 +28,10 @@ def group_medians(group: Array, values: Floats, count: int) -> Floats:
 
 
 def residual_spread_s(links: Links, lag_s: Singles, residual_s: Floats, group_start: Index) -> tuple[Floats, Floats]:
-    """The median of each group of equations' residuals, and their median absolute deviation about it."""
+    """The median of the double differences r₁ − r₂ − lag in each group, and their median absolute deviation.
+
+    `residual_s` is for each arrival. Group g is the equations `group_start[g]:group_start[g + 1]`.
+    """
     spread = np.empty((2, len(group_start) - 1))
     parallel.divide(_spread, group_start, group_start, links, lag_s, residual_s, spread)
     return spread[0], spread[1]
@@ -79,6 +82,7 @@ def _median(values: Floats, low: int, high: int) -> float:
 
 @kernel
 def _group_medians(start: Index, values: Floats, medians: Floats) -> None:
+    """Fill in the median of each run of `values`, which is reordered."""
     for group in range(len(medians)):
         medians[group] = _median(values, signed(start[group]), signed(start[group + 1]))
 
@@ -87,6 +91,7 @@ def _group_medians(start: Index, values: Floats, medians: Floats) -> None:
 def _spread(
     low: int, high: int, start: Index, links: Links, lag_s: Singles, residual_s: Floats, spread: Floats
 ) -> None:
+    """For groups `low` to `high`, m = median(r) and MAD = median(|r − m|) of the double differences r, in s."""
     values = np.empty(min(signed(start[high]) - signed(start[low]), EXACT_UP_TO))
     for group in range(low, high):
         size = signed(start[group + 1]) - signed(start[group])

@@ -23,12 +23,14 @@ LEAST_DAMPING = 1e-5
 
 
 class Rows(NamedTuple):
-    """The linearised problem, row by row."""
+    """One iteration's linear problem, row by row. Weights and damping are as `Weights` describes them."""
 
     gradient: Floats
+    """For each arrival, ∂T/∂east, ∂T/∂north and ∂T/∂down in s/km."""
     residual_s: Floats
+    """For each arrival, the observed time less the computed one."""
     lag_s: Singles
-    """For each equation, or for none."""
+    """For each equation; empty if all are 0."""
     weight: Singles
     absolute: float
     damping: float
@@ -47,6 +49,7 @@ class Rows(NamedTuple):
 
     @classmethod
     def of(cls, system: System, state: State, weights: Weights) -> "Rows":
+        """Join the residuals and derivatives of a state with a policy's weights. The large arrays are not copied."""
         damping = max(float(weights.damping), LEAST_DAMPING)
         held = headings(system, state.place) if any(weights.held) else np.zeros((0, 2))
         return cls(
@@ -65,6 +68,8 @@ class Rows(NamedTuple):
 
 
 class NormalEquations(NamedTuple):
+    """N·m = b, with N = Gᵀ·W²·G plus damping held as 4×4 blocks, and b = Gᵀ·W²·r as `right`."""
+
     diagonal: Floats
     """For each event a 4×4 block, damping included."""
     coupling: Floats
@@ -83,6 +88,7 @@ class NormalEquations(NamedTuple):
 
     @classmethod
     def empty(cls, system: System) -> "NormalEquations":
+        """Room for a system's normal equations, which `assemble` fills in each iteration."""
         events, pairs = len(system.events), len(system.links.event1)
         blocks = (np.empty((events, 4, 4)), np.empty((pairs, 4, 4)), np.empty((events, 4)), np.empty((events, 4)))
         mean_weight, own_weight = np.empty((2, len(system.arrivals)))
@@ -98,6 +104,7 @@ def headings(system: System, places: Floats) -> Floats:
 
 
 def assemble(system: System, rows: Rows, normal: NormalEquations) -> None:
+    """Overwrite `normal` with the normal equations of these rows, in one pass over the equations."""
     most_arrivals = int(np.diff(system.arrivals.start).max())
     parallel.divide(_assemble, system.work, system.graph, system.links, rows, normal, most_arrivals, cost=20)
     if len(rows.ties.taper):
@@ -105,6 +112,7 @@ def assemble(system: System, rows: Rows, normal: NormalEquations) -> None:
 
 
 def remove_unknowns(system: System, normal: NormalEquations, fixed: Mask) -> None:
+    """Zero the rows and columns of the unknowns that are marked in `fixed[event, unknown]`, so they stay."""
     free = (~fixed).astype(float)
     normal.diagonal[:] *= free[:, :, None] * free[:, None, :]
     normal.coupling[:] *= free[system.links.event1][:, :, None]
@@ -114,7 +122,7 @@ def remove_unknowns(system: System, normal: NormalEquations, fixed: Mask) -> Non
 
 
 def multiply(system: System, normal: NormalEquations, vector: Floats, active: Mask, product: Floats) -> None:
-    """`product` = the normal matrix times `vector`, in the active clusters."""
+    """Set `product` to N·`vector`, in the clusters that are marked as active."""
     blocks = (normal.diagonal, normal.coupling)
     parallel.divide(_multiply, system.work, system.graph, system.links.event2, blocks, vector, active, product)
 
@@ -157,9 +165,11 @@ def _couple(pair: int, first: int, links: Links, rows: Rows, sums: Floats, block
 def _assemble(
     low: int, high: int, graph: Graph, links: Links, rows: Rows, normal: NormalEquations, most_arrivals: int
 ) -> None:
-    """All equations of one arrival share its g, so an event's block is Σ over its arrivals of (Σw²)·g·gᵀ.
+    """Sum the blocks of events `low` to `high`, and of the pairs that they lead.
 
-    Each event visits all of its own equations, so no two threads add to one sum.
+    All equations of one arrival share its g, so an event's block is Σ over its arrivals of (Σw²)·g·gᵀ, and its right
+    side is Σ (Σw²·r)·g, with r counted from its side. Damping multiplies the diagonal by 1 + damping². Each event
+    visits all of its own equations, so no two threads add to one sum.
     """
     sums, row = np.zeros((most_arrivals, 4)), np.ones(4)
     for event in range(low, high):
@@ -229,6 +239,10 @@ def _multiply(
     active: Mask,
     product: Floats,
 ) -> None:
+    """product = D·v + Σ C·v_other over an event's pairs, for its own block D and each pair's block C.
+
+    C is transposed where the event is the pair's second.
+    """
     diagonal, coupling = blocks[0].reshape(-1), blocks[1].reshape(-1)
     for event in range(low, high):
         if active[graph.cluster[event]]:

@@ -18,6 +18,7 @@ class Sample(NamedTuple):
 
     @classmethod
     def of(cls, system: System, among: Mask | None = None) -> "Sample":
+        """Take up to 30,000 of the system's equations, or of those marked in `among`. The choice is not random."""
         count = len(system.links.arrival1) if among is None else int(among.sum())
         # Steps of the golden ratio never fall in with the order of the stations.
         rows = (

@@ -19,8 +19,9 @@ class Ties(NamedTuple):
     taper: Singles
     """For each pair; no rows if there are no ties."""
     root: Floats
-    """For each event and unknown, like the shift."""
+    """For each event and unknown, its factor in the weights of its ties."""
     shift: Floats
+    """For each event, how far it has come from its start: east, north and down in km, and origin time in s."""
 
     @classmethod
     def none(cls) -> "Ties":
@@ -30,13 +31,17 @@ class Ties(NamedTuple):
 
 @inlined
 def tie_weight(ties: Ties, pair: int, first: int, second: int, unknown: int) -> float:
-    """Of one row."""
+    """√taper·root₁·root₂, the weight of the row that ties one unknown of a pair's two events."""
     return np.sqrt(ties.taper[pair]) * ties.root[first, unknown] * ties.root[second, unknown]
 
 
 @kernel
 def add_ties(links: Links, ties: Ties, diagonal: Floats, coupling: Floats, right: Floats) -> None:
-    """To the normal equations."""
+    """Add the ties to the blocks of the normal equations.
+
+    A tie of weight w adds w² to both events' diagonals and −w² to their coupling. It adds −w²·(shift₁ − shift₂) to the
+    first event's right side, and the opposite to the second's.
+    """
     for pair in range(len(ties.taper)):
         first, second = links.event1[pair], links.event2[pair]
         for i in range(4):

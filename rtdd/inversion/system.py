@@ -49,9 +49,12 @@ class Graph(NamedTuple):
 
 @dataclass(frozen=True)
 class System:
+    """Which arrivals and equations the inversion has. It stays the same through all iterations."""
+
     events: Ints
     """Each event's row in the catalog."""
     cluster_start: Index
+    """Cluster c has the events `cluster_start[c]:cluster_start[c + 1]`."""
     arrivals: Arrivals
     links: Links
     """Sorted by event, with the lower number first."""
@@ -61,12 +64,12 @@ class System:
     """The picks that are in an equation."""
 
     def residuals_s(self, per_arrival_s: Floats, equations: Any = slice(None)) -> Floats:
-        """The double differences of some equations. Kernels that pass over them all do this as they go."""
+        """The double differences r₁ − r₂ − lag of some equations, or of all, from their arrivals' residuals."""
         difference_s = per_arrival_s[self.links.arrival1[equations]] - per_arrival_s[self.links.arrival2[equations]]
         return difference_s - self.measures.lag_s[equations] if len(self.measures) else difference_s
 
     def part(self, low: int, high: int) -> "System":
-        """These clusters alone, in the same order."""
+        """The system of clusters `low` up to `high` alone, numbered from 0 in the same order."""
         graph, links = self.graph, self.links
         starts = (self.cluster_start, self.cluster_pair_start, self.cluster_equation_start)
         events, pairs, equations = (slice(int(start[low]), int(start[high])) for start in starts)
@@ -97,14 +100,17 @@ class System:
 
     @property
     def cluster_count(self) -> int:
+        """How many separate problems the system holds: no pair joins two clusters."""
         return len(self.cluster_start) - 1
 
     @cached_property
     def cluster_pair_start(self) -> Index:
+        """Where each cluster's pairs begin, and where the last one's end."""
         return self.graph.lead_start[self.cluster_start]
 
     @cached_property
     def cluster_equation_start(self) -> Index:
+        """Where each cluster's equations begin, and where the last one's end."""
         return self.links.start[self.cluster_pair_start]
 
     @cached_property
@@ -114,7 +120,10 @@ class System:
 
 
 def arrange(places: Floats, arrivals: Arrivals, links: Links, measures: Measures, cluster: Ints) -> System:
-    """Keep the events that have a cluster (0 or more), and number everything anew."""
+    """Make the system from a catalog's arrivals and links, with its events numbered anew.
+
+    `cluster` is each event's cluster, counted from 0. Events with −1 are left out, and must be in no pair.
+    """
     events = np.flatnonzero(cluster >= 0)
     events = events[np.argsort(cluster[events], kind="stable")]
     cluster_start = starts_of(np.bincount(cluster[events]))

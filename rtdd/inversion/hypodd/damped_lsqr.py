@@ -19,12 +19,13 @@ _STEPS_PER_UNKNOWN = 100
 
 
 class HypoddLsqr:
-    """For a system of one cluster."""
+    """hypoDD's solver for ISOLV = 2, for a system of one cluster."""
 
     def __init__(self, system: System) -> None:
         self._system = system
 
     def solve(self, rows: Rows, normal: NormalEquations) -> Solution:
+        """The damped least-squares step, with the condition estimate ‖B‖·‖B⁻¹‖ that hypoDD prints as CND."""
         norm, active = normal.column_norm, np.ones(1, bool)
         scale = np.divide(1, norm, out=np.zeros_like(norm), where=norm > 0)
         gradient, (step, product) = scale * normal.right, np.zeros((2, *norm.shape))

@@ -13,7 +13,7 @@ from rtdd.support.jit import kernel
 
 @dataclass(frozen=True)
 class Fit:
-    """Axes of length 2 are for picks and for correlations."""
+    """The residuals that a step is expected to leave, and their sums. The two kinds are picks and correlations."""
 
     residual_s: Floats
     """For each arrival; `System.residuals_s` gives those of the equations."""
@@ -28,17 +28,21 @@ class Fit:
 
     @property
     def rms_s(self) -> Floats:
-        """For each kind, with its weights scaled to a mean of 1; 0 if it has none."""
+        """The weighted RMS residual of each kind, with its weights scaled to a mean of 1; 0 if it has none."""
         count, weights, _, squares = self.sums.T
         return np.sqrt(squares / np.maximum(count - 1, 1)) * count / np.where(weights > 0, weights, np.inf)
 
     def variance(self, unknowns: int) -> float:
-        """Of the weighted residuals, in s², for each degree of freedom."""
+        """The variance of the weighted residuals in s², with a degree of freedom taken off for each unknown."""
         count, _, total, squares = self.sums.sum(axis=0)
         return float((squares - total**2 / count) / max(count - unknowns, 1))
 
 
 def fit_after(system: System, rows: Rows, step: Floats, kind: Array, alive: Mask) -> Fit:
+    """Predict each arrival's residual after the step as r − g·step, and sum over the equations that are `alive`.
+
+    `kind` is that of `HypoddWeighting`.
+    """
     of_arrival = step.take(system.arrivals.event, axis=0)
     residual_s = rows.residual_s - np.einsum("ij,ij->i", rows.gradient, of_arrival[:, :3]) - of_arrival[:, 3]
     tallies, sums = np.zeros((len(residual_s), 5)), np.zeros((2, 4))
@@ -53,8 +57,8 @@ def local_variances(system: System, rows: Rows, normal: NormalEquations, fit: Fi
     before they are squared. An event with no more arrivals than unknowns gets NaN.
     """
     used, start = normal.mean_weight > 0, system.arrivals.start[:-1]
-    relief = np.where(np.eye(4), (1 + 1e-9) / (1 + rows.damping**2), 1)
-    inverse = np.linalg.inv(normal.diagonal * relief + np.eye(4) * (normal.column_norm == 0)[:, None])
+    undamping = np.where(np.eye(4), (1 + 1e-9) / (1 + rows.damping**2), 1)
+    inverse = np.linalg.inv(normal.diagonal * undamping + np.eye(4) * (normal.column_norm == 0)[:, None])
     inverse *= (normal.column_norm > 0)[:, None] & (normal.column_norm > 0)[:, :, None]
     pull = np.where(used[:, None], np.column_stack([rows.gradient, np.ones(len(used))]), 0) * fit.score[:, None]
     shift = np.einsum("aij,aj->ai", inverse.take(system.arrivals.event, axis=0), pull)
@@ -65,6 +69,10 @@ def local_variances(system: System, rows: Rows, normal: NormalEquations, fit: Fi
 
 @kernel
 def _tally(links: Links, rows: Rows, kind: Array, alive: Mask, tallies: Floats, sums: Floats) -> None:
+    """Add each live equation's residual r = r₁ − r₂ − lag, in s, and its weight w to the sums of `Fit`.
+
+    An arrival's columns are the count for each kind, Σr² for each kind, and Σw²·r as counted from its side.
+    """
     for equation in range(len(alive)):
         if alive[equation]:
             a, b, k = links.arrival1[equation], links.arrival2[equation], kind[equation] // 2

@@ -17,7 +17,7 @@ from rtdd.traveltime.ellipsoid import FlatFrame
 
 @dataclass(frozen=True)
 class Attempt:
-    """One solve. Its large arrays are overwritten by the next."""
+    """One solve, whether or not its step was taken. Its large arrays are overwritten by the next."""
 
     iteration: int | None
     """Counted from 1; None if the step was not taken because of air-quakes."""
@@ -30,18 +30,23 @@ class Attempt:
     present: Mask
     """The events that still have data; in the last iteration, not those whose data never had weight."""
     air_quakes: Mask
+    """The events that the step would put above sea level."""
 
 
 def separations_km(engine: Engine, frame: FlatFrame) -> Floats:
+    """The present distance between the events of each pair, in hypoDD's flat frame."""
     points, links = frame.project(engine.state.place), engine.system.links
-    apart = points.take(links.event1, axis=0) - points.take(links.event2, axis=0)
-    return np.sqrt(np.einsum("ij,ij->i", apart, apart))
+    offset_km = points.take(links.event1, axis=0) - points.take(links.event2, axis=0)
+    return np.sqrt(np.einsum("ij,ij->i", offset_km, offset_km))
 
 
 def run_sets(
     engine: Engine, policy: HypoddWeighting, sets: Sequence[WeightingSet], remove_air_quakes: bool, frame: FlatFrame
 ) -> Iterator[Attempt]:
-    """Ends early, before the last iteration has been yielded, if no data are left."""
+    """Run each set's iterations in turn, and yield every solve. It ends early if no data are left.
+
+    An air-quake keeps its depth. With `remove_air_quakes` its data are dropped instead, and the iteration is repeated.
+    """
     system, plan = engine.system, [chosen for chosen in sets for _ in range(chosen.iterations)]
     done, separation_km, first = 0, np.zeros(len(system.links.event1)), True  # no distance term in the first iteration
     weighed = np.zeros(len(system.events), bool)

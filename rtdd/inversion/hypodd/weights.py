@@ -19,7 +19,7 @@ LEAST_WEIGHT = 1e-5
 
 @dataclass(frozen=True)
 class KindWeights:
-    """For picks or for correlations. 0 turns a weight, a cut-off or a distance off."""
+    """WTCTP, WTCTS, WRCT and WDCT for picks, or the same for correlations. 0 turns each of them off."""
 
     p: float
     s: float
@@ -30,6 +30,8 @@ class KindWeights:
 
 @dataclass(frozen=True)
 class WeightingSet:
+    """One line of the control file's weighting: the weights and the damping for NITER iterations."""
+
     iterations: int
     picks: KindWeights
     correlations: KindWeights
@@ -38,7 +40,7 @@ class WeightingSet:
 
     @property
     def reweights(self) -> bool:
-        """Only then does hypoDD look for vanishing weights, and drop their data."""
+        """Whether it has a cut-off or a distance. Only then does hypoDD drop the data whose weights vanish."""
         return any(kind.cutoff or kind.distance_km for kind in (self.picks, self.correlations))
 
 
@@ -72,10 +74,15 @@ class HypoddWeighting:
         """The latest, for picks and for correlations."""
 
     def drop_events(self, events: Mask) -> None:
+        """Leave out, for good, every equation of the marked events."""
         links = self._system.links
         self.alive &= ~np.repeat(events[links.event1] | events[links.event2], np.diff(links.start))
 
     def weigh(self, chosen: WeightingSet, state: State, separation_km: Floats) -> Weights:
+        """The weights of one iteration of a set, for the present residuals and each pair's separation.
+
+        The distance term is max(0, 1 − (separation / distance)ⁿ)ⁿ, with n = 3 for picks and 5 for correlations.
+        """
         system, kinds = self._system, (chosen.picks, chosen.correlations)
         self.cutoffs_s = np.array(
             [self._cutoff_s(kind.cutoff, bool(number), state) for number, kind in enumerate(kinds)]

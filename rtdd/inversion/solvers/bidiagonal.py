@@ -17,10 +17,13 @@ from rtdd.inversion.start_ties import Ties, tie_weight
 from rtdd.inversion.system import Graph
 from rtdd.support import parallel
 from rtdd.support.arrays import Floats, Mask
-from rtdd.support.jit import kernel
+from rtdd.support.jit import inlined, kernel
+
+_Four = tuple[float, float, float, float]
+"""A value for each of an event's unknowns."""
 
 
-class _Left(NamedTuple):
+class _LeftVector(NamedTuple):
     """β·u in the four parts of A's rows, and what is summed from it while it is made."""
 
     equation: Floats
@@ -39,17 +42,20 @@ class _Left(NamedTuple):
 
 
 class Bidiagonal:
-    """`alpha`, `beta` and `v` are those of the latest step; `active` marks the clusters that go on."""
+    """The process for one solve. Making it takes the first step, from the weighted residuals.
+
+    `alpha`, `beta` and `v` are those of the latest step. The solver clears `active` for each cluster that is done.
+    """
 
     def __init__(self, solver: Iterative, rows: Rows, normal: NormalEquations) -> None:
         system, links = solver.system, solver.system.links
         self._solver, self._rows, self._normal = solver, rows, normal
         self.v, self._weighted_v = np.zeros((2, *normal.right.shape))
         self.active = np.ones(system.cluster_count, bool)
-        self._left = _Left(
+        self._left = _LeftVector(
             equation=-(rows.weight * rows.lag_s.astype(float)) if len(rows.lag_s) else np.zeros(len(rows.weight)),
             arrival=np.where(normal.mean_weight > 0, normal.own_weight * rows.residual_s, 0),
-            damping=_own_targets(rows, normal),
+            damping=_damping_targets(rows, normal),
             ties=np.zeros((len(rows.ties.taper), 4)),
             change_s=np.zeros(len(system.arrivals)),
             squared=np.zeros(len(self.v)),
@@ -58,16 +64,17 @@ class Bidiagonal:
             active=self.active,
         )
         # With v = 0 the single events' rows keep their right-hand side, and the residuals complete the equations'.
-        self._push_events(solver.ones)
+        self._multiply_event_rows(solver.ones)
         self._left.change_s[:] = rows.residual_s
         self._finish_step(solver.ones, -rows.ties.shift)
 
     def advance(self) -> None:
+        """Take one step of the recurrence in the active clusters, which renews `beta`, `alpha` and `v`."""
         keep = -ratio(self.alpha, self.beta)
-        self._push_events(keep)
+        self._multiply_event_rows(keep)
         self._finish_step(keep, self.v)
 
-    def _push_events(self, keep: Floats) -> None:
+    def _multiply_event_rows(self, keep: Floats) -> None:
         arguments = (self._solver.system.graph, self._rows, self._normal, self._left, self.v, keep)
         parallel.divide(_event_rows, len(self.v), *arguments, cost=4)
 
@@ -87,8 +94,11 @@ class Bidiagonal:
             solver.blend(ratio(1.0, self.alpha), vector, 0 * self.alpha, vector)
 
 
-def _own_targets(rows: Rows, normal: NormalEquations) -> Floats:
-    """An unknown's damping row and its stiffness row are one, with the same normal equations: its right side."""
+def _damping_targets(rows: Rows, normal: NormalEquations) -> Floats:
+    """The right side of each unknown's damping row, into which its stiffness row is merged.
+
+    One row of weight w = √(damping² + stiffness) and right side stiffness·target / w has the normal equations of both.
+    """
     if not len(rows.stiffness):
         return np.zeros_like(normal.right)
     stiffness = rows.stiffness * (normal.equations > 0)[:, None]
@@ -96,30 +106,35 @@ def _own_targets(rows: Rows, normal: NormalEquations) -> Floats:
     return np.divide(stiffness * rows.target, weight, out=np.zeros_like(weight), where=weight > 0)
 
 
+@inlined
+def _add_row(total: _Four, factor: float, gradient: Floats, arrival: int) -> _Four:
+    """total + factor·g, for the arrival's row g = (∂T/∂east, ∂T/∂north, ∂T/∂down, 1)."""
+    x, y, z = gradient[arrival, 0], gradient[arrival, 1], gradient[arrival, 2]
+    return total[0] + factor * x, total[1] + factor * y, total[2] + factor * z, total[3] + factor
+
+
+@inlined
+def _store(table: Floats, row: int, values: _Four) -> None:
+    table[row, 0], table[row, 1], table[row, 2], table[row, 3] = values
+
+
 @kernel
 def _event_rows(
-    low: int, high: int, graph: Graph, rows: Rows, normal: NormalEquations, left: _Left, v: Floats, keep: Floats
+    low: int, high: int, graph: Graph, rows: Rows, normal: NormalEquations, left: _LeftVector, v: Floats, keep: Floats
 ) -> None:
-    """left = A·v + keep·left and Aᵀ·left, for the rows that hold one event."""
+    """left = A·v + keep·left, and Aᵀ·left, for the rows that hold one event: its arrivals' own, and its damping."""
     gradient = rows.gradient
     for event in range(low, high):
         if not left.active[graph.cluster[event]]:
             continue
-        kept = keep[graph.cluster[event]]
-        squared = east = north = down = time = 0.0
+        kept, squared, total = keep[graph.cluster[event]], 0.0, (0.0, 0.0, 0.0, 0.0)
         for a in range(graph.arrival_start[event], graph.arrival_start[event + 1]):
             if normal.mean_weight[a] > 0:
                 x, y, z, weight = gradient[a, 0], gradient[a, 1], gradient[a, 2], normal.own_weight[a]
                 left.change_s[a] = x * v[event, 0] + y * v[event, 1] + z * v[event, 2] + v[event, 3]
                 left.arrival[a] = value = weight * left.change_s[a] + kept * left.arrival[a]
-                squared, pull = squared + value * value, weight * value
-                east, north, down, time = east + pull * x, north + pull * y, down + pull * z, time + pull
-        left.pulled[event, 0], left.pulled[event, 1], left.pulled[event, 2], left.pulled[event, 3] = (
-            east,
-            north,
-            down,
-            time,
-        )
+                squared, total = squared + value * value, _add_row(total, weight * value, gradient, a)
+        _store(left.pulled, event, total)
         for i in range(4):
             weight = rows.damping * normal.column_norm[event, i]
             if len(rows.stiffness) and normal.equations[event] > 0:
@@ -131,52 +146,36 @@ def _event_rows(
 
 
 @kernel
-def _equation_rows(low: int, high: int, graph: Graph, links: Links, rows: Rows, left: _Left, keep: Floats) -> None:
-    """The same for the double-difference rows, in one pass over them."""
+def _equation_rows(
+    low: int, high: int, graph: Graph, links: Links, rows: Rows, left: _LeftVector, keep: Floats
+) -> None:
+    """left = A·v + keep·left, and Aᵀ·left, for the double-difference rows w·(g₁·v₁ − g₂·v₂), in one pass."""
     gradient = rows.gradient
     for event in range(low, high):
-        if not left.active[graph.cluster[event]]:
-            continue
-        kept = keep[graph.cluster[event]]
-        squared = east = north = down = time = 0.0
-        for pair in range(graph.lead_start[event], graph.lead_start[event + 1]):
-            x = y = z = t = 0.0
-            for equation in range(links.start[pair], links.start[pair + 1]):
-                weight = np.float64(rows.weight[equation])
-                if weight > 0:
-                    a, b = links.arrival1[equation], links.arrival2[equation]
-                    value = weight * (left.change_s[a] - left.change_s[b]) + kept * left.equation[equation]
-                    left.equation[equation], squared, pull = value, squared + value * value, weight * value
-                    east, north, down = (
-                        east + pull * gradient[a, 0],
-                        north + pull * gradient[a, 1],
-                        down + pull * gradient[a, 2],
-                    )
-                    x, y, z, t = (
-                        x + pull * gradient[b, 0],
-                        y + pull * gradient[b, 1],
-                        z + pull * gradient[b, 2],
-                        t + pull,
-                    )
-            left.pair_pull[pair, 0], left.pair_pull[pair, 1], left.pair_pull[pair, 2], left.pair_pull[pair, 3] = (
-                x,
-                y,
-                z,
-                t,
-            )
-            time += t
-        left.squared[event] += squared
-        left.pulled[event, 0] += east
-        left.pulled[event, 1] += north
-        left.pulled[event, 2] += down
-        left.pulled[event, 3] += time
+        if left.active[graph.cluster[event]]:
+            kept, squared, first, time = keep[graph.cluster[event]], 0.0, (0.0, 0.0, 0.0, 0.0), 0.0
+            for pair in range(graph.lead_start[event], graph.lead_start[event + 1]):
+                second = (0.0, 0.0, 0.0, 0.0)
+                for equation in range(links.start[pair], links.start[pair + 1]):
+                    weight = np.float64(rows.weight[equation])
+                    if weight > 0:
+                        a, b = links.arrival1[equation], links.arrival2[equation]
+                        value = weight * (left.change_s[a] - left.change_s[b]) + kept * left.equation[equation]
+                        left.equation[equation], squared, pull = value, squared + value * value, weight * value
+                        first, second = _add_row(first, pull, gradient, a), _add_row(second, pull, gradient, b)
+                _store(left.pair_pull, pair, second)
+                time += second[3]  # the origin time's column is 1 for both events
+            left.squared[event] += squared
+            for axis in range(3):
+                left.pulled[event, axis] += first[axis]
+            left.pulled[event, 3] += time
 
 
 @kernel
 def _tie_rows(
-    low: int, high: int, graph: Graph, links: Links, ties: Ties, left: _Left, v: Floats, keep: Floats
+    low: int, high: int, graph: Graph, links: Links, ties: Ties, left: _LeftVector, v: Floats, keep: Floats
 ) -> None:
-    """The same for the ties."""
+    """left = A·v + keep·left, and Aᵀ·left, for the ties' rows w·(v₁ − v₂), one for each pair and unknown."""
     for event in range(low, high):
         if left.active[graph.cluster[event]]:
             for pair in range(graph.lead_start[event], graph.lead_start[event + 1]):
@@ -191,7 +190,8 @@ def _tie_rows(
 
 
 @kernel
-def _collect(low: int, high: int, graph: Graph, left: _Left) -> None:
+def _collect(low: int, high: int, graph: Graph, left: _LeftVector) -> None:
+    """Complete Aᵀ·left: take from each event the share of the pairs in which it is the second."""
     for event in range(low, high):
         if left.active[graph.cluster[event]]:
             for entry in range(graph.follow_start[event], graph.follow_start[event + 1]):

@@ -7,7 +7,10 @@ from rtdd.inversion.solvers.iterative import MOST_STEPS, Iterative, Solution, ra
 
 
 class ConjugateGradients(Iterative):
+    """Solves N·m = b, with N = Gᵀ·W²·G plus damping and b = Gᵀ·W²·r (Hestenes and Stiefel, 1952)."""
+
     def solve(self, rows: Rows, normal: NormalEquations) -> Solution:
+        """Start from no step, and improve it until every cluster has met its target."""
         self.preconditioner.update(rows, normal)
         step, direction, scaled, product = np.zeros((4, *normal.right.shape))
         gradient, target, previous = normal.right.copy(), self.target(normal), np.zeros_like(self.ones)

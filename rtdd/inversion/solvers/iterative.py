@@ -16,6 +16,8 @@ _SMALL_CLUSTER, _SMALL_TOLERANCE = 200, 1e-6
 
 
 class Solution(NamedTuple):
+    """The result of one solve: the step that is to be added to the hypocentres, and what it took to find."""
+
     step: Floats
     """For each event: east, north and down in km, and origin time in s."""
     solver_steps: int
@@ -24,17 +26,24 @@ class Solution(NamedTuple):
 
 
 class Solver(Protocol):
+    """What the engine needs of a solver. It is made for one system, and used in all of its iterations."""
+
     def solve(self, rows: Rows, normal: NormalEquations) -> Solution:
         """The m that minimises ‖W·(G·m − r)‖² + damping²·‖column norms · m‖², in each cluster."""
         ...
 
 
 def ratio(above: Floats | float, below: Floats) -> Floats:
-    """0 where the divisor is not positive, as in a cluster that has finished."""
+    """`above / below`, or 0 where the divisor is not positive, as in a cluster that has finished."""
     return np.divide(above, below, out=np.zeros(len(below)), where=below > 0)
 
 
 class Iterative:
+    """The base of the iterative solvers: the preconditioner, the stopping rule, and vector sums by cluster.
+
+    A vector has a row of four unknowns for each event.
+    """
+
     def __init__(self, system: System, tolerance: float) -> None:
         self.system, self.preconditioner = system, Preconditioner(system)
         small = np.diff(system.cluster_start) <= _SMALL_CLUSTER
@@ -42,22 +51,25 @@ class Iterative:
         self.ones = np.ones(system.cluster_count)
 
     def target(self, normal: NormalEquations) -> Floats:
-        """A cluster has converged when its gradient, measured with the preconditioner, is this small."""
+        """For each cluster, tolerance·‖W·r‖. It has converged once its gradient g has √(gᵀ·M⁻¹·g) below this."""
         return self._tolerance * np.sqrt(self.per_cluster(normal.misfit))
 
     def per_cluster(self, per_event: Floats) -> Floats:
+        """Sum a value over each cluster's events."""
         return np.add.reduceat(per_event, self.system.cluster_start[:-1])
 
     def dot(self, x: Floats, y: Floats) -> Floats:
+        """The scalar product of two vectors within each cluster."""
         return _dot(self.system.cluster_start, x, y)
 
     def blend(self, keep: Floats, x: Floats, add: Floats, y: Floats) -> None:
-        """x = keep·x + add·y."""
+        """Set x to keep·x + add·y in place, with a `keep` and an `add` for each cluster."""
         _blend(self.system.cluster_start, keep, x, add, y)
 
 
 @kernel
 def _dot(start: Index, x: Floats, y: Floats) -> Floats:
+    """Σ x·y over the four unknowns of each cluster's events."""
     result = np.empty(len(start) - 1)
     for cluster in range(len(result)):
         total = 0.0
@@ -69,6 +81,7 @@ def _dot(start: Index, x: Floats, y: Floats) -> Floats:
 
 @kernel
 def _blend(start: Index, keep: Floats, x: Floats, add: Floats, y: Floats) -> None:
+    """x = keep·x + add·y, with the factors of each event's cluster."""
     for cluster in range(len(start) - 1):
         a, b = keep[cluster], add[cluster]
         for event in range(start[cluster], start[cluster + 1]):

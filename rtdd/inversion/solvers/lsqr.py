@@ -11,6 +11,7 @@ class Lsqr(Iterative):
     """Each step gives the least residual in the Krylov space."""
 
     def solve(self, rows: Rows, normal: NormalEquations) -> Solution:
+        """Bidiagonalise, and update the step by one plane rotation each time, until all clusters converge."""
         self.preconditioner.update(rows, normal)
         process, target = Bidiagonal(self, rows, normal), self.target(normal)
         step, direction = np.zeros_like(process.v), process.v.copy()
@@ -33,6 +34,7 @@ class Lsmr(Iterative):
     """Each step gives the least gradient in the Krylov space."""
 
     def solve(self, rows: Rows, normal: NormalEquations) -> Solution:
+        """Bidiagonalise, and update the step by two plane rotations each time, until all clusters converge."""
         self.preconditioner.update(rows, normal)
         process, target = Bidiagonal(self, rows, normal), self.target(normal)
         step, h, h_bar = np.zeros_like(process.v), process.v.copy(), np.zeros_like(process.v)

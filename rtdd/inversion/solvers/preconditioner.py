@@ -33,12 +33,15 @@ class _Inverses(NamedTuple):
 
 
 class Preconditioner:
+    """An approximate inverse M⁻¹ of the normal matrix N, which is cheap to make and to apply."""
+
     def __init__(self, system: System) -> None:
-        self._system, self._boxes = system, _nest(system)
+        self._system, self._boxes = system, _nested_boxes(system)
         self._inverses = _Inverses(np.empty((len(system.events), 4, 4)), np.empty((len(self._boxes.parent), 4, 4)))
         self._sums = np.empty((len(self._boxes.parent), 4))
 
     def update(self, rows: Rows, normal: NormalEquations) -> None:
+        """Invert the blocks of the latest normal equations. This comes before each solve."""
         system, share = self._system, normal.column_norm[:, 3] ** 2
         self._axes = rows.held_axes
         self._held = (rows.held, share, np.sign(share)) if len(rows.held) else None
@@ -46,16 +49,20 @@ class Preconditioner:
         parallel.divide(_invert_all, system.cluster_pair_start, self._boxes, pairs, normal, self._inverses)
 
     def apply(self, vector: Floats, result: Floats) -> None:
-        """With the centroid held, `vector` loses the part that the constraint balances, and `result` obeys it."""
+        """Set `result` to M⁻¹·`vector`.
+
+        If the centroid is held, `vector` first loses, in place, the part that the constraint balances, and `result` is
+        made to obey the constraint.
+        """
         start = self._system.cluster_start
         if self._held:
-            _hold(start, self._held[0], self._held[2], self._held[1], self._axes, vector)
+            _hold_centroid(start, self._held[0], self._held[2], self._held[1], self._axes, vector)
         parallel.divide(_apply, start, self._boxes, self._inverses, vector, self._sums, result)
         if self._held:
-            _hold(start, *self._held, self._axes, result)
+            _hold_centroid(start, *self._held, self._axes, result)
 
 
-def _nest(system: System) -> _Boxes:
+def _nested_boxes(system: System) -> _Boxes:
     levels = [-(-np.diff(system.cluster_start).astype(np.int64) // SMALLEST_BOX)]
     while levels[-1].max() > 1:
         levels.append(np.where(levels[-1] > 1, -(-levels[-1] // _BRANCHING), 0))
@@ -70,7 +77,7 @@ def _nest(system: System) -> _Boxes:
 
 @subroutine
 def invert_block(blocks: Floats, k: int) -> None:
-    """Gauss-Jordan in place, for a symmetric block. An unknown that the block does not constrain gets zeros."""
+    """Invert the symmetric 4×4 `blocks[k]` in place, by Gauss-Jordan. An unknown that it leaves free gets zeros."""
     for pivot in range(4):
         scale = 1 / blocks[k, pivot, pivot] if blocks[k, pivot, pivot] > 0 else 0.0
         blocks[k, pivot, pivot] = 1.0
@@ -87,7 +94,10 @@ def invert_block(blocks: Floats, k: int) -> None:
 def _invert_all(
     low: int, high: int, boxes: _Boxes, pairs: tuple[Index, Index, Index], normal: NormalEquations, inverses: _Inverses
 ) -> None:
-    """A box's block PᵀNP is the sum of the blocks of the events and pairs inside it."""
+    """Invert the block of each event and box of clusters `low` to `high`.
+
+    A box's block PᵀNP is the sum of the blocks of the events and pairs inside it.
+    """
     pair_start, event1, event2 = pairs
     total = inverses.box
     total[boxes.box_start[low] : boxes.box_start[high]] = 0.0
@@ -116,7 +126,10 @@ def _invert_all(
 def _apply(
     low: int, high: int, boxes: _Boxes, inverses: _Inverses, vector: Floats, sums: Floats, result: Floats
 ) -> None:
-    """Sum up the boxes, then solve in each and hand the steps down. Unknowns with no column stay at zero."""
+    """result = Σ P·(PᵀNP)⁻¹·Pᵀ·vector over the events and boxes of clusters `low` to `high`.
+
+    The vector is summed up through the boxes, and their steps are handed down. Unknowns with no column stay at zero.
+    """
     first, end = signed(boxes.box_start[low]), signed(boxes.box_start[high])
     sums[first:end] = 0.0
     for event in range(boxes.event_start[low], boxes.event_start[high]):
@@ -141,8 +154,13 @@ def _apply(
 
 
 @kernel
-def _hold(start: Index, heading: Floats, measure: Floats, spread: Floats, axes: Floats, vector: Floats) -> None:
-    """v −= spread·Σ(measure·v) / Σ(measure·spread) in each cluster, along the spatial axes that are 1."""
+def _hold_centroid(
+    start: Index, heading: Floats, measure: Floats, spread: Floats, axes: Floats, vector: Floats
+) -> None:
+    """v −= spread·Σ(measure·v) / Σ(measure·spread) in each cluster, along those of its axes that are 1.
+
+    The axes are the cluster's east, north and down; `heading` turns each event's own east and north into them.
+    """
     for cluster in range(len(start) - 1):
         east = north = down = 0.0
         norm = 1e-300

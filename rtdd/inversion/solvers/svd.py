@@ -31,10 +31,18 @@ def check_size(events: int, advice: str) -> None:
         log.warning("An SVD of %s events takes minutes to hours; if that is too long, %s", f"{events:,}", advice)
 
 
+def checked_svd(system: System, tolerance: float) -> "Svd":
+    """The direct solver, if the largest cluster fits in memory. Being exact, it has no use for the tolerance."""
+    check_size(int(np.diff(system.cluster_start).max()), "set solver.solverType to CG, which gives the same locations")
+    return Svd(system)
+
+
 _libraries = functools.cache(ThreadpoolController)
 
 
 class Svd:
+    """Solves each cluster exactly, as a dense matrix. Its time grows with the cube of the cluster's size."""
+
     def __init__(self, system: System, mean_weight: float = 0.0) -> None:
         """`mean_weight` is that of four more rows in each cluster, which ask that its steps sum to zero."""
         self._system, self._mean_weight, self._libraries = system, mean_weight, _libraries()
@@ -42,6 +50,8 @@ class Svd:
         """Of the latest normal matrix: the classical variances, but for the data's own."""
 
     def solve(self, rows: Rows, normal: NormalEquations) -> Solution:
+        """m = V·S⁻²·Vᵀ·b in each cluster, for the right side b. It also renews `inverse_diagonal`."""
+
         def solve_cluster(cluster: int) -> Floats:
             root = self._inverse_root(rows, normal, cluster)
             self.inverse_diagonal[self._events(cluster)] = np.einsum("ij,ij->i", root, root).reshape(-1, 4)
@@ -61,8 +71,8 @@ class Svd:
         """
         system, links = self._system, self._system.links
         # Damping shortens the steps, but the iterations go on to the undamped solution and its errors.
-        relief = np.where(np.eye(4), (1 + LEAST_DAMPING**2) / (1 + rows.damping**2), 1)
-        normal = normal._replace(diagonal=normal.diagonal * relief)
+        undamping = np.where(np.eye(4), (1 + LEAST_DAMPING**2) / (1 + rows.damping**2), 1)
+        normal = normal._replace(diagonal=normal.diagonal * undamping)
         used, count = normal.mean_weight > 0, len(system.arrivals)
         coupling = sparse.csr_array((rows.weight.astype(float) ** 2, (links.arrival1, links.arrival2)), (count, count))
         coupling = coupling + coupling.T

@@ -13,6 +13,8 @@ from rtdd.support.jit import inlined, kernel, signed
 
 
 class Tally(NamedTuple):
+    """Sums over the equations that have weight, for each arrival and each event."""
+
     information: Floats
     """For each arrival, Σ w² over its equations."""
     score: Floats
@@ -22,7 +24,7 @@ class Tally(NamedTuple):
 
 
 def tally(system: System, weight: Singles, residual_s: Floats) -> Tally:
-    """Sum the equations that have weight."""
+    """Sum the equations by arrival, from the weight of each equation and the residual of each arrival."""
     sums = Tally(*np.zeros((2, len(system.arrivals))), np.zeros((len(system.events), 2), np.uint32))  # type: ignore[call-arg]
     rows = weight, system.measures.lag_s, system.measures.correlated, residual_s
     parallel.divide(_tally, system.work, system.graph, system.links, rows, sums, cost=20)
@@ -30,10 +32,14 @@ def tally(system: System, weight: Singles, residual_s: Floats) -> Tally:
 
 
 def sandwich(system: System, gradient: Floats, sums: Tally, softness: float) -> Floats:
-    """D⁻¹·(Σ score²·g·gᵀ)·D⁻¹ for each event, with D its own block; NaN where it has no more arrivals than unknowns.
+    """Each event's 4×4 covariance of east, north, down (km) and origin time (s), by the sandwich estimator.
 
-    An arrival's equations share its error, so their pulls are summed before they are squared. `softness` is
-    by how much weights that fall with the residual make the fit less stiff than D says.
+    It is D⁻¹·(Σ score²·g·gᵀ)·D⁻¹·n/(n − 4) over the event's n arrivals, with D its own block (Huber, 1967; White,
+    1980), and NaN if n is 4 or less. An arrival's equations share its error, so their weighted residuals are summed
+    into its score before they are squared.
+
+    Weights that fall with the residual make the fit less stiff than D says, by the factor `softness`. The errors are
+    multiplied by it.
     """
     start, count = system.arrivals.start, len(system.events)
 
@@ -98,6 +104,7 @@ def _tally(
     rows: tuple[Singles, Singles, Mask, Floats],
     sums: Tally,
 ) -> None:
+    """For events `low` to `high`, add w² and ±w²·(r₁ − r₂ − lag) to their arrivals, with + for a pair's first event."""
     for event in range(low, high):
         for pair in range(graph.lead_start[event], graph.lead_start[event + 1]):
             _add(links, pair, event, 1.0, rows, sums)
