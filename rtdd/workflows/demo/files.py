@@ -27,7 +27,10 @@ _INPUTS = (*triplet.file_names(), _TRUTH, *_SHIPPED)
 
 
 def write_inputs(folder: Path, count: int, seed: int, with_waveforms: bool, progress: Progress) -> None:
-    """The files are meant to be edited, so only those that are still as an earlier demo wrote them are replaced."""
+    """Write a sequence of `count` events into the folder, with its true locations, its model and a profile.
+
+    The files are meant to be edited, so only those that are still as an earlier demo wrote them are replaced.
+    """
     record = folder / _RECORD
     unchanged = set(record.read_text().split() if record.is_file() else [])
     earlier = [path for path in (folder / WAVEFORMS).rglob("*") if path.is_file() and path.suffix != ".part"]
@@ -50,14 +53,18 @@ def write_inputs(folder: Path, count: int, seed: int, with_waveforms: bool, prog
 
 
 def scores(folder: Path, results: list[str]) -> list[Score]:
-    """Of the input and of each folder of results, from the files."""
+    """Score the folder's input locations against the truth, and then those of each subfolder of results."""
     truth, names = triplet.read_events(folder / _TRUTH), ["event.csv", *(f"{name}/reloc-event.csv" for name in results)]
     return [score(triplet.read_events(folder / name), truth) for name in names]
 
 
 @contextmanager
-def playing(folder: Path, results: str) -> Iterator[tuple[Path, Path, Path]]:
-    """Temporary folders: nine tenths of the relocated events; one that the others come into; and an empty one."""
+def replaying(folder: Path, results: str) -> Iterator[tuple[Path, Path, Path]]:
+    """Feed events to the service one by one, as if they were happening, while the block runs.
+
+    It gives three temporary folders: a reference made of the first nine tenths of the relocated events, the folder that
+    the other events arrive in, and one for the service's state.
+    """
     from rtdd.workflows.inputs import sources
     from rtdd.workflows.results import xmlout
 

@@ -13,7 +13,7 @@ _NEIGHBOURS = 10
 
 @dataclass(frozen=True)
 class Score:
-    """The distances are medians."""
+    """The errors of a set of locations. Each distance is a median over the events."""
 
     share: float
     """Of the known events, those that were located."""
@@ -25,6 +25,7 @@ class Score:
 
 
 def score(located: Events, truth: Events) -> Score:
+    """Compare located events with the true ones of the same ids. With fewer than two, the errors are NaN."""
     row = truth.id.rows_in(located.id)
     true = truth.place[row >= 0]
     if len(true) < 2:

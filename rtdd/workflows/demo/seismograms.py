@@ -33,7 +33,10 @@ class _Signals:
 
 
 def write_archive(output: Output, folder: str, sequence: Sequence, seed: int, progress: Progress = silent) -> None:
-    """Three channels at each station, recorded about each pick. Farther events have less alike waveforms."""
+    """Write three channels for each station, recorded around each of its picks.
+
+    The farther apart two events are, the less alike are their waveforms.
+    """
     catalog = sequence.catalog
     for station, picks in enumerate(rows_by_group(catalog.picks.station, len(catalog.stations))):
         random = np.random.default_rng([seed, station])

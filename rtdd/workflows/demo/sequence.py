@@ -24,6 +24,8 @@ _CATALOG_SIGMA = np.array([0.3, 0.3, 0.6, 0.06])
 
 @dataclass(frozen=True)
 class Sequence:
+    """A synthetic catalog, and the truth that it was made from."""
+
     catalog: Catalog
     """With the locations that a routine locator might give."""
     truth: Events
@@ -32,10 +34,10 @@ class Sequence:
 
 
 def make_sequence(count: int, model: Model, seed: int, swarm_size: int | None = None) -> Sequence:
-    """Events on a field of faults that grows with their number, so that their density does not.
+    """Make `count` events on a field of faults that grows with their number, so that their density does not.
 
-    With `swarm_size`, they lie in separate swarms of that many instead. Picks carry noise, mistakes, and
-    a delay for each station that the model does not know of.
+    With `swarm_size`, they lie in separate swarms of that many instead. Picks carry noise, mistakes, and a delay for
+    each station that the model does not know of.
     """
     random = np.random.default_rng(seed)
     local_km = _swarms(count, swarm_size, random) if swarm_size else _faults(count, random)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from rtdd.catalog.differential_times import DifferentialTimes, as_equations
 from rtdd.formats.hypodd import results
 from rtdd.formats.hypodd.control import Control
 from rtdd.formats.hypodd.results import Located, RayTable, Usage
+from rtdd.formats.models.layers import LayerTable
 from rtdd.inversion.engine import Engine
 from rtdd.inversion.forward import Forward, State
 from rtdd.inversion.hypodd.damped_lsqr import HypoddLsqr
@@ -22,23 +24,34 @@ from rtdd.traveltime.by_station import ByStation
 from rtdd.traveltime.ellipsoid import FlatFrame, Geocentric
 from rtdd.traveltime.grid.model import Grid
 from rtdd.traveltime.interface import Model, Rays
-from rtdd.workflows.hypodd.selection import Data, centroid
+from rtdd.workflows.hypodd.selection import InputData, centroid
 
 DEFAULT_STATION_MODEL = 1
 
+_IMOD_BY_STATION, _IMOD_GRID = 4, 9
 _SIGMAS_IN_AN_ERROR = 1.96
 _RAYS_PER_PART = 500_000
 
 
-def model_at(latitude: float, control: Control, data: Data) -> Model:
-    if isinstance(control.model, Grid):
-        return control.model
+def _grid_of(control: Control) -> Grid | None:
+    return cast(Grid, control.model) if control.model_kind == _IMOD_GRID else None
+
+
+def station_models(control: Control) -> dict[int, LayerTable]:
+    """The layers under each model number of the station file; empty unless IMOD gives stations their own models."""
+    return cast(dict[int, LayerTable], control.model) if control.model_kind == _IMOD_BY_STATION else {}
+
+
+def model_at(latitude: float, control: Control, data: InputData) -> Model:
+    """The control file's velocity model, with the Earth's radius that hypoDD takes for a cluster at this latitude."""
+    if grid := _grid_of(control):
+        return grid
     radius_km = float(ellipsoid.radius_at_km(latitude))
-    if not isinstance(control.model, dict):
-        return Geocentric(control.model.model(radius_km))
-    position = {float(number): at for at, number in enumerate(control.model)}
+    if not (models := station_models(control)):
+        return Geocentric(cast(LayerTable, control.model).model(radius_km))
+    position = {float(number): at for at, number in enumerate(models)}
     chosen = [position.get(number, position.get(DEFAULT_STATION_MODEL, 0)) for number in data.station_list.model]
-    return Geocentric(ByStation([layers.model(radius_km) for layers in control.model.values()], np.array(chosen)))
+    return Geocentric(ByStation([layers.model(radius_km) for layers in models.values()], np.array(chosen)))
 
 
 class _FlatForward(Forward):
@@ -62,16 +75,19 @@ class _FlatForward(Forward):
 
 
 class Cluster:
-    """Arrays over events are in the system's order; tables for files are in the event file's."""
+    """One cluster's system, engine and weighting, and the tables that hypoDD writes of it.
 
-    def __init__(self, number: int, times: DifferentialTimes, data: Data, control: Control) -> None:
+    Arrays over events are in the system's order, and tables for files are in the event file's.
+    """
+
+    def __init__(self, number: int, times: DifferentialTimes, data: InputData, control: Control) -> None:
         self.number, self.times, self._data, self._control = number, times, data, control
         places, count = data.listed.events.place, len(data.listed)
         member = np.bincount(np.append(times.event1, times.event2), minlength=count) > 0
         self.system = system = arrange(places, *as_equations(times, count), np.where(member, 0, -1))
         self.listed, self.centre = data.listed[system.events], centroid(places[member])
-        self._model = model_at(self.centre[0, 0], control, data)
-        self.frame = self._model.frame if isinstance(self._model, Grid) else FlatFrame(*self.centre[0, :2])
+        self._model, self._grid = model_at(self.centre[0, 0], control, data), _grid_of(control)
+        self.frame = self._grid.frame if self._grid else FlatFrame(*self.centre[0, :2])
         self.start = (
             np.repeat(self.centre, len(system.events), axis=0) if control.from_centroid else self.listed.events.place
         )
@@ -83,10 +99,9 @@ class Cluster:
         # Damping acts on each unknown apart, so a turned grid's own axes matter.
         turn = self.frame.turn if self.frame.rotation_deg else None
         sites = data.station_list.stations.place
-        in_grid = isinstance(self._model, Grid)
         forward = (
             Forward(system, self._model, sites, turn)
-            if in_grid
+            if self._grid
             else _FlatForward(system, self._model, sites, self.frame)
         )
         self.engine = Engine(system, self.start, forward, self._svd or HypoddLsqr(system))
@@ -95,18 +110,25 @@ class Cluster:
         self.policy = HypoddWeighting(system, self.listed.fixed, self._turned)
 
     def attempts(self) -> Iterator[Attempt]:
+        """Run the control file's weighting sets, and yield each solve as it is made."""
         return run_sets(self.engine, self.policy, self._control.sets, self._control.remove_air_quakes, self.frame)
 
     def in_file_order(self, events: Mask) -> Ints:
+        """The system's numbers of the marked events, in the order of the event file."""
         rows = np.flatnonzero(events)
         return rows[np.argsort(self.system.events[rows])]
 
     def initial(self) -> Located:
+        """The catalog's locations and errors, for `hypoDD.loc`."""
         error_m = self.listed.quality[:, [0, 0, 1]] * 1000
         located = Located(self.listed.events, self._local_m(self.listed.events.place, self.frame), error_m)
         return located[np.argsort(self.system.events)]
 
     def located(self, attempt: Attempt, new_times: bool) -> Located:
+        """The present locations with their 95% errors, for `hypoDD.reloc`.
+
+        Without `new_times` the origin times stay the catalog's, as they do in hypoDD's file for each iteration.
+        """
         state, events = self.engine.state, self.listed.events
         events = replace(events, place=state.place, time=events.time.shifted(state.time_shift_s * new_times))
         local_m = self._local_m(state.place, replace(self.frame, rotation_deg=0))
@@ -123,10 +145,11 @@ class Cluster:
         return 1000 * _SIGMAS_IN_AN_ERROR * np.sqrt(variances[:, :3])
 
     def event_usage(self, attempt: Attempt) -> Usage:
+        """The numbers of data and the RMS residuals of each event that is left, in the event file's order."""
         return self._usage(attempt, self.system.arrivals.event, len(self.listed))[self.in_file_order(attempt.present)]
 
     def station_usage(self, attempt: Attempt) -> Usage:
-        """For every station of the file."""
+        """The numbers of data and the RMS residuals of every station in the station file."""
         usage = self._usage(attempt, self.system.arrivals.station, len(self._data.station_list))
         return replace(usage, counts=usage.counts / 2)  # both arrivals of an equation are at its station
 
@@ -138,7 +161,7 @@ class Cluster:
         return Usage(np.hstack(counts), np.sqrt(squares / np.where(totals > 0, totals, np.nan)))
 
     def residual_text(self, attempt: Attempt) -> Iterator[Array]:
-        """The data that are left, in the order and direction of their files."""
+        """The lines of `hypoDD.res`: the data that are left, in the order and direction of their files."""
         system, links = self.system, self.system.links
         equations = np.flatnonzero(self.policy.alive)
         equations = equations[np.argsort(system.measures.row[equations], kind="stable")]
@@ -148,17 +171,16 @@ class Cluster:
         return results.residual_text(times, self._data.listed.events.id, self._data.station_list.labels, fitted)
 
     def source_text(self, attempt: Attempt) -> Iterator[Array]:
-        """Rays from where the last iteration began: to every station in use, or in 3-D those that have data."""
+        """The lines of `hypoDD.src`: rays from where the last iteration began.
+
+        They go from every event to every station in use, or in a 3-D model only to those with data of that event.
+        """
         events, arrivals = self.in_file_order(attempt.present), self.system.arrivals
-        heard = np.zeros((len(self._data.station_list), len(self.listed)), bool)
+        recorded = np.zeros((len(self._data.station_list), len(self.listed)), bool)
         used = attempt.fit.count.sum(axis=1) > 0
-        heard[arrivals.station[used], arrivals.event[used]] = True
-        heard = (
-            heard[:, events]
-            if isinstance(self._model, Grid)
-            else np.repeat(heard.any(axis=1, keepdims=True), len(events), 1)
-        )
-        station, rank = np.nonzero(heard)
+        recorded[arrivals.station[used], arrivals.event[used]] = True
+        recorded = recorded[:, events] if self._grid else np.repeat(recorded.any(axis=1, keepdims=True), len(events), 1)
+        station, rank = np.nonzero(recorded)
         for first in range(0, len(station), _RAYS_PER_PART):
             part = slice(first, first + _RAYS_PER_PART)
             table = self._rays(attempt.before.place, events[rank[part]], station[part])

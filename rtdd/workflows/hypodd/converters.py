@@ -1,4 +1,4 @@
-"""ncsn2pha and hista2ddsta."""
+"""ncsn2pha and hista2ddsta, which turn Hypoinverse's files into hypoDD's."""
 
 from pathlib import Path
 
@@ -15,6 +15,7 @@ from rtdd.support.text import read_utf8
 
 
 def archive_to_phases(archive: Path, target: Path, hawaii: bool) -> str:
+    """Write a Hypoinverse archive as a phase file, and return a line that says how much was written."""
     phase_file, _ = hypoinverse.read_archive(read_utf8(archive), str(archive), hawaii)
     with Output(target.parent, [archive]) as output:
         output.pieces(target.name, phases.text(phase_file))
@@ -24,7 +25,7 @@ def archive_to_phases(archive: Path, target: Path, hawaii: bool) -> str:
 
 
 def station_lines(data: bytes, source: str) -> str:
-    """From a Hypoinverse station file. Like the original's, they have no elevations."""
+    """The text of `station.dat` for a Hypoinverse station file. Like the original's, it has no elevations."""
     stations = hypoinverse.read_stations(data, source)
     labels = padded(
         Labels.of(map(str.__add__, stations.codes.network.tolist(), stations.codes.station.tolist())), LABEL_WIDTH

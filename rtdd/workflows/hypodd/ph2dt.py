@@ -31,6 +31,8 @@ SELECTION_FILE = Path("events.select")
 
 @dataclass(frozen=True)
 class Linked:
+    """A phase file, the events and picks that were selected from it, and their links."""
+
     given: PhaseFile
     selected: PhaseFile
     station_list: StationList
@@ -41,6 +43,7 @@ class Linked:
 
 
 def run(control: Ph2dtControl, show: Show) -> None:
+    """Do what ph2dt does: read the picks, pair the events, and write its five files into the working folder."""
     inputs = [control.stations, control.phases]
     check_output(Path(), FILES, inputs)
     with transcript_of("ph2dt", show) as transcript:
@@ -65,6 +68,7 @@ def run(control: Ph2dtControl, show: Show) -> None:
 def link(
     given: PhaseFile, station_list: StationList, min_weight: float, limits: Limits, wanted: Mask | None = None
 ) -> Linked:
+    """Select the picks of at least `min_weight` and the `wanted` events that have enough of them, and pair those."""
     readings, count = given.readings, len(given.listed)
     wave, wanted = phases.waves_of(readings.phase), np.ones(count, bool) if wanted is None else wanted
     station = readings.station.rows_in(station_list.labels)
@@ -101,6 +105,7 @@ def link(
 
 
 def write(output: Output, linked: Linked) -> None:
+    """Write hypoDD's inputs: `dt.ct`, `event.dat`, `event.sel` and `station.sel`."""
     selected, linking = linked.selected, linked.linking
     output.pieces("dt.ct", dtimes.catalog_text(selected.listed.events.id, selected.readings, *linking.links))
     output.pieces("event.dat", events.text(linked.given.listed))
@@ -177,7 +182,7 @@ def _statistics(linked: Linked) -> list[str]:
 
 
 def main_cause(linked: Linked) -> str:
-    """Why no pair was written."""
+    """For a run that wrote no pair, a phrase that names the limit which removed the most."""
     pairs, limits = linked.linking.pairs, linked.limits
     if len(linked.selected.listed) < 2 and any(linked.removed.values()):
         return f"{max(linked.removed, key=linked.removed.__getitem__)} removed the most events"

@@ -19,9 +19,9 @@ from rtdd.support.arrays import Array, Ints
 from rtdd.support.errors import InputError, RtddError, counted
 from rtdd.support.progress import Progress, silent
 from rtdd.workflows.hypodd import selection, synthetics
-from rtdd.workflows.hypodd.cluster import DEFAULT_STATION_MODEL, Cluster
-from rtdd.workflows.hypodd.selection import Data
-from rtdd.workflows.hypodd.table import IterationTable
+from rtdd.workflows.hypodd.cluster import DEFAULT_STATION_MODEL, Cluster, station_models
+from rtdd.workflows.hypodd.iteration_table import IterationTable
+from rtdd.workflows.hypodd.selection import InputData
 from rtdd.workflows.hypodd.transcript import Show, Transcript, transcript_of
 
 log = logging.getLogger(__name__)
@@ -30,6 +30,7 @@ LOG_FILE = "hypoDD.log"
 
 
 def run(path: Path, show: Show, progress: Progress = silent) -> None:
+    """Do what hypoDD does with the control file at `path`, and write its outputs into the working folder."""
     with transcript_of("hypoDD", show) as transcript:
         control = read_hypodd(path)
         files = control.files
@@ -54,13 +55,13 @@ def run(path: Path, show: Show, progress: Progress = silent) -> None:
                     streams = {name: stack.enter_context(output.open(name)) for name in names}
                     job = _Job(control, data, transcript, output, streams, reasons, linked, progress)
                     job.relocate(cluster)
-                _close(job, names)
+                _summarise(job, names)
             transcript.say(f"   Program hypoDD finished. {time.asctime()}")
             output.text(LOG_FILE, transcript.text)
 
 
-def _warn_of_settings(control: Control, data: Data) -> None:
-    models = list(control.model) if isinstance(control.model, dict) else []
+def _warn_of_settings(control: Control, data: InputData) -> None:
+    models = list(station_models(control))
     if models and len(lost := np.flatnonzero(~np.isin(data.station_list.model, models))):
         taken = DEFAULT_STATION_MODEL if DEFAULT_STATION_MODEL in models else models[0]
         example = data.station_list.labels.text(lost[0])
@@ -80,7 +81,7 @@ def _warn_of_settings(control: Control, data: Data) -> None:
         )
 
 
-def _find_clusters(data: Data, control: Control, transcript: Transcript) -> tuple[Ints, Array, int]:
+def _find_clusters(data: InputData, control: Control, transcript: Transcript) -> tuple[Ints, Array, int]:
     """Each event's cluster, the reason for each that has none, and how many have data."""
     chosen, ids = control.selection, data.listed.events.id
     if not data.wanted.any():
@@ -144,8 +145,10 @@ def _most_removed(removed: Counter[str]) -> str:
 
 @dataclass(frozen=True)
 class _Job:
+    """One run of hypoDD, with its output files open while it goes through the clusters."""
+
     control: Control
-    data: Data
+    data: InputData
     transcript: Transcript
     output: Output
     streams: dict[str, BinaryIO]
@@ -214,7 +217,8 @@ class _Job:
             self._write(files.src, cluster.source_text(attempt))
 
 
-def _close(job: _Job, names: list[str]) -> None:
+def _summarise(job: _Job, names: list[str]) -> None:
+    """Say how many events were relocated, and why the others were not. If none was, the run fails."""
     reasons, ids = job.reasons, job.data.listed.events.id
     counts = Counter(filter(None, reasons)).most_common()
     if all(reasons):

@@ -30,20 +30,24 @@ _MOST_CLUSTERS_OF_THE_ORIGINAL = 200
 
 
 @dataclass(frozen=True)
-class Data:
+class InputData:
+    """The events, stations and differential times of a control file's inputs."""
+
     listed: EventList
     station_list: StationList
     times: DifferentialTimes
-    """Those that no choice of cluster changes."""
+    """Those that pass the tests which are the same for every cluster."""
     wanted: Mask
     """The events of the control file's list."""
     lowered_stations: int
+    """How many stations had a negative elevation, which was set to 0."""
     pairs_without_correction: int
     removed: Counter[str] = field(default_factory=Counter)
-    """Differential times, by cause."""
+    """How many differential times were left out, under each cause."""
 
 
-def load(control: Control) -> Data:
+def load(control: Control) -> InputData:
+    """Read the control file's inputs, and keep the times that pass its IDs, IPHA and the first set's WDCT and WDCC."""
     listed, station_list = events.read(control.files.events), stations.read(control.files.stations)
     np.maximum(listed.events.place[:, 2], _SHALLOWEST_START_KM, out=listed.events.place[:, 2])
     sunken = (station_list.stations.elevation_m < 0) & (control.model_kind != 5)
@@ -57,7 +61,7 @@ def load(control: Control) -> Data:
         removed.update(file.left_out)
     if len(files) == 2:
         _compare_signs(files[0].times, files[1].times, len(station_list))
-    data = Data(
+    data = InputData(
         listed, station_list, times, _wanted(listed.events.id, control), int(sunken.sum()), uncorrected, removed
     )
 
@@ -85,7 +89,8 @@ def centroid(places: Floats) -> Floats:
     return mean
 
 
-def stations_within_reach(data: Data, members: Mask | Ints, control: Control) -> Mask:
+def stations_within_reach(data: InputData, members: Mask | Ints, control: Control) -> Mask:
+    """Mark the stations that are within DIST of the centroid of these events."""
     sites = data.station_list.stations.place
     centre = np.repeat(centroid(data.listed.events.place[members]), len(sites), axis=0)
     range_km, _ = ellipsoid.range_and_azimuth(centre, sites, ellipsoid.SELECTION_RADIUS_KM)
@@ -93,9 +98,12 @@ def stations_within_reach(data: Data, members: Mask | Ints, control: Control) ->
 
 
 def select(
-    data: Data, times: DifferentialTimes, near: Mask, control: Control, removed: Counter[str]
+    data: InputData, times: DifferentialTimes, near: Mask, control: Control, removed: Counter[str]
 ) -> DifferentialTimes:
-    """The times at stations within DIST, of pairs that pass MINDS, MAXDS and MAXGAP."""
+    """The times at the stations marked in `near`, of pairs that pass MINDS, MAXDS and MAXGAP.
+
+    Those that are left out are counted in `removed`.
+    """
     chosen = control.selection
     times = _passing(times, {f"DIST = {chosen.station_radius_km:g}": near[times.station]}, removed)
     if not chosen.limits_pairs:
@@ -114,13 +122,16 @@ def select(
 
 
 def id_ranks(ids: Labels) -> Ints:
-    """Whole numbers in their own order; any other ids by length and alphabet."""
+    """Each id's position once they are sorted by length and then alphabet, which puts whole numbers in their order."""
     names = ids.tolist()
     return np.argsort(sorted(range(len(names)), key=lambda row: (len(names[row]), names[row])))
 
 
 def find_clusters(times: DifferentialTimes, ids: Labels, least_observations: int) -> Ints:
-    """For each event its cluster, from 0 and largest first, or -1. With no least, all events with data are one."""
+    """The cluster of each event, counted from 0 with the largest first, or −1.
+
+    A pair joins its events if it has `least_observations` times. If that is 0, all events with data are one cluster.
+    """
     if not least_observations:
         return np.where(np.bincount(np.append(times.event1, times.event2), minlength=len(ids)) > 0, 0, -1)
     keys = np.sort(times.pair_keys())

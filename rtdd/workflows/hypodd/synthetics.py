@@ -12,7 +12,7 @@ from rtdd.support.errors import RtddError
 from rtdd.traveltime.interface import Rays
 from rtdd.workflows.hypodd import selection
 from rtdd.workflows.hypodd.cluster import model_at
-from rtdd.workflows.hypodd.selection import Data
+from rtdd.workflows.hypodd.selection import InputData
 from rtdd.workflows.hypodd.transcript import Transcript
 
 _NOISE_S = 0.002
@@ -20,7 +20,8 @@ _WEIGHT = 100
 _BYTES_PER_TIME = 100
 
 
-def write(output: Output, data: Data, control: Control, transcript: Transcript) -> None:
+def write(output: Output, data: InputData, control: Control, transcript: Transcript) -> None:
+    """Write `dtime.P.syn` and `dtime.S.syn`, as IPHA asks: the model's times, with up to 2 ms of uniform noise."""
     if len(events := np.flatnonzero(data.wanted)) < 2:
         raise RtddError("IDAT 0 needs two events, and the event file or the list of IDs has fewer")
     if not len(sites := np.flatnonzero(selection.stations_within_reach(data, events, control))):

@@ -10,6 +10,8 @@ _KINDS = ("CT", "CC")
 
 
 class IterationTable:
+    """The lines that hypoDD prints for one cluster. It remembers the last row, to give changes from it."""
+
     def __init__(self, cluster: Cluster, control: Control) -> None:
         self._cluster, self._with_condition = cluster, not control.svd
         self._kinds = [kind for kind, bit in enumerate((2, 1)) if control.selection.data & bit]
@@ -19,6 +21,7 @@ class IterationTable:
         self._worst_station_s, self._shift_m = 0.0, np.zeros(3)
 
     def heading(self) -> list[str]:
+        """The columns' names and units, for the kinds of data and the solver in use."""
         names, both = [_KINDS[kind] for kind in self._kinds], len(self._kinds) == 2
         rms = "    RMSCT      RMSCC   " if both else f"    RMS{names[0]}   "
         return [
@@ -32,6 +35,7 @@ class IterationTable:
         ]
 
     def row(self, attempt: Attempt) -> str:
+        """The line for one solve: the shares of events and data left, RMS residuals, mean steps and air-quakes."""
         cluster, fit, present = self._cluster, attempt.fit, attempt.present
         before_s = self._rms_s if attempt.first_fit is None else attempt.first_fit.rms_s
         self._rms_s, self._count = fit.rms_s, self._count + 1
@@ -53,7 +57,7 @@ class IterationTable:
         return " ".join(cells)
 
     def details(self, attempt: Attempt) -> list[str]:
-        """For the log."""
+        """More lines on the same solve, for the log file alone. Call `row` first."""
         cluster = self._cluster
         lines = [
             f"      {_KINDS[kind]}: {attempt.fit.sums[kind, 0]:.0f} data, weighted rms {attempt.fit.rms_s[kind]:.4f} s,"
