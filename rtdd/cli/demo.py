@@ -4,8 +4,10 @@ import argparse
 import logging
 import shlex
 
-from rtdd.cli import arguments, tasks
+from rtdd.cli import tasks
 from rtdd.cli.console import Console
+from rtdd.cli.flags.commands import serve_parser
+from rtdd.cli.flags.relocation import main_parser
 from rtdd.support.parallel import threads
 from rtdd.workflows.demo import files
 
@@ -21,6 +23,7 @@ _ROWS = {
 
 
 def execute(options: argparse.Namespace, console: Console) -> None:
+    """Make the synthetic files, relocate them by the commands that a user would type, and print the errors."""
     folder = options.output_dir
     if options.serve:
         from rtdd.cli import serve
@@ -47,7 +50,7 @@ def execute(options: argparse.Namespace, console: Console) -> None:
         command = [str(word) for word in words + ["--threads", options.threads] * bool(options.threads)]
         commands.append(f"rtdd {shlex.join(command)}")
         log.info("Running %s", commands[-1])
-        tasks.execute(arguments.main_parser().parse_args(command), console)
+        tasks.execute(main_parser().parse_args(command), console)
 
     scores = files.scores(folder, list(runs))
     print(f"\n{'Median location error (m)':28}" + "".join(f"{title:>12}" for title in _COLUMNS[: len(scores)]))
@@ -57,6 +60,6 @@ def execute(options: argparse.Namespace, console: Console) -> None:
     print(f"The files in {folder} are a template for your own. To relocate them again:", *commands, sep="\n  ")
     if options.serve:
         words = ["--velocity-model", folder / files.MODEL, "--port", options.port, *runs[list(runs)[-1]]]
-        with files.playing(folder, list(runs)[-1]) as (reference, incoming, state):
+        with files.replaying(folder, list(runs)[-1]) as (reference, incoming, state):
             words += ["--reference", reference, "--watch", incoming, "--state", state, "--interval", 0.5]
-            serve.execute(arguments.serve_parser().parse_args(list(map(str, words))), console)
+            serve.execute(serve_parser().parse_args(list(map(str, words))), console)

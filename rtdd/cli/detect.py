@@ -5,7 +5,7 @@ import logging
 from dataclasses import replace
 
 from rtdd.cli.console import SUMMARY, Console
-from rtdd.cli.tasks import chosen_job, chosen_settings
+from rtdd.cli.options import chosen_job, chosen_settings
 from rtdd.formats.output import Output, check_output
 from rtdd.formats.scrtdd import triplet
 from rtdd.support.dask_cluster import connected
@@ -22,6 +22,7 @@ log = logging.getLogger(__name__)
 
 
 def execute(options: argparse.Namespace, console: Console) -> None:
+    """Scan continuous data with the templates and write the detections; with `--relocate`, then relocate them."""
     settings, folder = chosen_settings(options), options.output_dir
     search = run.Search.of(options.waveforms, options.template_waveforms, options.begin, options.end)
     job = chosen_job(options, options.templates, folder, settings)

@@ -29,12 +29,14 @@ _PH2DT_QUESTIONS = {
 
 
 def hypodd(options: argparse.Namespace, console: Console) -> None:
+    """`rtdd hypodd`: relocate by a control file, and ask for its name if none was given."""
     path = options.file or Path(_ask("Control file", "hypoDD.inp"))
     with threads(options.threads):
         run.run(path, _screen(options, console), console.progress)
 
 
 def pair(options: argparse.Namespace, console: Console) -> None:
+    """`rtdd ph2dt`: pair events by a control file, or else by the answers to the original's questions."""
     if options.file:
         records = Records(options.file)
     else:
@@ -47,10 +49,12 @@ def pair(options: argparse.Namespace, console: Console) -> None:
 
 
 def ncsn2pha(options: argparse.Namespace, console: Console) -> None:
+    """`rtdd ncsn2pha`: turn a Hypoinverse archive into a phase file."""
     log.log(SUMMARY, converters.archive_to_phases(options.archive, options.phases, options.network == "h"))
 
 
 def hista2ddsta(options: argparse.Namespace, console: Console) -> None:
+    """`rtdd hista2ddsta`: print a Hypoinverse station file in the format of `station.dat`."""
     source = options.file or "standard input"
     data = read_utf8(options.file) if options.file else as_utf8(sys.stdin.buffer.read(), source)
     sys.stdout.write(converters.station_lines(data, str(source)))

@@ -5,8 +5,8 @@ import sys
 from datetime import datetime
 
 from rtdd.catalog.observatory.origin_selection import Criteria
-from rtdd.cli.arguments import ORIGIN_FILTERS
 from rtdd.cli.console import Console
+from rtdd.cli.flags.commands import ORIGIN_FILTERS
 from rtdd.formats.text.timestamps import parse_moment
 from rtdd.profile import loader
 from rtdd.support.errors import InputError, shown
@@ -15,7 +15,8 @@ from rtdd.workflows.listorg import list_origins
 
 
 def execute(options: argparse.Namespace, console: Console) -> None:
-    begin, end, modified = (moment(getattr(options, name), name) for name in ("begin", "end", "modified_after"))
+    """Print one origin for each event that the flags select, from the database or from `--ep`."""
+    begin, end, modified = (time_of_flag(getattr(options, name), name) for name in ("begin", "end", "modified_after"))
     if begin and end and begin > end:
         raise InputError(f"--begin is after --end ({begin} and {end})")
     included, excluded = (
@@ -35,7 +36,8 @@ def execute(options: argparse.Namespace, console: Console) -> None:
     sys.stdout.flush()
 
 
-def moment(text: str | None, name: str) -> datetime | None:
+def time_of_flag(text: str | None, name: str) -> datetime | None:
+    """The UTC time that the flag of this name was given, or None if it was not."""
     if text is None:
         return None
     if (parsed := parse_moment(text)) is None:

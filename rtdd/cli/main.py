@@ -10,28 +10,34 @@ from collections.abc import Sequence
 from functools import partial
 from typing import NoReturn
 
-from rtdd.cli import arguments, console
+from rtdd.cli import console
+from rtdd.cli.flags import commands, hypodd
+from rtdd.cli.flags.relocation import main_parser
 from rtdd.support.errors import InputError, RtddError, without_passwords
 
 log = logging.getLogger(__name__)
 
 # Each command's parser, and the function that does it, which is imported only then.
 _COMMANDS = {
-    "demo": (arguments.demo_parser, "demo:execute"),
-    "convert": (arguments.convert_parser, "convert:execute"),
-    "serve": (arguments.serve_parser, "serve:execute"),
-    "update-reference": (arguments.update_parser, "serve:update"),
-    "detect": (arguments.detect_parser, "detect:execute"),
-    "report": (arguments.report_parser, "report:execute"),
-    "listorg": (arguments.listorg_parser, "listorg:execute"),
-    "ph2dt": (arguments.ph2dt_parser, "hypodd:pair"),
-    "hypodd": (arguments.hypodd_parser, "hypodd:hypodd"),
-    "ncsn2pha": (arguments.ncsn2pha_parser, "hypodd:ncsn2pha"),
-    "hista2ddsta": (arguments.hista2ddsta_parser, "hypodd:hista2ddsta"),
+    "demo": (commands.demo_parser, "demo:execute"),
+    "convert": (commands.convert_parser, "convert:execute"),
+    "serve": (commands.serve_parser, "serve:execute"),
+    "update-reference": (commands.update_parser, "serve:update"),
+    "detect": (commands.detect_parser, "detect:execute"),
+    "report": (commands.report_parser, "report:execute"),
+    "listorg": (commands.listorg_parser, "listorg:execute"),
+    "ph2dt": (hypodd.ph2dt_parser, "hypodd:pair"),
+    "hypodd": (hypodd.hypodd_parser, "hypodd:hypodd"),
+    "ncsn2pha": (hypodd.ncsn2pha_parser, "hypodd:ncsn2pha"),
+    "hista2ddsta": (hypodd.hista2ddsta_parser, "hypodd:hista2ddsta"),
 }
 
 
 def main(argv: Sequence[str]) -> int:
+    """Run a command line, without the program's name, and return the exit status.
+
+    That is 0 if it was done, 1 if it failed, 2 for bad usage or input, and 130 if it was interrupted.
+    """
     try:
         _execute(list(argv))
     except KeyboardInterrupt:
@@ -68,7 +74,7 @@ run_ncsn2pha, run_hista2ddsta = partial(run, "ncsn2pha"), partial(run, "hista2dd
 
 def _execute(argv: list[str]) -> None:
     named = argv and argv[0].lower() in _COMMANDS
-    make_parser, target = _COMMANDS[argv.pop(0).lower()] if named else (arguments.main_parser, "tasks:execute")
+    make_parser, target = _COMMANDS[argv.pop(0).lower()] if named else (main_parser, "tasks:execute")
     options = make_parser().parse_args(argv)
     with console.opened(options) as screen:
         try:

@@ -8,7 +8,7 @@ import shlex
 import shutil
 
 from rtdd.cli.console import SUMMARY, Console
-from rtdd.cli.listorg import moment
+from rtdd.cli.listorg import time_of_flag
 from rtdd.cli.single_event import routes_of
 from rtdd.support.errors import InputError, shown
 from rtdd.support.parallel import threads
@@ -19,6 +19,7 @@ log = logging.getLogger(__name__)
 
 
 def require_extra() -> None:
+    """Raise `InputError`, with the command that installs them, if the service's optional packages are missing."""
     if missing := [
         name for name in ("alembic", "fastapi", "prometheus_client", "uvicorn") if not importlib.util.find_spec(name)
     ]:
@@ -26,6 +27,7 @@ def require_extra() -> None:
 
 
 def execute(options: argparse.Namespace, console: Console) -> None:
+    """`rtdd serve`: check the flags, join the feeds, the worker and the deliveries, and serve until stopped."""
     require_extra()
     from rtdd.service import delivery, feeds, launch
     from rtdd.service.intake import Intake
@@ -33,7 +35,7 @@ def execute(options: argparse.Namespace, console: Console) -> None:
     from rtdd.service.worker import Worker
 
     token = read_utf8(options.token_file).decode().strip() if options.token_file else os.environ.get("RTDD_TOKEN")
-    listening, since = launch.Listening(options.host, options.port, token), moment(options.since, "since")
+    listening, since = launch.Listening(options.host, options.port, token), time_of_flag(options.since, "since")
     routes, stores = routes_of(options, console)
     if (options.poll_database or options.write_database) and not stores.database:
         raise InputError("--poll-database and --write-database need -d URL, or the key database")
@@ -61,6 +63,7 @@ def _words(command: str) -> list[str]:
 
 
 def update(options: argparse.Namespace, console: Console) -> None:
+    """`rtdd update-reference`: relocate each profile's reference together with the service's new events."""
     require_extra()
     from rtdd.service import reference_update
     from rtdd.service.store import Store

@@ -4,8 +4,8 @@ import argparse
 import logging
 from dataclasses import replace
 
-from rtdd.cli import tasks
 from rtdd.cli.console import SUMMARY, Console
+from rtdd.cli.options import chosen_settings, chosen_sources, final_steps
 from rtdd.formats.output import Output, check_output
 from rtdd.profile.loader import Settings
 from rtdd.support.errors import InputError, RtddError
@@ -20,18 +20,22 @@ log = logging.getLogger(__name__)
 
 
 def routes_of(options: argparse.Namespace, console: Console) -> tuple[list[Route], ExtraSources]:
-    """The profile that was named holds everywhere. Otherwise the active profiles hold in their regions."""
-    settings = tasks.chosen_settings(options)
-    stores = sources.stores_of(options.ep, options.inventory_db, options.database or settings.site.database)
+    """The profiles that single events choose from, and the sources of origins and stations.
+
+    A profile that was named holds everywhere. Otherwise the active profiles hold in their regions.
+    """
+    settings = chosen_settings(options)
+    stores = chosen_sources(options, settings)
     profiles: list[Settings] = [replace(settings, profile=settings.profile.model_copy(update={"region": ()}))]
     if options.profile is None and settings.site.active_profiles and options.reference is None:
-        profiles = [tasks.chosen_settings(options, name) for name in settings.site.active_profiles]
+        profiles = [chosen_settings(options, name) for name in settings.site.active_profiles]
     return [
         Route(profile, options.reference, stores, options.waveforms, console.progress) for profile in profiles
     ], stores
 
 
 def execute(options: argparse.Namespace, console: Console) -> None:
+    """Relocate each of the given events against the reference, and write, print or store the results."""
     with threads(options.threads), writing.recorded_log() as log_lines:
         routes, stores = routes_of(options, console)
         stores, files = (
@@ -48,7 +52,7 @@ def execute(options: argparse.Namespace, console: Console) -> None:
                 raise InputError("--origin-id needs -d URL or --ep FILE to look the origins up in")
             new = bulletins.read([], stores, console.progress, listed)
             options.xmlout = options.xmlout or ("scml" if stores.events else None)
-        afterwards = tasks.afterwards(options, console)
+        steps = final_steps(options, console)
         relocation = routing.relocate(new, routes, progress=console.progress)
         if options.reloc_events is not None or options.report or options.figures:
             with Output(options.output_dir, inputs) as output:
@@ -59,5 +63,5 @@ def execute(options: argparse.Namespace, console: Console) -> None:
         if options.origin_id and not stores.events and not options.test:
             for name in origins.store(relocation, bulletins.open_database(stores.database)):
                 log.log(SUMMARY, "Stored %s", name)
-        written += [path for step in afterwards for path in step(relocation)]
+        written += [path for step in steps for path in step(relocation)]
     log.log(SUMMARY, "\n%s", reporting.summary(relocation, written))

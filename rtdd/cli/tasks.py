@@ -3,25 +3,21 @@
 import argparse
 import logging
 import sys
-from collections.abc import Callable
 from dataclasses import replace
-from pathlib import Path
-from typing import TYPE_CHECKING
 
 from rtdd.cli.console import SUMMARY, Console
+from rtdd.cli.options import chosen_job, chosen_settings, final_steps
 from rtdd.profile import loader
-from rtdd.profile.cfg import Assignment
 from rtdd.profile.printing import as_profile
-from rtdd.support.errors import InputError, shown
+from rtdd.support.errors import InputError
 
-if TYPE_CHECKING:
-    from rtdd.workflows.jobs import Job
-    from rtdd.workflows.results.relocation import Relocation
+__all__ = ["chosen_job", "chosen_settings", "execute"]
 
 log = logging.getLogger(__name__)
 
 
 def execute(options: argparse.Namespace, console: Console) -> None:
+    """Do the one task that the flags name, such as `--reloc-catalog`, and log its summary."""
     merged = options.merge_catalogs or options.merge_catalogs_keepid
     if options.print_profile:
         sys.stdout.write(as_profile(chosen_settings(options)))
@@ -48,7 +44,7 @@ def execute(options: argparse.Namespace, console: Console) -> None:
         raise InputError("--xmlout needs --reloc-catalog; `rtdd convert --to scml` writes a catalog as it is")
     source = next(source for source in sources_given if source is not None)
     settings = chosen_settings(options)
-    source = reference_files(settings) if options.load_profile_wf == "" else source
+    source = _reference_files(settings) if options.load_profile_wf == "" else source
     job = replace(
         chosen_job(options, source, options.output_dir, settings), parquet=options.parquet, resume=options.resume
     )
@@ -77,63 +73,12 @@ def execute(options: argparse.Namespace, console: Console) -> None:
         else:
             earlier = sources.split_paths(options.xcorr or [])
             run = replace(run, correlator=jobs.correlator_for(job, options.waveforms, earlier, console.progress))
-            text = jobs.relocate_catalog(job, run, afterwards(options, console))
+            text = jobs.relocate_catalog(job, run, final_steps(options, console))
     log.log(SUMMARY, "\n%s", text)
 
 
-def afterwards(options: argparse.Namespace, console: Console) -> list[Callable[["Relocation"], list[Path]]]:
-    steps = [_xml_printer(options, console)] if options.xmlout else []
-    if options.report or options.figures:
-        from rtdd.cli import report
-        from rtdd.report.page import NAME
-
-        path = options.output_dir / NAME if options.report else None
-        steps.append(lambda _: report.show(options.output_dir, path, options.figures, console))
-    return steps
-
-
-def _xml_printer(options: argparse.Namespace, console: Console) -> Callable[["Relocation"], list[Path]]:
-    from rtdd.workflows.results import xmlout
-
-    version = xmlout.chosen_version(options.scml_version)
-
-    def show(relocation: "Relocation") -> list[Path]:
-        console.progress("Writing XML", 0, 1)
-        if options.xmlout == "quakeml":
-            sys.stdout.buffer.writelines(xmlout.quakeml_text(relocation.catalog, relocation))
-        else:
-            sys.stdout.buffer.writelines(xmlout.scml_text(relocation.catalog, relocation, version))
-        sys.stdout.flush()
-        console.progress("Writing XML", 1, 1)
-        return []
-
-    return show
-
-
-def reference_files(settings: loader.Settings) -> list[str]:
+def _reference_files(settings: loader.Settings) -> list[str]:
     reference = settings.profile.reference
     if not reference.event_file:
         raise InputError(f"no catalog was named, and the profile {settings.name} has no catalog.eventFile")
     return list(filter(None, (reference.station_file, reference.event_file, reference.phase_file)))
-
-
-def chosen_job(options: argparse.Namespace, source: str | list[str], folder: Path, settings: loader.Settings) -> "Job":
-    from rtdd.workflows.inputs.sources import stores_of
-    from rtdd.workflows.jobs import Job
-
-    stores = stores_of(options.ep, options.inventory_db, options.database or settings.site.database)
-    return Job(source, stores, folder, settings)
-
-
-def chosen_settings(options: argparse.Namespace, profile: str | None = None) -> loader.Settings:
-    overrides = []
-    if options.velocity_model is not None:
-        overrides += loader.model_overrides(options.velocity_model, "--velocity-model")
-    for text in options.set:
-        key, equals, value = text.partition("=")
-        if not equals:
-            raise InputError(f"--set: found {shown(key)}, expected KEY=VALUE")
-        overrides.append(loader.override(key, value, "--set"))
-    for key, value in (("agencyID", options.agency_id), ("author", options.author)):
-        overrides += [Assignment(key, (value,), f"--{key}")] if value else []
-    return loader.load(profile or options.profile, options.config_file, overrides)

@@ -94,7 +94,7 @@ def test_a_terminal_gets_progress_bars(folder):
 
 def test_compiled_code_is_cached_outside_an_unwritable_install_and_mended_when_damaged(tmp_path):
     shutil.copytree(ROOT / "rtdd", "site/rtdd", ignore=shutil.ignore_patterns("__pycache__"))
-    Path("site/rtdd/inversion/__pycache__").touch()  # a file in the folder's place stops even root
+    Path("site/rtdd/inversion/solvers/__pycache__").touch()  # a file in the folder's place stops even root
     environment = {key: value for key, value in os.environ.items() if key not in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME")}
     code = (
         "import logging, numpy; logging.basicConfig(level=20); from rtdd.inversion.solvers.iterative import _dot\n"

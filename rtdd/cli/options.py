@@ -1,0 +1,76 @@
+"""What the parsed flags ask for, as settings, a job and final steps. The engine is imported only when it is needed."""
+
+import argparse
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from rtdd.cli.console import Console
+from rtdd.profile import loader
+from rtdd.profile.cfg import Assignment
+from rtdd.support.errors import InputError, shown
+
+if TYPE_CHECKING:
+    from rtdd.workflows.inputs.catalogs import ExtraSources
+    from rtdd.workflows.jobs import Job
+    from rtdd.workflows.results.relocation import Relocation
+
+
+def chosen_settings(options: argparse.Namespace, profile: str | None = None) -> loader.Settings:
+    """The settings in force: those of `profile`, or else of `--profile`, with the flags' overrides on top."""
+    overrides = []
+    if options.velocity_model is not None:
+        overrides += loader.model_overrides(options.velocity_model, "--velocity-model")
+    for text in options.set:
+        key, equals, value = text.partition("=")
+        if not equals:
+            raise InputError(f"--set: found {shown(key)}, expected KEY=VALUE")
+        overrides.append(loader.override(key, value, "--set"))
+    for key, value in (("agencyID", options.agency_id), ("author", options.author)):
+        overrides += [Assignment(key, (value,), f"--{key}")] if value else []
+    return loader.load(profile or options.profile, options.config_file, overrides)
+
+
+def chosen_sources(options: argparse.Namespace, settings: loader.Settings) -> "ExtraSources":
+    """Where origins and stations are looked up: `--ep`, `--inventory-db`, and `-d` or the configured database."""
+    from rtdd.workflows.inputs.sources import stores_of
+
+    return stores_of(options.ep, options.inventory_db, options.database or settings.site.database)
+
+
+def chosen_job(options: argparse.Namespace, source: str | list[str], folder: Path, settings: loader.Settings) -> "Job":
+    """The job of reading the catalog `source` and writing to `folder`, with the sources that the flags name."""
+    from rtdd.workflows.jobs import Job
+
+    return Job(source, chosen_sources(options, settings), folder, settings)
+
+
+def final_steps(options: argparse.Namespace, console: Console) -> list[Callable[["Relocation"], list[Path]]]:
+    """What `--xmlout`, `--report` and `--figures` ask to be done with a relocation. Each returns what it wrote."""
+    steps = [_xml_printer(options, console)] if options.xmlout else []
+    if options.report or options.figures:
+        from rtdd.cli import report
+        from rtdd.report.page import NAME
+
+        path = options.output_dir / NAME if options.report else None
+        steps.append(lambda _: report.show(options.output_dir, path, options.figures, console))
+    return steps
+
+
+def _xml_printer(options: argparse.Namespace, console: Console) -> Callable[["Relocation"], list[Path]]:
+    from rtdd.workflows.results import xmlout
+
+    version = xmlout.chosen_version(options.scml_version)
+
+    def show(relocation: "Relocation") -> list[Path]:
+        console.progress("Writing XML", 0, 1)
+        if options.xmlout == "quakeml":
+            sys.stdout.buffer.writelines(xmlout.quakeml_text(relocation.catalog, relocation))
+        else:
+            sys.stdout.buffer.writelines(xmlout.scml_text(relocation.catalog, relocation, version))
+        sys.stdout.flush()
+        console.progress("Writing XML", 1, 1)
+        return []
+
+    return show
