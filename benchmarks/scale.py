@@ -15,7 +15,8 @@ from harness import Cost, rtdd, timed
 from rtdd.formats.models import layers
 from rtdd.formats.output import Output
 from rtdd.formats.scrtdd import triplet
-from rtdd.inversion.engine import Engine, make_solver
+from rtdd.inversion.engine import Engine
+from rtdd.inversion.solvers import make_solver
 from rtdd.profile import loader
 from rtdd.support import parallel
 from rtdd.support.resources import shipped

@@ -4,16 +4,13 @@ import argparse
 import importlib.util
 import logging
 import os
-import shlex
-import shutil
 
 from rtdd.cli.console import SUMMARY, Console
 from rtdd.cli.listorg import time_of_flag
 from rtdd.cli.single_event import routes_of
-from rtdd.support.errors import InputError, shown
+from rtdd.support.errors import InputError
 from rtdd.support.parallel import threads
 from rtdd.support.text import read_utf8
-from rtdd.workflows.inputs.bulletins import open_database
 
 log = logging.getLogger(__name__)
 
@@ -29,7 +26,7 @@ def require_extra() -> None:
 def execute(options: argparse.Namespace, console: Console) -> None:
     """`rtdd serve`: check the flags, join the feeds, the worker and the deliveries, and serve until stopped."""
     require_extra()
-    from rtdd.service import delivery, feeds, launch
+    from rtdd.service import deliveries, feeds, launch
     from rtdd.service.intake import Intake
     from rtdd.service.store import Store
     from rtdd.service.worker import Worker
@@ -41,25 +38,12 @@ def execute(options: argparse.Namespace, console: Console) -> None:
         raise InputError("--poll-database and --write-database need -d URL, or the key database")
     if options.watch and not options.watch.is_dir():
         raise InputError(f"--watch: {options.watch}: no such folder")
-    targets = {"database": delivery.to_database(open_database(stores.database))} if options.write_database else {}
-    if options.command is not None:
-        targets["command"] = delivery.to_command(_words(options.command))
+    receivers = deliveries.from_flags(vars(options), stores.database)
     store = Store(options.state, options.store)
     with threads(options.threads):
-        worker, intake = Worker(store, routes, list(targets)), Intake(store, routes)
-    chosen: list[launch.Feed] = [feeds.FolderFeed(intake, options.watch)] if options.watch else []
-    chosen += [feeds.DatabaseFeed(intake, open_database(stores.database), since)] if options.poll_database else []
-    chosen += [feeds.FdsnFeed(intake, options.fdsn, since)] if options.fdsn else []
-    launch.serve(worker, chosen, targets, listening, max(options.interval, 0.05))
-
-
-def _words(command: str) -> list[str]:
-    try:
-        if (words := shlex.split(command)) and shutil.which(words[0]):
-            return words
-    except ValueError:
-        pass
-    raise InputError(f"--command: found {shown(command)}, expected a program that is there, with its arguments")
+        worker, intake = Worker(store, routes, list(receivers)), Intake(store, routes)
+    chosen = feeds.from_flags(vars(options), feeds.FeedContext(intake, stores.database, since))
+    launch.serve(worker, chosen, receivers, listening, max(options.interval, 0.05))
 
 
 def update(options: argparse.Namespace, console: Console) -> None:

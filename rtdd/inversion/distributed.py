@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtdd.inversion.engine import Engine, Round, make_solver
+from rtdd.inversion.engine import Engine, Round
 from rtdd.inversion.forward import Forward
 from rtdd.inversion.loop import iterate
 from rtdd.inversion.policy import Policy
+from rtdd.inversion.solvers import make_solver
 from rtdd.inversion.solvers.iterative import Solution
 from rtdd.inversion.weighting.adaptive.starts import Scales, Starts
 from rtdd.inversion.weighting.schemes import SCHEMES

@@ -29,24 +29,6 @@ class Round:
     last: bool
 
 
-def make_solver(method: str, system: System, tolerance: float) -> Solver:
-    """Only the chosen solver's module is loaded."""
-    if method == "SVD":
-        from rtdd.inversion.solvers.svd import Svd, check_size
-
-        check_size(
-            int(np.diff(system.cluster_start).max()), "set solver.solverType to CG, which gives the same locations"
-        )
-        return Svd(system)
-    if method == "CG":
-        from rtdd.inversion.solvers.conjugate_gradients import ConjugateGradients
-
-        return ConjugateGradients(system, tolerance)
-    from rtdd.inversion.solvers.lsqr import Lsmr, Lsqr
-
-    return Lsqr(system, tolerance) if method == "LSQR" else Lsmr(system, tolerance)
-
-
 class Engine:
     """Holds the present hypocentres of a system, and takes the three steps of an iteration in any order."""
 

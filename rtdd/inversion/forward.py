@@ -9,8 +9,7 @@ from rtdd.inversion.system import Graph, System
 from rtdd.support import parallel
 from rtdd.support.arrays import Array, Floats, Index, Mask
 from rtdd.support.jit import kernel
-from rtdd.traveltime.interface import Model, Rays, TravelTimes
-from rtdd.traveltime.layered import Layered
+from rtdd.traveltime.interface import Blurrable, Model, Rays, TravelTimes
 
 
 @dataclass(frozen=True)
@@ -80,7 +79,7 @@ class Forward:
         return self.at(geometry.moved(state.place, step_km), state.time_shift_s + step[:, 3], blur_km)
 
     def _times(self, place: Floats, blur_km: Floats | None) -> TravelTimes:
-        if blur_km is None or not isinstance(self._model, Layered):
+        if blur_km is None or not isinstance(self._model, Blurrable):
             return self._model.times(place, self._stations, self._rays)
         return self._model.blurred_times(place, blur_km, self._stations, self._rays)
 

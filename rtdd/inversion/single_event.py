@@ -13,8 +13,6 @@ from rtdd.inversion.weighting.schemes import SCHEMES
 from rtdd.profile.settings import Solver, ramp_value
 from rtdd.support.arrays import Floats
 
-Problem = SingleEventProblem
-
 
 class Fit(NamedTuple):
     """A single event's new hypocentre, with its residuals and errors."""
@@ -29,7 +27,7 @@ class Fit(NamedTuple):
     covariance: Floats
 
 
-def solve(problem: Problem, place: Floats, time_shift_s: float, settings: Solver) -> Fit | None:
+def solve(problem: SingleEventProblem, place: Floats, time_shift_s: float, settings: Solver) -> Fit | None:
     """Take damped Gauss-Newton steps from a place and origin time. None if the model has under four of its times.
 
     A step that undoes the last one, or that leaves the model, makes the next ones shorter.

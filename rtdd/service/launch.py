@@ -13,7 +13,7 @@ from pathlib import Path
 import uvicorn
 
 from rtdd.service.deliveries import Delivery, outbox
-from rtdd.service.feeds import Feed as Feed
+from rtdd.service.feeds import Feed
 from rtdd.service.intake import Intake
 from rtdd.service.store import PICKS, WAVEFORMS
 from rtdd.service.web import routes

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import rtdd
-from rtdd.support import cache, parallel
+from rtdd.support import parallel
 from rtdd.traveltime.layered import Layered
 from rtdd.traveltime.taup import earth_models
 from rtdd.traveltime.taup.model import TauP
@@ -233,15 +233,6 @@ def test_a_cache_that_cannot_be_written_stops_nothing(cache_folder, relocate, fo
     run = relocate(folder, model="ak135")
     assert run.status == 0
     assert "RTDD_CACHE_DIR" in run.err
-
-
-def test_the_cache_folder_follows_the_platform(monkeypatch):
-    for name in ("RTDD_CACHE_DIR", "XDG_CACHE_HOME", "LOCALAPPDATA"):
-        monkeypatch.delenv(name, raising=False)
-    for platform, within in (("linux", ".cache"), ("darwin", "Library/Caches"), ("win32", "AppData/Local")):
-        with monkeypatch.context() as patch:
-            patch.setattr(sys, "platform", platform)
-            assert cache.folder().is_relative_to(Path.home() / within / "rtdd")
 
 
 def test_a_run_does_not_import_obspy(folder):

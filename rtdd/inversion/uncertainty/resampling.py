@@ -9,9 +9,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rtdd import geometry
-from rtdd.inversion.engine import Engine, make_solver
+from rtdd.inversion.engine import Engine
 from rtdd.inversion.forward import Forward, State
 from rtdd.inversion.policy import Policy
+from rtdd.inversion.solvers import make_solver
 from rtdd.inversion.system import System
 from rtdd.support.arrays import Floats, Index, Singles
 

@@ -13,6 +13,7 @@ from rtdd.catalog.pick_rules import PickRules
 from rtdd.catalog.tables import Catalog, Events, Picks
 from rtdd.correlation import sensor_pairs
 from rtdd.inversion import single_event
+from rtdd.inversion.policy import SingleEventProblem
 from rtdd.inversion.weighting.biweight import class_weights
 from rtdd.pairing.single_event import EventPicks, ReferenceNeighbours, SharedPhases, TooFewNeighboursError
 from rtdd.profile.loader import Settings
@@ -137,14 +138,14 @@ class Reference:
 
     def _problem(
         self, times: "partial[TravelTimes]", event: tuple[Floats, Picks, Ints], shared: SharedPhases, lags: Lags
-    ) -> single_event.Problem:
+    ) -> SingleEventProblem:
         (observed_s, own, matching), (events, member) = event, np.unique(shared.event, return_inverse=True)
         computed = self._times(shared.arrival, self.catalog.events.place[events], member)
         kept, accepted, rows = computed.valid, lags.outcome == Outcome.ACCEPTED, self._arrivals.pick[shared.arrival]
         uncertainty_s = (
             self.catalog.picks.lower_uncertainty_s[rows] + self.catalog.picks.upper_uncertainty_s[rows]
         ) / 2
-        return single_event.Problem(
+        return SingleEventProblem(
             times=times,
             observed_s=observed_s,
             wave=self._arrivals.wave[matching],

@@ -9,9 +9,10 @@ from functools import partial
 import numpy as np
 
 from rtdd.inversion import statistics
-from rtdd.inversion.engine import Engine, Round, make_solver
+from rtdd.inversion.engine import Engine, Round
 from rtdd.inversion.loop import iterate
 from rtdd.inversion.policy import Policy
+from rtdd.inversion.solvers import make_solver
 from rtdd.inversion.uncertainty.resampling import Resampler, scatter
 from rtdd.inversion.weighting.schemes import SCHEMES
 from rtdd.support import dask_cluster, memory
