@@ -1,9 +1,13 @@
 """Double-difference earthquake relocation.
 
-    catalog = rtdd.read_catalog("station.csv,event.csv,phase.csv")
-    result = rtdd.relocate(catalog, velocity_model="model.csv")
-    result.events
-    result.write("out")
+```python
+import rtdd
+
+catalog = rtdd.read_catalog("station.csv,event.csv,phase.csv")
+result = rtdd.relocate(catalog, velocity_model="model.csv")
+print(result.events)
+result.write("out")
+```
 
 The names in `__all__` are the public API. The subpackages are private, and may change in any release.
 """

@@ -35,9 +35,9 @@ _SELDOM = 0.1
 
 @dataclass(frozen=True)
 class Arrivals:
-    """Usable picks, sorted by event and then by station and phase label.
+    """The usable picks, sorted by event and then by station and phase label.
 
-    After an event's picks may come arrivals that only differential times speak of.
+    After an event's picks may come arrivals with no pick, which exist because a correlation time names them.
     """
 
     start: Index
@@ -45,34 +45,39 @@ class Arrivals:
     pick: Index
     """The row in the catalog's picks, or NO_PICK."""
     key: Index
-    """Equal where the station is, and the phase labels are equal or joined."""
+    """Two arrivals can be differenced if their keys are equal: the same station, and equal or joined phase labels."""
     station: Index
     wave: Array
     """P_WAVE or S_WAVE, as uint8."""
     travel_time_s: Floats
-    """Observed, from the catalog's origin time; 0 where there is no pick."""
+    """The pick's time less the catalog's origin time, or 0 where there is no pick."""
 
     def __len__(self) -> int:
         return len(self.pick)
 
     @property
     def event(self) -> Index:
+        """The number of each arrival's event."""
         return run_numbers(self.start)
 
     @property
     def picked(self) -> Mask:
+        """Whether each arrival has a pick."""
         return self.pick != NO_PICK
 
     @classmethod
     def none(cls, event_count: int) -> Self:
+        """No arrivals, for so many events."""
         empty = as_index([])
         return cls(np.zeros(event_count + 1, np.uint32), empty, empty, empty, np.zeros(0, np.uint8), np.zeros(0))
 
     def covering(self, event: Array, station: Array, wave: Array) -> tuple[Self, Index, Index]:
-        """These arrivals, and one with no pick for each wanted ray that they lack.
+        """These arrivals, extended so that each given event, station and wave has one.
 
-        Also returns the new numbers of the old arrivals, and of the wanted ones. Of several picks of one
-        wave at a station, such as Pn and Pg, the earliest is meant.
+        Those that are added have no pick.
+
+        Also returns the new number of each old arrival, and the arrival of each given ray. Where a station has several
+        picks of one wave, such as Pn and Pg, that is the earliest.
         """
         own, wanted = join_keys(self.event, 2 * self.station + self.wave), join_keys(event, 2 * station + wave)
         lacking = np.sort(wanted)
@@ -96,12 +101,16 @@ class Arrivals:
 
 
 def station_ranks(stations: Stations, by_place: bool) -> Ints:
-    """Each station's number in an order that does not depend on the file's."""
+    """Each station's rank by its codes, or first `by_place`, so that the order in the file decides nothing."""
     return np.argsort(np.lexsort((stations.codes.keys(), *(stations.place.T if by_place else ()))))
 
 
 def usable_arrivals(catalog: Catalog, rules: PickRules) -> Arrivals:
-    """Leave out picks with another label, picks before their origin, and repeats; each kind is reported."""
+    """The picks that a relocation can use.
+
+    Picks with a label that is neither P nor S, picks before their origin time, and the less certain of repeated picks
+    are left out, with a warning for each kind.
+    """
     picks, travel_time_s = catalog.picks, catalog.travel_times_s()
     is_s = picks.phase.isin(rules.s_labels)
     labelled = picks.phase.isin(rules.p_labels) | is_s
@@ -130,7 +139,10 @@ def usable_arrivals(catalog: Catalog, rules: PickRules) -> Arrivals:
 
 
 def _joined_labels(picks: Picks, rows: Ints, rules: PickRules) -> Labels:
-    """Labels that a station's events commonly have both of stand for two phases, and stay apart."""
+    """The phase labels, with a plain P or S renamed to the station's commonest other label of that wave, such as Pg.
+
+    If a station's events often have both labels, they stand for two phases, and stay apart.
+    """
     names, codes = picks.phase.names, picks.phase.codes.copy()
     if len(names) <= 1 or {*names} <= {"P", "S"}:
         return picks.phase

@@ -22,6 +22,7 @@ _SAME_STATION_KM = 0.001
 
 
 def refuse_repeated_ids(ids: Labels, where: Where) -> None:
+    """Raise InputError, naming both lines, if an event id occurs twice."""
     _, first, inverse = np.unique(ids.codes, return_index=True, return_inverse=True)
     for row in np.flatnonzero(first[inverse] != np.arange(len(ids)))[:1]:
         raise InputError(
@@ -31,12 +32,12 @@ def refuse_repeated_ids(ids: Labels, where: Where) -> None:
 
 
 def distinct_stations(stations: Stations, where: Where) -> Stations:
-    """Each station once. One that is listed at two places is an error: either choice could be wrong."""
+    """The stations without repeats. One that is listed at two places is an error, since either could be wrong."""
     first = stations.codes.rows_in(stations.codes)
-    apart_km = geometry.distance_km(stations.place, stations.place[first])
-    for row in np.flatnonzero(apart_km > _SAME_STATION_KM)[:1]:
+    distance_km = geometry.distance_km(stations.place, stations.place[first])
+    for row in np.flatnonzero(distance_km > _SAME_STATION_KM)[:1]:
         raise InputError(
-            f"{where(row)}: station {stations.codes.name(row)} lies {apart_km[row] * 1000:,.0f} m from its entry at"
+            f"{where(row)}: station {stations.codes.name(row)} lies {distance_km[row] * 1000:,.0f} m from its entry at"
             f" {where(first[row])}; expected one place, or another location code for each"
         )
     return stations[first == np.arange(len(stations))]
@@ -45,7 +46,7 @@ def distinct_stations(stations: Stations, where: Where) -> Stations:
 def find_owners(
     event_ids: Labels, codes: StationCodes, events: Events, stations: Stations, where: Where
 ) -> tuple[Ints, Ints]:
-    """The rows of each pick's event and station, or -1. The picks that have none are reported."""
+    """The row of each pick's event and of its station, or -1. Picks whose owner is unknown get a warning."""
     event, station = event_ids.rows_in(events.id), codes.rows_in(stations.codes)
     if len(lost := np.flatnonzero(event < 0)):
         log.warning(
@@ -63,29 +64,32 @@ def find_owners(
 
 
 def stations_by_label(labels: Labels, codes: StationCodes, preferred: Mask | None = None) -> Ints:
-    """The row that each label means, or -1. A label is a station's code, alone or after its network's."""
+    """The row of the station that each label names, or -1 if there is none or several.
+
+    A label may be `STA`, `NETSTA`, `NET.STA`, `NET_STA` or `NET.STA.LOC`. Stations marked in `preferred` win ties.
+    """
     meanings: dict[str, list[int]] = {}
     for row, (network, station) in enumerate(zip(codes.network.tolist(), codes.station.tolist(), strict=True)):
         for label in {station, network + station, f"{network}.{station}", f"{network}_{station}", codes.name(row)}:
             meanings.setdefault(label, []).append(row)
-    found, doubtful = [], []
+    found, ambiguous = [], []
     for label in labels.names:
         rows = meanings.get(label, [])
         rows = [row for row in rows if preferred is not None and preferred[row]] or rows
         rows = [row for row in rows if codes.name(row) == label] or rows
         found.append(rows[0] if len(rows) == 1 else -1)
-        doubtful += [f"{label} ({' or '.join(map(codes.name, rows))})"] * (len(rows) > 1)
-    if doubtful:
+        ambiguous += [f"{label} ({' or '.join(map(codes.name, rows))})"] * (len(rows) > 1)
+    if ambiguous:
         log.warning(
             "%s could mean several stations, such as %s; write NET.STA.LOC",
-            counted(len(doubtful), "label"),
-            doubtful[0],
+            counted(len(ambiguous), "label"),
+            ambiguous[0],
         )
     return np.array(found, np.int64)[labels.codes]
 
 
 def merge(catalogs: Sequence[Catalog], keep_ids: bool) -> Catalog:
-    """One catalog of all: events numbered from 1, or with their ids kept and later repeats of an id dropped."""
+    """Join catalogs into one. Events are numbered from 1, or with `keep_ids` a repeat of an id is dropped."""
     listed = Stations.concatenate([catalog.stations for catalog in catalogs])
     source = np.repeat(np.arange(len(catalogs)) + 1, [len(catalog.stations) for catalog in catalogs])
     stations = distinct_stations(listed, lambda row: f"catalog {source[row]}")

@@ -1,7 +1,7 @@
-"""The two kinds of column that NumPy lacks: exact times and repeated text."""
+"""The two kinds of column that NumPy lacks, exact times and repeated text, and the base class of all tables."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any, Self
 
 import numpy as np
@@ -20,6 +20,7 @@ class Times:
 
     seconds: Ints
     nanos: Array
+    """From 0 to 999,999,999. Readers mark an unknown time with a negative value."""
 
     def __len__(self) -> int:
         return len(self.seconds)
@@ -28,13 +29,19 @@ class Times:
         return type(self)(self.seconds[rows], self.nanos[rows])
 
     @classmethod
+    def none(cls) -> Self:
+        """A column with no rows."""
+        return cls(np.zeros(0, np.int64), np.zeros(0, np.int32))
+
+    @classmethod
     def from_datetime64(cls, values: Array) -> Self:
+        """From NumPy's times of any unit, which are taken as UTC."""
         seconds = values.astype("datetime64[s]")
         return cls(seconds.astype(np.int64), (values - seconds).astype("timedelta64[ns]").astype(np.int32))
 
     @classmethod
     def from_calendar(cls, year: Array, month: Array, day: Array, clock_s: Floats) -> Self:
-        """The time of day may be negative, or run past midnight."""
+        """From dates and the seconds since their midnight, which may be negative or run past the next midnight."""
         months = ((year - 1970) * 12 + month - 1).astype(np.int64).astype("datetime64[M]")
         midnight = months.astype("datetime64[s]").astype(np.int64) + (day.astype(np.int64) - 1) * 86_400
         return cls(midnight, np.zeros(len(midnight), np.int32)).shifted(clock_s)
@@ -50,6 +57,7 @@ class Times:
 
     @classmethod
     def concatenate(cls, parts: Sequence["Times"]) -> Self:
+        """The parts, one after another."""
         return cls(np.concatenate([part.seconds for part in parts]), np.concatenate([part.nanos for part in parts]))
 
     def since(self, earlier: "Times") -> Floats:
@@ -72,11 +80,11 @@ class Times:
         return type(self)(self.seconds + whole.astype(np.int64) + carry, nanos.astype(np.int32))
 
     def decimals(self) -> int:
-        """6, or 9 where microseconds would lose something."""
+        """The decimals of a second that writing these times needs: 6, or 9 where microseconds would lose something."""
         return 9 if (np.maximum(self.nanos, 0) % 1000).any() else 6
 
     def to_datetime64(self) -> Array:
-        """In microseconds, or in nanoseconds where they matter and the years allow it."""
+        """As NumPy's times: in microseconds, or in nanoseconds where they matter and the years allow it."""
         if self.decimals() == 9 and np.abs(self.seconds).max() < 2**63 // NANOS:
             return (self.seconds * NANOS + self.nanos).astype("datetime64[ns]")
         return (self.seconds * 1_000_000 + self.nanos // 1000).astype("datetime64[us]")
@@ -97,16 +105,19 @@ class Labels:
 
     @classmethod
     def of(cls, texts: Iterable[str]) -> Self:
+        """A column with a row for each text. The names are in the order of their first use."""
         code_of: dict[str, int] = {}
         codes = [code_of.setdefault(text, len(code_of)) for text in texts]
         return cls(as_index(codes), list(code_of))
 
     @classmethod
     def filled(cls, text: str, count: int) -> Self:
+        """A column with the same text in all of `count` rows."""
         return cls(np.zeros(count, np.uint32), [text])
 
     @classmethod
     def concatenate(cls, parts: Sequence["Labels"]) -> Self:
+        """The parts, one after another, with their names merged."""
         names = cls.of(name for part in parts for name in part.names)
         offsets = np.cumsum([0, *(len(part.names) for part in parts)])
         return names[np.concatenate([part.codes + offset for part, offset in zip(parts, offsets, strict=False)])]
@@ -116,23 +127,44 @@ class Labels:
         return type(self).of(names)[self.codes]
 
     def text(self, row: int | np.integer[Any]) -> str:
+        """The string in one row."""
         return self.names[self.codes[row]]
 
     def to_array(self) -> Array:
+        """Each row's string, in a NumPy array of objects."""
         return np.array(self.names, dtype=object)[self.codes]
 
     def tolist(self) -> list[str]:
+        """Each row's string."""
         return self.to_array().tolist()
 
     def isin(self, wanted: Iterable[str]) -> Array:
+        """For each row, whether its text is one of those wanted."""
         wanted = set(wanted)
         return np.array([name in wanted for name in self.names], bool)[self.codes]
 
     def ranks(self) -> Ints:
-        """Each row's place in the alphabet of the names."""
+        """For each row, the position of its text among the names in alphabetical order."""
         return np.argsort(sorted(range(len(self.names)), key=self.names.__getitem__))[self.codes]
 
     def rows_in(self, other: "Labels") -> Ints:
         """For each row, a row of `other` with the same text, or -1."""
         row_of = {text: row for row, text in enumerate(other.tolist())}
         return np.array([row_of.get(name, -1) for name in self.names], np.int64)[self.codes]
+
+
+@dataclass(frozen=True)
+class Table:
+    """A dataclass whose fields are columns of equal length. Indexing it selects the same rows of every column."""
+
+    def __len__(self) -> int:
+        return len(getattr(self, fields(self)[0].name))
+
+    def __getitem__(self, rows: Any) -> Self:
+        return type(self)(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+    @classmethod
+    def concatenate(cls, parts: Sequence[Self]) -> Self:
+        """The rows of the parts, one after another."""
+        columns = ([getattr(part, field.name) for part in parts] for field in fields(cls))
+        return cls(*(getattr(type(column[0]), "concatenate", np.concatenate)(column) for column in columns))

@@ -1,4 +1,4 @@
-"""What correlation made of each equation."""
+"""The outcome of cross-correlating the two waveforms of each equation."""
 
 from dataclasses import dataclass, replace
 from enum import IntEnum
@@ -12,7 +12,7 @@ from rtdd.support.arrays import Array, Mask, Singles, as_index
 
 
 class Outcome(IntEnum):
-    """Those up to `REJECTED_EARLIER` have a coefficient."""
+    """Whether a correlation is used, or why not; `REASONS` has the words. Up to `REJECTED_EARLIER` it was measured."""
 
     ACCEPTED = 0
     WEAK = 1
@@ -51,29 +51,34 @@ REASONS = {
 
 @dataclass(frozen=True)
 class Lags(Table):
-    """A row for each equation."""
+    """The measured coefficient and lag, with a row for each equation."""
 
     outcome: Array
     """An `Outcome`, as uint8."""
     coefficient: Singles
-    """With its sign; 0 where there is none."""
+    """Pearson's coefficient, negative for reversed polarity, and 0 where nothing was measured."""
     lag_s: Singles
     """The differential time is the first pick's time, less the second's, less this."""
 
     @classmethod
     def filled(cls, outcome: Outcome, count: int) -> Self:
+        """So many rows with one outcome and no measurement."""
         return cls(np.full(count, outcome, np.uint8), np.zeros(count, np.float32), np.zeros(count, np.float32))
 
     @property
     def measured(self) -> Mask:
+        """Whether each row has a coefficient, accepted or not."""
         return self.outcome <= Outcome.REJECTED_EARLIER
 
     def put(self, rows: Array, other: "Lags") -> None:
+        """Overwrite these rows with those of `other`, in place."""
         self.outcome[rows], self.coefficient[rows], self.lag_s[rows] = other.outcome, other.coefficient, other.lag_s
 
     def turned(self, turn: Mask) -> Self:
+        """The lags after the two events have changed places in the marked rows, which changes their sign."""
         return replace(self, lag_s=np.where(turn, -self.lag_s, self.lag_s))
 
     def as_measures(self) -> Measures:
+        """The lags as the inversion takes them. A lag that was not accepted becomes 0, which leaves the picks' time."""
         accepted, rows = self.outcome == Outcome.ACCEPTED, as_index(np.arange(len(self), dtype=np.uint32))
         return Measures(self.lag_s * accepted, np.abs(self.coefficient), accepted, rows)

@@ -18,31 +18,38 @@ _FEWEST_TO_JUDGE_SIGN = 20
 
 @dataclass(frozen=True)
 class DifferentialTimes(Table):
+    """Differences of two events' travel times to a station. Events and stations are rows of a catalog."""
+
     event1: Index
     event2: Index
     station: Index
     wave: Array
+    """P_WAVE or S_WAVE."""
     time_s: Floats
     """The first event's travel time less the second's, each from the catalog's origin time."""
     weight: Singles
+    """The weight in the file, which for a correlation is usually its coefficient."""
     correlated: Mask
+    """True for a time from cross-correlation, and false for one from picks."""
 
     @classmethod
     def none(cls) -> "DifferentialTimes":
+        """A table with no rows."""
         index = as_index([])
         return cls(index, index, index, np.zeros(0, np.uint8), np.zeros(0), np.zeros(0, np.float32), np.zeros(0, bool))
 
     def pair_keys(self) -> Array:
-        """Equal for the same two events in either order."""
+        """A number for each row, which is equal for the same two events in either order."""
         return join_keys(np.minimum(self.event1, self.event2), np.maximum(self.event1, self.event2))
 
     def turned(self, turn: Mask) -> "DifferentialTimes":
+        """The same data, with the two events exchanged and the time negated in the marked rows."""
         event1, event2 = np.where(turn, self.event2, self.event1), np.where(turn, self.event1, self.event2)
         return replace(self, event1=event1, event2=event2, time_s=np.where(turn, -self.time_s, self.time_s))
 
 
 def as_equations(times: DifferentialTimes, event_count: int) -> tuple[Arrivals, Links, Measures]:
-    """An equation for each time, with no picks behind it."""
+    """An equation for each time, between arrivals that have no picks. The lag then carries the whole time."""
     arrivals, _, first, second = _cover(Arrivals.none(event_count), times)
     links, order = links_between(first, second, arrivals.event, keep_repeats=True)
     return arrivals, links, _measures(times, -times.time_s).turned(first > second)[order]
@@ -51,9 +58,10 @@ def as_equations(times: DifferentialTimes, event_count: int) -> tuple[Arrivals, 
 def add_correlations(
     arrivals: Arrivals, links: Links, own: Measures, times: DifferentialTimes, min_phases: int
 ) -> tuple[Arrivals, Links, Measures]:
-    """A correlation time replaces the equation of the same two arrivals, or adds one if there is none.
+    """Add correlation times to the equations from picks.
 
-    `own` are the links' measures, or empty.
+    A time replaces the equation of the same two arrivals, or adds one if there is none. `own` are the measures of
+    `links`, or empty. An event that no link reaches needs `min_phases` correlated phases.
     """
     times = _of_events_that_can_be_located(times, links, len(arrivals.start) - 1, min_phases)
     times = times[np.argsort(-times.weight, kind="stable")]  # of repeats, the first stays
@@ -69,10 +77,12 @@ def add_correlations(
     return arrivals, links, measures[order]
 
 
-def agreement(times: DifferentialTimes, expected_s: Floats) -> float:
-    """By how many standard errors the times rise and fall with the expected ones, from station to station.
+def sign_agreement(times: DifferentialTimes, expected_s: Floats) -> float:
+    """How well the times follow the expected ones from station to station, in standard errors; negative if opposed.
 
-    Each pair gives a cosine, which no error of an origin time changes. NaN is passed over.
+    For each pair of events, c is the cosine between the two sets of times after each has lost its mean, so no error of
+    an origin time changes it. The score is √n · mean(c) / rms(c), where n is the number of pairs or of events,
+    whichever is less. Times whose expected value is NaN are passed over.
     """
     times, expected_s = times[known := np.isfinite(expected_s)], expected_s[known]
     pair = np.unique(join_keys(times.event1, times.event2), return_inverse=True)[1]
@@ -90,14 +100,14 @@ def agreement(times: DifferentialTimes, expected_s: Floats) -> float:
 
 
 def picked_differences_s(arrivals: Arrivals, times: DifferentialTimes) -> Floats:
-    """What the picks give for each of the times; NaN where one is missing."""
+    """For each time, the first event's picked travel time less the second's, or NaN where a pick is missing."""
     covered, _, first, second = _cover(arrivals, times)
     travel_s = np.where(covered.picked, covered.travel_time_s, np.nan)
     return travel_s[first] - travel_s[second]
 
 
 def warn_of_wrong_sign(correlated_s: Floats, picked_s: Floats) -> bool:
-    """Returns whether the times would agree better with the picks' differences if they were turned round."""
+    """Warn, and return true, if the correlation times would fit the picks clearly better with the opposite sign."""
     if len(picked_s) >= _FEWEST_TO_JUDGE_SIGN:
         as_given_s, turned_s = (np.median(np.abs(sign * correlated_s - picked_s)) for sign in (1, -1))
         if turned_s < 0.8 * as_given_s:

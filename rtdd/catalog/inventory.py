@@ -8,8 +8,8 @@ from typing import Self
 import numpy as np
 
 from rtdd import geometry
-from rtdd.catalog.columns import Labels, Times
-from rtdd.catalog.tables import MOVED_MARK, StationCodes, Stations, Table
+from rtdd.catalog.columns import Labels, Table, Times
+from rtdd.catalog.stations import MOVED_MARK, StationCodes, Stations
 from rtdd.support.arrays import Floats, Ints, rows_by_group
 from rtdd.support.errors import counted
 
@@ -40,7 +40,7 @@ class Inventory(Table):
 
     @classmethod
     def of_stations(cls, stations: Stations) -> Self:
-        """Valid at all times, and for any location code that is not listed."""
+        """An inventory from a plain list of stations, valid at all times and for any location code."""
         count, codes = 2 * len(stations), stations.codes
         whole = StationCodes(codes.network, codes.station, Labels.filled(ANY_LOCATION, len(stations)))
         place = np.tile(np.column_stack([stations.latitude, stations.longitude, stations.elevation_m]), (2, 1))
@@ -71,7 +71,7 @@ class Inventory(Table):
         return found
 
     def azimuths(self, stream: str, time_s: Floats) -> Floats:
-        """Of the channel NET.STA.LOC.CHA at these times; NaN where it is not listed."""
+        """The azimuth in degrees of the channel NET.STA.LOC.CHA at times in s since 1970, or NaN if it is unlisted."""
         azimuth, own = np.full(len(time_s), np.nan), ~np.isnan(self.azimuth)
         for column, code in zip((*self.codes.columns, self.channel), stream.split("."), strict=False):
             own &= column.isin([code])
@@ -80,7 +80,7 @@ class Inventory(Table):
         return azimuth
 
     def stations(self, codes: StationCodes, epoch: Ints) -> tuple[Stations, Ints]:
-        """The stations of readings whose epochs are known, and each reading's row among them.
+        """The stations of some readings, given their rows from `epochs`, and each reading's row among those stations.
 
         A sensor that was moved is a station for each place. Its most used place keeps the plain location code.
         """

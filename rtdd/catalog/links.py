@@ -1,4 +1,4 @@
-"""Differential times: which two arrivals make each equation."""
+"""The equations of a relocation: which two arrivals make each differential time."""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -24,7 +24,7 @@ class Links(NamedTuple):
 
 @dataclass(frozen=True)
 class Measures(Table):
-    """For each equation, what a file or a correlation says beyond its two arrivals. No rows: picks alone."""
+    """For each equation, what a file or a correlation adds to its two picks. An empty table means picks alone."""
 
     lag_s: Singles
     """The differential time is the first arrival's travel time, less the second's, less this."""
@@ -32,24 +32,25 @@ class Measures(Table):
     """The datum's own weight, or the correlation coefficient."""
     correlated: Mask
     row: Index
-    """Where the equation came from, for its maker to find it again."""
+    """The equation's row in the table that it was made from."""
 
     @classmethod
     def neutral(cls, count: int) -> "Measures":
+        """The measures of so many equations from picks alone: no lag, and not correlated."""
         lag_s, quality = np.zeros(count, np.float32), np.zeros(count, np.float32)
         return cls(lag_s, quality, np.zeros(count, bool), np.zeros(count, np.uint32))
 
     def turned(self, turn: Mask) -> "Measures":
-        """For equations whose two events have changed places."""
+        """The measures after the two events have changed places in the marked rows, which negates the lag."""
         return replace(self, lag_s=np.where(turn, -self.lag_s, self.lag_s))
 
 
 def links_between(
     arrival1: Array, arrival2: Array, event_of_arrival: Index, keep_repeats: bool = False
 ) -> tuple[Links, Ints]:
-    """Group equations that come in any order, with the lower event first; also returns where each came from.
+    """Group equations by their pair of events, with the lower event first. Also returns each one's input row.
 
-    Of equations between the same two arrivals, only the first stays unless repeats are kept.
+    Of equations between the same two arrivals only the first stays, unless repeats are kept.
     """
     low, high = np.minimum(arrival1, arrival2), np.maximum(arrival1, arrival2)
     pair = join_keys(event_of_arrival[low], event_of_arrival[high])

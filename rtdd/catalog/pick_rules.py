@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 
 class PickRules(NamedTuple):
-    """For `usable_arrivals`."""
+    """The phase labels that count as P and as S, and how `usable_arrivals` matches them between events."""
 
     p_labels: Sequence[str]
     s_labels: Sequence[str]

@@ -15,6 +15,10 @@ _SAMPLE_SIZE = 2000
 
 
 def warn_if_implausible(catalog: Catalog) -> None:
+    """Warn of depths in metres, pick times without decimals, and coordinates that are swapped or of the wrong sign.
+
+    The test is whether a sample of the picks would need waves faster than 15 km/s.
+    """
     depth_km = catalog.events.place[:, 2]
     picks = catalog.picks[:: max(1, len(catalog.picks) // _SAMPLE_SIZE)]
     if not len(picks):
@@ -30,17 +34,19 @@ def warn_if_implausible(catalog: Catalog) -> None:
     if len(picks) > 1 and not catalog.picks.time.nanos.any():
         log.warning("All pick times are whole seconds; a spreadsheet may have dropped their decimals")
     sources[:, 2] = receivers[:, 2] = 0
-    apart_km = geometry.distance_km(sources, receivers)
-    if (apart_km > reach_km).mean() > 0.5:
-        slips = {
+    distance_km = geometry.distance_km(sources, receivers)
+    if (distance_km > reach_km).mean() > 0.5:
+        mistakes = {
             "latitude and longitude look swapped in the events or in the stations": sources[:, [1, 0, 2]],
             "the sign of the longitude looks wrong in the events or in the stations": sources * [1, -1, 1],
             "the sign of the latitude looks wrong in the events or in the stations": sources * [-1, 1, 1],
         }
-        mended = [
-            slip for slip, places in slips.items() if np.median(geometry.distance_km(places, receivers) - reach_km) < 0
+        likely = [
+            mistake
+            for mistake, places in mistakes.items()
+            if np.median(geometry.distance_km(places, receivers) - reach_km) < 0
         ]
         log.warning(
             "The stations are too far from the events for the picked times (median %s km): %s",
-            *(f"{np.median(apart_km):,.0f}", mended[0] if mended else "check the coordinates and the origin times"),
+            *(f"{np.median(distance_km):,.0f}", likely[0] if likely else "check the coordinates and the origin times"),
         )

@@ -1,4 +1,4 @@
-"""`rtdd convert`."""
+"""The command `rtdd convert`, which writes a catalog in another format."""
 
 import argparse
 import logging
@@ -13,6 +13,7 @@ log = logging.getLogger(__name__)
 
 
 def execute(options: argparse.Namespace, console: Console) -> None:
+    """Convert the catalog that the flags name, and log which files were written."""
     job = chosen_job(options, options.input, options.output, chosen_settings(options))
     with threads(options.threads):
         text = convert(

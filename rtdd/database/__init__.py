@@ -1,1 +1,1 @@
-"""A SeisComP database, on SQLite, MySQL, MariaDB or PostgreSQL."""
+"""Observatories' databases, with a folder for each schema. `seiscomp` reads and writes SeisComP's."""

@@ -14,6 +14,7 @@ _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
 
 
 def to_frame(columns: Columns) -> pd.DataFrame:
+    """A DataFrame with copies of the columns. Times are in UTC, and ids are integers where that changes none."""
     return pd.DataFrame({name: _values(name, column) for name, column in columns.items()})
 
 
@@ -31,6 +32,6 @@ def _values(name: str, column: Column) -> Any:
 
 
 def to_sheet(frame: pd.DataFrame, name: str, *layouts: Layout) -> Sheet:
-    """A DataFrame is read as the file that it would be written to, so that the same rules hold for both."""
+    """Read a DataFrame as the CSV file that it would be written to, so that the same rules hold for both."""
     text = frame.to_csv(index=any(frame.index.names), lineterminator="\n")
     return Sheet(text.encode(), name, layouts)

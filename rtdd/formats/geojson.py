@@ -5,19 +5,23 @@ The third coordinate is the height in metres, so it is negative below sea level.
 
 import json
 from collections.abc import Iterator, Mapping
+from pathlib import Path
 
 import numpy as np
 
 from rtdd.catalog.tables import Events
+from rtdd.formats.output import Output
 from rtdd.formats.results import plain
-from rtdd.formats.xml.markup import texts
+from rtdd.formats.text.render import as_strings
+from rtdd.formats.writers import EventWriter, Writer
 from rtdd.support.arrays import Floats
 
 
 def text(events: Events, figures: Mapping[str, Floats]) -> Iterator[bytes]:
+    """A FeatureCollection in pieces, with a point for each event and `figures` among its properties."""
     columns = {
         "id": events.id.tolist(),
-        "time": texts(events.time),
+        "time": as_strings(events.time),
         "depth": plain(events.place[:, 2]),
         "magnitude": plain(events.magnitude),
     }
@@ -38,3 +42,14 @@ def text(events: Events, figures: Mapping[str, Floats]) -> Iterator[bytes]:
         }
         yield (",\n" if number else "\n").encode() + json.dumps(feature, ensure_ascii=False).encode()
     yield b"\n]}\n"
+
+
+def _path(named: Path) -> Path:
+    return named / "events.geojson" if named.is_dir() else named
+
+
+def _write(output: Output, name: str, events: Events, figures: Mapping[str, Floats]) -> None:
+    output.stream(name, text(events, figures))
+
+
+WRITERS = {"geojson": Writer(events=EventWriter(_path, _write))}

@@ -34,7 +34,11 @@ def check_output(folder: Path, names: Iterable[str], inputs: Iterable[Path]) -> 
 
 
 class Output:
-    """Files are written under temporary names, and all are renamed once all are complete."""
+    """A set of files in one folder, as a context manager.
+
+    They are written under temporary names, and renamed together when the block ends without an error. Writing over one
+    of `inputs` is refused. With `parquet`, the tables that are named through `large` are Parquet.
+    """
 
     def __init__(self, folder: Path, inputs: Iterable[Path] = (), parquet: bool = False) -> None:
         self.parquet = parquet
@@ -43,9 +47,11 @@ class Output:
 
     @property
     def paths(self) -> list[Path]:
+        """The final paths of the files so far, in the order in which they were begun."""
         return list(self._drafts)
 
     def reads(self, path: Path) -> bool:
+        """Whether this path is one of the inputs."""
         return path.exists() and any(given.exists() and path.samefile(given) for given in self._inputs)
 
     def allow(self, name: str) -> None:
@@ -71,6 +77,7 @@ class Output:
 
     @contextmanager
     def open(self, name: str) -> Iterator[BinaryIO]:
+        """A new binary file in the folder. A failure to write it becomes an RtddError."""
         check_output(self.folder, [name], self._inputs)
         path = self.folder / name
         if path in self._drafts:
@@ -87,14 +94,15 @@ class Output:
             raise RtddError(f"{path}: cannot be written ({error.strerror}); earlier results are unchanged") from error
 
     def large(self, name: str) -> str:
-        """The name of a CSV table that may be Parquet instead."""
+        """The name for a table that may be long: this CSV name, or its Parquet twin if Parquet was asked for."""
         return name.removesuffix("csv") + "parquet" if self.parquet else name
 
     def csv(self, name: str, columns: Columns) -> None:
+        """Write a table as CSV, or as Parquet if the name ends in `.parquet`."""
         self.csv_in_parts(name, [columns])
 
     def csv_in_parts(self, name: str, parts: Iterable[Columns]) -> None:
-        """For tables too long to hold at once. There is at least one part. The name may say Parquet."""
+        """Like `csv`, for a table that is too long to hold at once. There must be at least one part."""
         with self.open(name) as file:
             if name.endswith(".parquet"):
                 from rtdd.formats.text import parquet
@@ -104,16 +112,17 @@ class Output:
                 self._csv.write(file, columns, header=number == 0)
 
     def pieces(self, name: str, pieces: Iterable[Array]) -> int:
-        """Returns the file's size."""
+        """Write the arrays of bytes that `text.render` makes, and return the file's size in bytes."""
         with self.open(name) as file:
             return sum(file.write(piece.data) for piece in pieces)
 
     def stream(self, name: str, pieces: Iterable[bytes]) -> None:
-        """Zipped if the name ends in `.gz`."""
+        """Write pieces of bytes, zipped if the name ends in `.gz`."""
         with self.open(name) as file, gzip.open(file, "wb", 3) if name.endswith(".gz") else nullcontext(file) as target:
             target.writelines(pieces)
 
     def text(self, name: str, text: str) -> None:
+        """Write a string in UTF-8."""
         with self.open(name) as file:
             file.write(text.encode(errors="replace"))
 

@@ -23,7 +23,7 @@ _ANY = Quantity("a number, or nothing", optional=True)
 
 
 def read_figures(path: Path, layout: Layout, names: tuple[str, ...]) -> tuple[Cells, dict[str, Floats]]:
-    """The layout's cells, and those of the further columns that hold a number."""
+    """A table's cells, and those of the numeric columns in `names` that it has values for."""
     cells = Sheet.open(path, replace(layout, optional=(*layout.optional, *names))).read(
         ["isotime"] * ("isotime" in layout.required)
     )
@@ -32,16 +32,18 @@ def read_figures(path: Path, layout: Layout, names: tuple[str, ...]) -> tuple[Ce
 
 
 def read_events(path: Path) -> tuple[Events, dict[str, Floats]]:
+    """The events of `reloc-event.csv` or any event file, with their RMS, cluster and errors where it has them."""
     cells, figures = read_figures(path, triplet.EVENT, _FIGURES)
     return triplet.events_of(cells), figures
 
 
 def record_text(record: dict[str, Any]) -> str:
+    """The text of `reloc-run.json`, with the version of its layout."""
     return json.dumps({"version": RECORD_VERSION, **plain(record)}, ensure_ascii=False, allow_nan=False) + "\n"
 
 
 def read_record(path: Path) -> dict[str, Any]:
-    """Empty if there is none."""
+    """The content of `reloc-run.json`, or an empty dict if the file does not exist."""
     try:
         record = json.loads(path.read_bytes())
         if record["version"] > RECORD_VERSION:
@@ -54,7 +56,7 @@ def read_record(path: Path) -> dict[str, Any]:
 
 
 def plain(value: Any) -> Any:
-    """As JSON holds it: lists for arrays, and None for a number that is unknown."""
+    """A value as JSON can hold it: lists for arrays, nine significant digits, and None for an unknown number."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, dict):

@@ -9,20 +9,20 @@ from datetime import UTC
 from pathlib import Path
 from typing import Any
 
+from rtdd.catalog.observatory.provenance import Document
+from rtdd.formats import registry
 from rtdd.formats.text.timestamps import parse_moment
 from rtdd.formats.xml import scml, whole_events
+from rtdd.formats.xml.documents import USUAL_VERSION
 from rtdd.formats.xml.from_tables import provenance_of
-from rtdd.formats.xml.markup import Names
+from rtdd.formats.xml.markup import MadeUpIds
 from rtdd.formats.xml.model import NEWEST_VERSION
-from rtdd.formats.xml.stations import StationXmlFile
 from rtdd.formats.xml.stream import Element, XmlFile, serialized
 from rtdd.formats.xml.translation import from_uri
 from rtdd.service.store import Row, Store
 from rtdd.support.errors import InputError
 from rtdd.support.text import is_xml
-from rtdd.workflows.inputs import bulletins, catalogs
 from rtdd.workflows.results.origins import SOURCE_COMMENT
-from rtdd.workflows.results.xmlout import USUAL_VERSION
 from rtdd.workflows.single_event import routing
 from rtdd.workflows.single_event.routing import Route
 
@@ -33,24 +33,34 @@ _LONGEST_ID = 255
 
 @dataclass(frozen=True)
 class Intake:
+    """The service's entrance. It splits what arrives into events, and queues the new or changed ones in the store."""
+
     store: Store
     routes: Sequence[Route]
 
     def take_file(self, path: Path, source: str) -> dict[str, int]:
-        """SCML, QuakeML, a Hypoinverse archive or a phase file. Raises InputError if it cannot be read at all."""
+        """Take the events of a file in any format that holds them with their picks, and return the counts of `take`.
+
+        `source` names it in messages. Raises InputError if the file cannot be read at all.
+        """
         if not is_xml(path):
-            (document,) = provenance_of(catalogs.read_picks(path, routing.known_stations(self.routes))).documents
-        elif isinstance(reader := bulletins.open_xml(XmlFile(source, path)), StationXmlFile):
-            raise InputError(f"{source}: found stations, expected events")
+            (document,) = provenance_of(registry.read_picks(path, routing.known_stations(self.routes))).documents
+        elif isinstance(opened := registry.open_xml(XmlFile(source, path)), Document):
+            document = opened
         else:
-            document = reader
+            raise InputError(f"{source}: found stations, expected events")
         version = document.version or USUAL_VERSION
         return self.take(document.objects(version), version, source)
 
     def take(
         self, objects: Iterable[tuple[str, bytes]], version: int, source: str, in_order: bool = False
     ) -> dict[str, int]:
-        """With `in_order` the source always gives an event's latest state, even if that prefers an older origin."""
+        """Take events from objects of SCML 0.`version`.
+
+        Returns how many were accepted, unchanged, filtered and refused.
+
+        With `in_order` the source always gives an event's latest state, even if that prefers an older origin.
+        """
         events, counts = [], {"accepted": 0, "unchanged": 0, "filtered": 0, "refused": 0}
         for parts in whole_events.events(objects):
             try:
@@ -69,7 +79,7 @@ class Intake:
 
     def _event(self, parts: list[Element], version: int) -> Row | None:
         *members, event = parts
-        name = Names.original(from_uri(event.get("publicID", "").strip()))
+        name = MadeUpIds.original(from_uri(event.get("publicID", "").strip()))
         if not any(part.tag == "origin" for part in members) or not 0 < len(name) <= _LONGEST_ID:
             raise InputError(
                 f"event {name[:_LONGEST_ID]!r}: expected an origin, and an id of 1 to {_LONGEST_ID} characters"
@@ -84,19 +94,19 @@ class Intake:
         ):
             raise InputError(f"event {name!r}: expected an origin with a time, a latitude, a longitude and a depth")
         preferred = event.findtext("preferredMagnitudeID")
-        sizes = [
-            size
+        magnitudes = [
+            magnitude
             for part in members
-            for size in part.iterfind("magnitude[@publicID]")
-            if size.get("publicID") == preferred
+            for magnitude in part.iterfind("magnitude[@publicID]")
+            if magnitude.get("publicID") == preferred
         ]
-        sizes += origin.findall("magnitude")
-        said = [
+        magnitudes += origin.findall("magnitude")
+        fingerprinted = [
             *origin.xpath(
                 "time/value|latitude/value|longitude/value|depth/value|evaluationMode|arrival/phase|arrival/weight|arrival/timeUsed"
             )
         ]
-        said += [
+        fingerprinted += [
             value
             for part in members
             if part.tag == "pick" and part.get("publicID") in origin.xpath("arrival/pickID/text()")
@@ -105,13 +115,13 @@ class Intake:
         return {
             "id": name,
             "origin_id": origin.get("publicID", "").strip(),
-            "fingerprint": hashlib.sha256(repr([value.text for value in said]).encode()).hexdigest(),
+            "fingerprint": hashlib.sha256(repr([value.text for value in fingerprinted]).encode()).hexdigest(),
             "scml": b"".join(
                 scml.text(((scml.EVENTS, serialized(part)) for part in parts), min(version, NEWEST_VERSION))
             ),
             "time": time_s,
             **place,
-            "magnitude": _number(sizes[0].findtext("magnitude/value")) if sizes else None,
+            "magnitude": _number(magnitudes[0].findtext("magnitude/value")) if magnitudes else None,
             "origin_made": _seconds(origin.findtext("creationInfo/creationTime")),
         }
 

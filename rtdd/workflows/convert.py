@@ -1,55 +1,38 @@
-"""`rtdd convert`: a catalog into the files of another program."""
+"""`rtdd convert`: read a catalog in any format, and hand it to the writer of another."""
 
 import logging
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from rtdd.catalog.arrivals import usable_arrivals
-from rtdd.catalog.columns import Labels
 from rtdd.catalog.differential_times import DifferentialTimes
-from rtdd.catalog.tables import Catalog
-from rtdd.formats.hypodd import control, dtimes, maps, phases, stations
-from rtdd.formats.hypodd.events import EventList
-from rtdd.formats.hypodd.maps import Names
-from rtdd.formats.hypodd.phases import PhaseFile, Readings
+from rtdd.catalog.tables import Catalog, Events
+from rtdd.formats import registry, results
+from rtdd.formats.hypodd.phases import PhaseFile
 from rtdd.formats.hypodd.stations import StationList
-from rtdd.formats.locators import growclust
 from rtdd.formats.models import layers
 from rtdd.formats.models.layers import LayerTable
 from rtdd.formats.output import Output, check_output
-from rtdd.formats.scrtdd import pairs, triplet
+from rtdd.formats.scrtdd import pairs
+from rtdd.formats.writers import EventWriter, Export, PickPairs
 from rtdd.pairing.ph2dt import Limits
 from rtdd.profile.loader import Settings
-from rtdd.support.arrays import Array, Mask, as_index
+from rtdd.support.arrays import Floats, Index
 from rtdd.support.errors import InputError, counted
 from rtdd.support.progress import Progress
 from rtdd.support.resources import shipped
+from rtdd.support.text import is_xml
 from rtdd.traveltime.homogeneous import Homogeneous
 from rtdd.traveltime.layered import Layered
 from rtdd.workflows.hypodd import ph2dt
-from rtdd.workflows.inputs import catalogs, models, sources
+from rtdd.workflows.inputs import models, sources
 from rtdd.workflows.inputs.dt_cc import read_correlations
 from rtdd.workflows.jobs import Job
 
 log = logging.getLogger(__name__)
-
-_LIMITS = Limits(station_distance_km=500, separation_km=10, neighbours=20, strong_links=8, least_links=8, most_links=50)
-_SINGLE_FILES = {"scml": "catalog.scml", "quakeml": "catalog.quakeml"}
-"""The formats that are one file, and its name where only a folder is given."""
-
-
-@dataclass(frozen=True)
-class _Source:
-    catalog: Catalog
-    times: DifferentialTimes | None
-    settings: Settings
-    files: list[Path]
-    name: str
-    """Of the output, for a format that is one file."""
-    scml_version: str | None
 
 
 def convert(
@@ -60,19 +43,21 @@ def convert(
     scml_version: str | None,
     progress: Progress,
 ) -> str:
-    """The job's folder is a file's path for the XML formats."""
-    files, folder = sources.catalog_files(job.source), job.folder
+    """Write the job's catalog in the format `target`, and return the summary to print.
+
+    `times_file` (a dt.cc) and `xcorr_files` give correlation times to write with it. For a format that is one file,
+    the job's folder may be that file's path.
+    """
+    writer, files, folder = registry.writer(target), sources.catalog_files(job.source), job.folder
     inputs = [*files, *job.stores.files, *models.model_files(job.settings), *filter(None, [times_file]), *xcorr_files]
-    if target == "csv" and (events := catalogs.read_events_alone(files)) is not None:
-        path = folder if folder.suffix.lower() == ".csv" else folder / "event.csv"
-        with Output(path.parent, inputs) as output:
-            output.csv(path.name, triplet.event_columns(events))
-        return f"Wrote {counted(len(events), 'event')} to {path}"
-    if target == "geojson":
-        return _to_geojson(job, files, inputs, progress)
+    if writer.catalog is None:
+        assert writer.events is not None
+        return _write_events(writer.events, folder, inputs, *_events_with_figures(job, files, progress))
+    if writer.events is not None and (events := _event_list(files)) is not None:
+        return _write_events(writer.events, folder, inputs, events, {})
     name = ""
-    if target in _SINGLE_FILES:
-        folder, name = (folder, _SINGLE_FILES[target]) if folder.is_dir() else (folder.parent, folder.name)
+    if writer.file_name:
+        folder, name = (folder, writer.file_name) if folder.is_dir() else (folder.parent, folder.name)
         if times_file:
             log.warning("%s is not converted: %s has no place for differential times", times_file, target)
     check_output(folder, filter(None, [name]), inputs)
@@ -82,31 +67,48 @@ def convert(
         times = DifferentialTimes.concatenate(
             [times or DifferentialTimes.none(), _from_xcorr(xcorr_files, catalog, job.settings)]
         )
+    rules, load_layers = job.settings.profile.pick_rules, partial(_layers, job.settings, files)
     progress("Writing", 0, 1)
-    with Output(folder, inputs, target == "parquet") as output:
-        _WRITERS[target](output, _Source(catalog, times, job.settings, files, name, scml_version))
+    with Output(folder, inputs) as output:
+        writer.catalog(output, Export(catalog, times, name, scml_version, rules, load_layers, _ph2dt))
     progress("Writing", 1, 1)
     return "\n".join(
         [f"Converted {counted(len(catalog.events), 'event')}.", "", "Wrote", *(f"  {path}" for path in output.paths)]
     )
 
 
-def _to_geojson(job: Job, files: list[Path], inputs: list[Path], progress: Progress) -> str:
-    """A run's event file brings its errors and its other figures along."""
-    from rtdd.formats import geojson, results
+def _event_list(files: list[Path]) -> Events | None:
+    """The events, if the input is one file that lists nothing else."""
+    return registry.read_events(files[0]) if len(files) == 1 and not is_xml(files[0]) else None
 
+
+def _events_with_figures(job: Job, files: list[Path], progress: Progress) -> tuple[Events, Mapping[str, Floats]]:
+    """The events of any input. A run's event file brings its errors and its other figures along."""
     listed = [path for path in files if "event" in path.name and ".csv" in path.name.lower()]
     if len(listed) == 1 and len(files) in (1, 3):
-        events, figures = results.read_events(listed[0])
-    else:
-        events, figures = (
-            catalogs.read_events_alone(files) or sources.read_catalog(files, job.stores, progress).events,
-            {},
-        )
-    path = job.folder / "events.geojson" if job.folder.is_dir() else job.folder
+        return results.read_events(listed[0])
+    return _event_list(files) or sources.read_catalog(files, job.stores, progress).events, {}
+
+
+def _write_events(
+    writer: EventWriter, named: Path, inputs: list[Path], events: Events, figures: Mapping[str, Floats]
+) -> str:
+    path = writer.path(named)
     with Output(path.parent, inputs) as output:
-        output.stream(path.name, geojson.text(events, figures))
+        writer.write(output, path.name, events, figures)
     return f"Wrote {counted(len(events), 'event')} to {path}"
+
+
+def _ph2dt(phase_file: PhaseFile, station_list: StationList, limits: Limits) -> PickPairs:
+    linked = ph2dt.link(phase_file, station_list, 0, limits)
+    if not linked.linking.written.any():
+        log.warning("No pair of events was linked: %s", ph2dt.main_cause(linked))
+
+    def write(output: Output, other_stations: Index) -> None:
+        linked.linking.stations_linked[other_stations] = True
+        ph2dt.write(output, linked)
+
+    return PickPairs(linked.selected, linked.linking.links, write)
 
 
 def _from_xcorr(files: list[Path], catalog: Catalog, settings: Settings) -> DifferentialTimes:
@@ -122,121 +124,11 @@ def _from_xcorr(files: list[Path], catalog: Catalog, settings: Settings) -> Diff
     return correlator.run(catalog, arrivals, pairs.read(files, catalog, arrivals)).differences()
 
 
-def _to_scml(output: Output, source: _Source) -> None:
-    from rtdd.workflows.results import xmlout
-
-    version = xmlout.chosen_version(source.scml_version)
-    output.stream(source.name, xmlout.scml_text(source.catalog, None, version, with_stations=True))
-
-
-def _to_quakeml(output: Output, source: _Source) -> None:
-    from rtdd.formats.xml.stations import station_xml
-    from rtdd.workflows.inputs import bulletins
-    from rtdd.workflows.results import xmlout
-
-    output.stream(source.name, xmlout.quakeml_text(source.catalog, None))
-    output.text(bulletins.stations_beside(Path(source.name)).name, station_xml(source.catalog))
-
-
-def _to_csv(output: Output, source: _Source) -> None:
-    triplet.write(output, source.catalog)
-    if source.times is not None:
-        ids, codes = source.catalog.events.id, source.catalog.stations.codes
-        labels = Labels.of(codes.name(row) for row in range(len(codes)))
-        if any(" " in name or "," in name for name in (*ids.names, *labels.names)):
-            raise InputError(
-                "dt.cc cannot hold ids or codes with blanks or commas; keep the one that you have, with its maps"
-            )
-        output.pieces("dt.cc", dtimes.correlation_text(ids, labels, source.times, 9))
-
-
-def _to_hypodd(output: Output, source: _Source) -> None:
-    names, table = Names.of(source.catalog, maps.HYPODD_ID_DIGITS, stations.LABEL_WIDTH), _layers(source)
-    linked = _link(output, source, names)
-    times = source.times or DifferentialTimes.none()
-    if source.times:  # ph2dt would list only the stations that its own links use
-        linked.linking.stations_linked[times.station] = True
-    output.pieces("phase.dat", phases.text(linked.given, source.catalog.time_decimals()))
-    output.pieces("station.dat", stations.text(linked.station_list, source.catalog.time_decimals() + 2))
-    ph2dt.write(output, linked)
-    output.pieces("dt.cc", dtimes.correlation_text(names.numbers, names.labels, times))
-    output.text(
-        "ph2dt.inp", control.ph2dt_text(control.Ph2dtControl(Path("station.dat"), Path("phase.dat"), 0, _LIMITS))
-    )
-    output.text("hypoDD.inp", control.hypodd_text(table, bool(times), linked.linking.links.shape[1] + len(times)))
-
-
-def _to_growclust(output: Output, source: _Source) -> None:
-    names, table, times = (
-        Names.of(source.catalog, growclust.ID_DIGITS, growclust.LABEL_LETTERS),
-        _layers(source),
-        source.times,
-    )
-    linked = _link(output, source, names)
-    if times is None:
-        log.warning("With no --differential-times, xcordata.txt holds differences of picks, with coefficients of 1")
-        readings, (first, second) = linked.selected.readings, linked.linking.links
-        event = as_index(linked.selected.listed.events.id.rows_in(names.numbers))[readings.event]
-        ray = as_index(readings.station.rows_in(names.labels))[first], phases.waves_of(readings.phase)[first]
-        time_s = readings.travel_time_s[first] - readings.travel_time_s[second]
-        times = DifferentialTimes(
-            event[first], event[second], *ray, time_s, np.ones(len(first), np.float32), np.ones(len(first), bool)
-        )
-    growclust.write(output, source.catalog, names, times, table)
-
-
-_WRITERS: dict[str, Callable[[Output, _Source], None]] = {
-    "csv": _to_csv,
-    "parquet": _to_csv,
-    "hypodd": _to_hypodd,
-    "growclust": _to_growclust,
-    "scml": _to_scml,
-    "quakeml": _to_quakeml,
-}
-
-
-def _link(output: Output, source: _Source, names: Names) -> ph2dt.Linked:
-    """The catalog as ph2dt sees it; also writes the maps."""
-    catalog, profile = source.catalog, source.settings.profile
-    arrivals = usable_arrivals(catalog, profile.pick_rules)
-    order = np.lexsort((arrivals.pick, arrivals.event))
-    picks, wave = catalog.picks[arrivals.pick[order]], arrivals.wave[order]
-    # hypoDD goes by a label's first letter.
-    phase = Labels.concatenate([picks.phase, Labels.of("PS")])
-    phase = phase[np.where(_fits(picks.phase, wave), np.arange(len(picks)), len(picks) + wave.astype(int))]
-    maps.write(output, replace(catalog, picks=replace(picks, phase=phase)), names)
-
-    weight = np.nan_to_num(
-        phases.UNCERTAINTY_AT_FULL_WEIGHT_S / np.maximum(picks.uncertainty_s, phases.UNCERTAINTY_AT_FULL_WEIGHT_S),
-        nan=1,
-    )
-    readings = Readings(
-        picks.event,
-        names.labels[picks.station],
-        arrivals.travel_time_s[order],
-        np.maximum(weight, 1e-4),
-        phase,
-        arrivals.pick[order],
-    )
-    events = replace(catalog.events, id=names.numbers, magnitude=np.nan_to_num(catalog.events.magnitude))
-    listed = StationList(
-        replace(catalog.stations, codes=stations.labelled(names.labels)), np.full(len(names.labels), np.nan)
-    )
-    linked = ph2dt.link(PhaseFile("the catalog", EventList.of(events), readings), listed, 0, _LIMITS)
-    if not linked.linking.written.any():
-        log.warning("No pair of events was linked: %s", ph2dt.main_cause(linked))
-    return linked
-
-
-def _fits(phase: Labels, wave: Array) -> Mask:
-    return (phases.waves_of(phase) == wave) & phase.isin(name for name in phase.names if name.isalnum())
-
-
-def _layers(source: _Source) -> LayerTable:
+def _layers(settings: Settings, files: list[Path]) -> LayerTable:
     """The model that was given; else `model.csv` beside the catalog; else an ordinary crust, with a warning."""
-    if models.names_a_model(source.settings):
-        model = models.load_model(source.settings)
-    elif (beside := source.files[0].parent / "model.csv").is_file():
+    if models.names_a_model(settings):
+        model = models.load_model(settings)
+    elif (beside := files[0].parent / "model.csv").is_file():
         log.info("Velocity model %s", beside)
         model = layers.read(beside)
     else:

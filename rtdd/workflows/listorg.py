@@ -18,6 +18,7 @@ log = logging.getLogger(__name__)
 
 
 def list_origins(stores: ExtraSources, criteria: Criteria, ids_alone: bool, file: BinaryIO, progress: Progress) -> None:
+    """Write a CSV row for each event that meets the criteria, or with `ids_alone` just its origin's id."""
     if stores.events:
         batches = chain.from_iterable(bulletins.open_xml(path).fields(progress) for path in stores.events)
         bulletin, _ = gather(fields for fields in batches if fields.kind not in ("pick", "arrival", "station"))

@@ -7,14 +7,16 @@ from typing import Self
 
 import numpy as np
 
-from rtdd.catalog.columns import Labels, Times
+from rtdd.catalog.columns import Labels, Table, Times
 from rtdd.catalog.observatory.public_ids import Ids
-from rtdd.catalog.tables import StationCodes, Table
+from rtdd.catalog.stations import StationCodes
 from rtdd.support.arrays import Array, Floats, Ints, Mask
 
 
 @dataclass(frozen=True)
 class PickRows(Table):
+    """Picks, which belong to no event until an arrival names them. An unknown uncertainty is NaN."""
+
     id: Ids
     time: Times
     lower_uncertainty_s: Floats
@@ -26,6 +28,8 @@ class PickRows(Table):
 
 @dataclass(frozen=True)
 class ArrivalRows(Table):
+    """Arrivals in QuakeML's sense: each ties a pick to an origin, by their public ids, and names the phase."""
+
     origin: Labels
     pick: Ids
     phase: Labels
@@ -35,11 +39,12 @@ class ArrivalRows(Table):
 
 @dataclass(frozen=True)
 class OriginRows(Table):
-    """An unknown number is NaN, and an unknown time has negative nanoseconds."""
+    """Origins with their quality and author. An unknown number is NaN, and an unknown time has negative `nanos`."""
 
     id: Ids
     time: Times
     place: Floats
+    """Rows of latitude and longitude in degrees, and depth in km below sea level."""
     mode: Labels
     status: Labels
     agency: Labels
@@ -53,6 +58,8 @@ class OriginRows(Table):
 
 @dataclass(frozen=True)
 class MagnitudeRows(Table):
+    """Magnitudes, each with the public id of its origin."""
+
     id: Ids
     origin: Ids
     value: Floats
@@ -60,6 +67,8 @@ class MagnitudeRows(Table):
 
 @dataclass(frozen=True)
 class EventRows(Table):
+    """Events, which have no place of their own but name a preferred origin and magnitude."""
+
     id: Ids
     preferred_origin: Ids
     preferred_magnitude: Ids
@@ -69,12 +78,16 @@ class EventRows(Table):
 
 @dataclass(frozen=True)
 class ReferenceRows(Table):
+    """Which origins belong to which events, by their public ids."""
+
     event: Ids
     origin: Ids
 
 
 @dataclass(frozen=True)
 class Bulletin:
+    """All that was read from XML files or a database, before one origin is chosen for each event."""
+
     picks: PickRows
     arrivals: ArrivalRows
     origins: OriginRows
@@ -84,6 +97,7 @@ class Bulletin:
 
     @classmethod
     def concatenate(cls, parts: Sequence[Self]) -> Self:
+        """The rows of the parts, one after another in each table."""
         tables = ([getattr(part, field.name) for part in parts] for field in fields(cls))
         return cls(*(type(table[0]).concatenate(table) for table in tables))
 
@@ -97,12 +111,12 @@ class Bulletin:
 
     @cached_property
     def preferred(self) -> Ints:
-        """For each event its preferred origin, or else the last one that it names, or -1."""
+        """For each event, the row of its preferred origin, or else of the last one that it names, or -1."""
         return last_of(*self.members, len(self.events))
 
     @cached_property
     def event_of_origin(self) -> Ints:
-        """-1 for an origin of no event."""
+        """For each origin, the row of its event, or -1 if it has none."""
         return last_of(*self.members[::-1], len(self.origins))
 
     def magnitudes_of(self, origin: Ints) -> Floats:

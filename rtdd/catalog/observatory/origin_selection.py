@@ -13,19 +13,21 @@ from rtdd.support.arrays import Floats, Ints, Mask
 
 @dataclass(frozen=True)
 class Criteria:
-    """Times are UTC, with no zone. Every bound is inclusive."""
+    """Which events to list, and which origin of each. Times are UTC with no zone, and every bound is inclusive."""
 
     begin: datetime | None = None
-    """Of the event's preferred origin, like `end`."""
+    """With `end`, bounds the time of the event's preferred origin."""
     end: datetime | None = None
     modified_after: datetime | None = None
     event_types: Sequence[str] | None = None
     choice: str = "preferred"
+    """`preferred`, `first`, `last`, `minPhases`, `maxPhases`, `minRMS` or `maxRMS`."""
     included: Mapping[str, Sequence[str]] = field(default_factory=dict)
-    """Values under the name of a text column of the origins, like `excluded`."""
+    """The values that an origin must have, under the name of a text column of `OriginRows`."""
     excluded: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """The values that it must not have."""
     area: tuple[float, float, float, float] | None = None
-    """South, west, north and east."""
+    """The southern, western, northern and eastern bounds in degrees."""
 
 
 def choose(bulletin: Bulletin, criteria: Criteria) -> tuple[Ints, Ints]:

@@ -2,27 +2,27 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Protocol, Self
+from typing import Protocol, Self, runtime_checkable
 
 import numpy as np
 
-from rtdd.catalog.columns import Labels
+from rtdd.catalog.columns import Labels, Table
 from rtdd.catalog.inventory import Inventory
 from rtdd.catalog.observatory.public_ids import Ids
-from rtdd.catalog.tables import Table
 from rtdd.support.arrays import Array, Ints, Mask, positions_in
 
 
+@runtime_checkable
 class Document(Protocol):
     """A file or a database that can be read again, whole, for what the tables do not hold."""
 
     @property
     def version(self) -> int | None:
-        """N of SCML 0.N, if it has one."""
+        """The N of SCML 0.N, if the source has a version."""
         ...
 
     def objects(self, version: int) -> Iterator[tuple[str, bytes]]:
-        """Each object as an SCML element with no namespace, after the name of its section."""
+        """Each object as the name of its section and an element of SCML 0.`version` with no namespace."""
         ...
 
 
@@ -39,19 +39,22 @@ class Associations(Table):
 
 @dataclass(frozen=True)
 class Provenance:
+    """The public ids and the sources of a catalog's events, which new origins need in order to refer to them."""
+
     documents: Sequence[Document]
     origin_id: Ids
     """For each of the catalog's events."""
     event_id: Ids
     """Empty for an origin of no event."""
     automatic: Mask
-    """Whether the origin says that it is."""
+    """For each event, whether its origin's evaluation mode is automatic."""
     associations: Associations
     inventory: Inventory | None
     left_out: Mapping[str, Sequence[str]]
     """Ids that could not become events of the catalog, under the reason."""
 
     def with_events(self, rows: Array, kept_picks: Mask) -> Self:
+        """The provenance of these events alone. `kept_picks` marks the picks of the catalog that stay with them."""
         event = positions_in(rows, len(self.origin_id))[self.associations.event]
         pick = np.append(np.cumsum(kept_picks) - 1, -1)[self.associations.pick]
         associations = replace(self.associations, event=event, pick=pick)[event >= 0]

@@ -27,20 +27,25 @@ class Ids:
 
     @classmethod
     def of(cls, texts: Iterable[str]) -> Self:
+        """A column with a row for each text."""
         return cls(pa.chunked_array([list(texts)], pa.large_string()))
 
     @classmethod
     def concatenate(cls, parts: Sequence["Ids"]) -> Self:
+        """The parts, one after another. Nothing is copied."""
         return cls(pa.chunked_array([chunk for part in parts for chunk in part.values.chunks], pa.large_string()))
 
     @property
     def given(self) -> Mask:
+        """Whether each row has an id."""
         return pc.not_equal(self.values, "").to_numpy()
 
     def text(self, row: int | np.integer[Any]) -> str:
+        """The id in one row."""
         return self.values[int(row)].as_py()
 
     def tolist(self) -> list[str]:
+        """Each row's id as a Python string."""
         return self.values.to_pylist()
 
     def rows_in(self, other: "Ids") -> Ints:

@@ -1,0 +1,5 @@
+"""A SeisComP database on SQLite, MySQL, MariaDB or PostgreSQL, through SQLAlchemy.
+
+Start with `connection`. `reading` fetches the few columns that a relocation needs, and `objects` fetches whole events
+for XML output and stores new origins.
+"""

@@ -30,13 +30,14 @@ _LONGEST_POSTGRES_NAME = 63
 
 
 class Table:
-    """Columns are asked for by their names in MySQL's schema. Values come and go as the driver has them."""
+    """A table whose columns are asked for by their names in MySQL's schema, whatever the server calls them."""
 
     def __init__(self, name: str, columns: Sequence[str], source: str) -> None:
         self.sql = sa.table(name, *map(sa.column, columns))
         self._columns, self._source = {column.name.lower(): column for column in self.sql.c}, source
 
     def get(self, name: str) -> sa.ColumnClause[Any] | None:
+        """The column, in any letter case and with or without the prefix `m_`, or None if the schema lacks it."""
         key = name.lower()
         return self._columns.get(key, self._columns.get(f"m_{key}"[:_LONGEST_POSTGRES_NAME]))
 
@@ -49,7 +50,7 @@ class Table:
 
 
 class Session:
-    """One transaction."""
+    """One transaction, and the tables that it has looked up."""
 
     def __init__(self, connection: sa.Connection, source: str) -> None:
         self.connection, self.source = connection, source
@@ -58,9 +59,11 @@ class Session:
         self._tables: dict[str, Table] = {}
 
     def has(self, name: str) -> bool:
+        """Whether the database has a table or view of this name, in any letter case."""
         return name.lower() in self._names
 
     def table(self, name: str) -> Table:
+        """The table of this name. Raises InputError if there is none."""
         if not self.has(name):
             raise InputError(f"{self.source}: found no table {name}, expected a SeisComP database")
         if name not in self._tables:
@@ -71,19 +74,23 @@ class Session:
         return self._tables[name]
 
     def rows(self, query: sa.Select[Any]) -> Sequence[Any]:
+        """Run a query and fetch all its rows."""
         return self.connection.execute(query).all()
 
     def rows_with(
         self, query: sa.Select[Any], column: Any, values: Sequence[Any], size: int = 500
     ) -> Iterator[Sequence[Any]]:
-        """The rows whose column has one of the values, in batches of so many values."""
+        """The rows of a query whose `column` holds one of the values, asked for `size` values at a time."""
         query = query.where(column.in_(sa.bindparam("wanted", expanding=True)))
         for first in range(0, len(values), size):
             yield self.connection.execute(query, {"wanted": list(values[first : first + size])}).all()
 
 
 class Database:
-    """Holds no connection between sessions."""
+    """A database named by a URL as SeisComP writes it. No connection is held between sessions.
+
+    `name` is the URL without its password, for messages.
+    """
 
     def __init__(self, url: str) -> None:
         scheme, separator, rest = url.strip().partition("://")
@@ -101,6 +108,7 @@ class Database:
 
     @property
     def url(self) -> sa.URL:
+        """The address as SQLAlchemy takes it, with the password."""
         return self._url if self.file is None else sa.URL.create("sqlite", database=str(self.file))
 
     def __repr__(self) -> str:
@@ -108,7 +116,7 @@ class Database:
 
     @cached_property
     def version(self) -> int | None:
-        """N of the schema's version 0.N."""
+        """The N of the schema's version 0.N, or None if the database does not say."""
         with self.session() as session:
             meta = session.table("Meta")
             rows = session.rows(sa.select(meta["value"]).where(meta["name"] == "Schema-Version"))
@@ -116,7 +124,7 @@ class Database:
 
     @contextmanager
     def session(self, writable: bool = False) -> Iterator[Session]:
-        """Commits at its end, or not at all. Unless it is writable, the server itself refuses any change."""
+        """A transaction that commits if its block succeeds. Unless it is writable, the server refuses any change."""
         engine, connected = self._engine(writable), False
         try:
             with engine.connect() as connection:

@@ -42,7 +42,7 @@ def _columns(kind: str, prefix: str) -> list[tuple[Field, str]]:
 
 @dataclass(frozen=True)
 class StoredEvents:
-    """Events with all that belongs to them, and some origins that may be in no event."""
+    """A `Document` in a database: events with all that belongs to them, and some origins that may be in no event."""
 
     database: Database
     event_ids: Sequence[str]
@@ -50,9 +50,11 @@ class StoredEvents:
 
     @property
     def version(self) -> int | None:
+        """The N of the database's schema 0.N."""
         return self.database.version
 
     def objects(self, version: int) -> Iterator[tuple[str, bytes]]:
+        """Each pick, amplitude, origin, mechanism and event once, as SCML 0.`version` after its section's name."""
         with self.database.session() as session:
             loader = _Loader(session)
             for ids, are_events in ((self.event_ids, True), (self.origin_ids, False)):
@@ -169,6 +171,7 @@ def store_origin(database: Database, origin: bytes, picks: Sequence[bytes] = (),
 
 
 def known_ids(database: Database, public_ids: Sequence[str]) -> set[str]:
+    """Those of the public ids that the database already holds."""
     with database.session() as session:
         return set(_object_numbers(session, public_ids))
 

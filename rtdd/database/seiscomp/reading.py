@@ -18,7 +18,7 @@ _ORIGINS_AT_A_TIME = 500
 
 
 def origins_with_picks(session: Session, ids: Sequence[str], progress: Progress = silent) -> Iterator[Fields]:
-    """These origins, and their arrivals, picks, events and magnitudes."""
+    """The origins with these public ids, and their arrivals, picks, events and magnitudes, in batches of columns."""
     origin, public, event = map(session.table, ("Origin", "PublicObject", "Event"))
     columns = _origin_columns(session) | {"row": origin["_oid"]}
     query = _select(columns).select_from(origin.sql.join(public.sql, public["_oid"] == origin["_oid"]))
@@ -44,7 +44,10 @@ def origins_with_picks(session: Session, ids: Sequence[str], progress: Progress 
 def events_between(
     session: Session, begin: datetime | None, end: datetime | None, all_origins: bool
 ) -> Iterator[Fields]:
-    """The events whose preferred origins lie within a second of the span, with that origin or all of theirs."""
+    """The events whose preferred origins fall on the days from `begin` to `end`, with that origin or all of theirs.
+
+    The caller narrows them down to the exact times.
+    """
     origin, public, event = map(session.table, ("Origin", "PublicObject", "Event"))
     named, columns = public.sql.alias("named"), _event_columns(session)
     query = _event_query(session, columns | {"row": event["_oid"]})
@@ -69,13 +72,16 @@ def events_between(
 
 
 def clock(session: Session) -> datetime:
-    """As it goes into the rows' `_last_modified`."""
+    """The server's present time, on the clock that it writes into the rows' `_last_modified`."""
     ((now,),) = session.rows(sa.select(sa.cast(sa.func.current_timestamp(), sa.String)))
     return datetime.fromisoformat(now[:19])
 
 
 def changed_since(session: Session, since: datetime, loose: bool) -> tuple[list[str], list[str]]:
-    """The ids of events that changed, or gained or changed an origin; and if `loose`, of such origins of no event."""
+    """The ids of the events that have changed since a time from `clock`, or have gained or changed an origin.
+
+    The second list has the changed origins that are in no event, and is empty unless `loose` is set.
+    """
     event, origin, reference, public = map(session.table, ("Event", "Origin", "OriginReference", "PublicObject"))
 
     def changed(table: Table, key: str = "_oid") -> sa.Select[Any]:
@@ -93,6 +99,7 @@ def changed_since(session: Session, since: datetime, loose: bool) -> tuple[list[
 
 
 def inventory(session: Session) -> Iterator[Fields]:
+    """The epochs of all stations, sensor locations and channels, as three batches of columns."""
     network, station, sensor, stream = map(session.table, ("Network", "Station", "SensorLocation", "Stream"))
     codes, joined = {"network": network["code"], "station": station["code"]}, network.sql
     levels: list[tuple[Table, Table, Columns, Sequence[str]]] = [

@@ -26,6 +26,8 @@ _LIMITS = "MINWGHT MAXDIST MAXSEP MAXNGH MINLNK MINOBS MAXOBS"
 
 @dataclass(frozen=True)
 class Ph2dtControl:
+    """The content of ph2dt.inp. Picks with a weight from 0 to below `min_weight` (MINWGHT) are not used."""
+
     stations: Path
     phases: Path
     min_weight: float
@@ -34,6 +36,8 @@ class Ph2dtControl:
 
 @dataclass(frozen=True)
 class Files:
+    """The inputs and outputs that hypoDD.inp names. An input that is None, or an empty name, is not used."""
+
     correlations: Path | None
     picks: Path | None
     events: Path
@@ -41,6 +45,7 @@ class Files:
     loc: str
     reloc: str
     each_iteration: bool
+    """Whether a .reloc file is written after each iteration. A `-` after its name turns that off."""
     sta: str
     res: str
     src: str
@@ -48,32 +53,45 @@ class Files:
 
 @dataclass(frozen=True)
 class Selection:
-    """A limit that is off is 0 or infinite."""
+    """Which data and events hypoDD.inp asks for. A limit that is off is 0 or infinite."""
 
     data: int
+    """IDAT: 0 for synthetic times, 1 for correlations, 2 for picks and 3 for both."""
     waves: int
+    """IPHA: 1 for P, 2 for S and 3 for both."""
     station_radius_km: float
+    """DIST."""
     least_observations: int
+    """OBSCC plus OBSCT, each if its data are used."""
     pair_range_km: tuple[float, float]
+    """MINDS and MAXDS."""
     largest_gap_deg: float
+    """MAXGAP."""
     cluster: int
+    """CID: the cluster to relocate, or 0 for all."""
     ids: Labels
+    """The events to relocate, or none for all."""
 
     @property
     def limits_pairs(self) -> bool:
+        """Whether any of MINDS, MAXDS and MAXGAP is in force."""
         return self.pair_range_km != (0, math.inf) or self.largest_gap_deg < math.inf
 
 
 @dataclass(frozen=True)
 class Control:
+    """The content of hypoDD.inp, with its velocity model read."""
+
     path: Path
     files: Files
     selection: Selection
     from_centroid: bool
+    """ISTART 1: all events start at their cluster's centroid."""
     svd: bool
     remove_air_quakes: bool
     sets: list[WeightingSet]
     model_kind: int
+    """IMOD."""
     model: LayerTable | dict[int, LayerTable] | Grid
     model_file: Path | None
     lines: list[str]
@@ -81,6 +99,7 @@ class Control:
 
 
 def read_ph2dt(records: Records, folder: Path) -> Ph2dtControl:
+    """Parse the lines of ph2dt.inp. Its files are looked for in the working folder, and then in `folder`."""
     stations, phases = (_input(records, f"the {kind} file", folder) for kind in ("station", "phase"))
     line = records.take(_LIMITS)
     min_weight = line.number("MINWGHT", "a weight")
@@ -90,6 +109,7 @@ def read_ph2dt(records: Records, folder: Path) -> Ph2dtControl:
 
 
 def read_hypodd(path: Path) -> Control:
+    """Parse hypoDD.inp of either version, and check that its input files exist."""
     records = Records(path)
     lines = records.remaining()
     if second_version := records.peek().lower().startswith(_VERSION_2):
@@ -221,12 +241,13 @@ def _cluster_and_ids(records: Records) -> tuple[int, Labels]:
 
 
 def ph2dt_text(control: Ph2dtControl) -> str:
+    """The text of a ph2dt.inp with these files and limits."""
     values = " ".join(f"{value:g}" for value in (control.min_weight, *control.limits))
     return f"* Stations and phases\n{control.stations}\n{control.phases}\n* {_LIMITS}\n{values}\n"
 
 
 def hypodd_text(layers: LayerTable, with_correlations: bool, equations: int) -> str:
-    """A control file for ph2dt's outputs that suits most data."""
+    """The text of a hypoDD.inp for ph2dt's outputs that suits most data. The damping is 0.15 √`equations`."""
     damping = max(round(0.15 * math.sqrt(equations)), 1)  # gives a condition number near 60
     sets = ["5 0.01 0.01 -999 -999 1.0 0.5 -999 -999", "5 0.01 0.01 -999 -999 1.0 0.5 6 -999"]
     if with_correlations:

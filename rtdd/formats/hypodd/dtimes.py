@@ -34,15 +34,21 @@ Finder = Callable[[Labels], Ints]
 
 @dataclass(frozen=True)
 class DifferenceFile:
+    """The usable content of dt.ct or dt.cc, and counts of the rest."""
+
     times: DifferentialTimes
     """Those whose events and station are known, in the file's order."""
     left_out: dict[str, int]
     """How many others there are, by cause."""
     pairs_without_correction: int
+    """How many pairs have an origin time correction (OTC) of -999, which means unknown."""
 
 
 def read(path: Path, correlated: bool, find_events: Finder, find_stations: Finder) -> DifferenceFile:
-    """A correlation time is DT − OTC. What cannot be used is reported."""
+    """Read dt.cc if `correlated`, where a time is DT − OTC, or else dt.ct, where it is TT1 − TT2.
+
+    Times that cannot be used are left out with a warning.
+    """
     header, row = (_CC_HEADER, _CC_ROW) if correlated else (_IDS, _CT_ROW)
     scanned = headers, start, rows = fortran_rows.scan(read_utf8(path), str(path), header, row)
     phase, labels, sizes = rows.labels("PHA"), rows.labels("STA"), np.diff(start)
@@ -76,7 +82,7 @@ def read(path: Path, correlated: bool, find_events: Finder, find_stations: Finde
 
 
 def finder(names: Labels, numeric: bool = False) -> Finder:
-    """Finds names as they are written, or else as the numbers that they spell."""
+    """A function that finds ids or labels among `names`. With `numeric`, `007` also finds `7`."""
 
     def find(wanted: Labels) -> Ints:
         rows = wanted.rows_in(names)
@@ -101,7 +107,7 @@ def _pair_header(first: Labels, second: Labels) -> list[Column]:
 
 
 def catalog_text(ids: Labels, readings: Readings, first: Array, second: Array) -> Iterator[Array]:
-    """dt.ct for these pairs of readings, in which those of one pair of events follow each other."""
+    """The text of dt.ct for pairs of readings, of which those of one pair of events must follow each other."""
     event1, event2 = readings.event[first], readings.event[second]
     heads = np.flatnonzero(differs_from_previous(join_keys(event1, event2)))
     weight = np.abs(readings.weight).astype(np.float32)
@@ -115,7 +121,7 @@ def catalog_text(ids: Labels, readings: Readings, first: Array, second: Array) -
 
 
 def correlation_text(ids: Labels, labels: Labels, times: DifferentialTimes, decimals: int = 6) -> Iterator[Array]:
-    """dt.cc, with OTC 0."""
+    """The text of dt.cc, with an OTC of 0. `ids` and `labels` name the events and stations that the times refer to."""
     heads = np.flatnonzero(differs_from_previous(join_keys(times.event1, times.event2)))
     header = [*_pair_header(ids[times.event1[heads]], ids[times.event2[heads]]), Labels.filled("0.0", len(heads))]
     rows: list[Column] = [

@@ -12,6 +12,8 @@ from rtdd import geometry
 from rtdd.catalog import assembly
 from rtdd.catalog.columns import Labels, Times
 from rtdd.catalog.tables import Events, Table
+from rtdd.formats.hypodd.maps import Maps
+from rtdd.formats.readers import EventReader, InputFile
 from rtdd.formats.text import fortran_rows
 from rtdd.formats.text.fortran_rows import Field, Lines
 from rtdd.formats.text.render import Numbers, aligned, padded
@@ -54,24 +56,27 @@ _FIXED = np.array(
 
 @dataclass(frozen=True)
 class EventList(Table):
+    """Events with the further columns of event.dat."""
+
     events: Events
     quality: Floats
     """Rows of the horizontal and vertical error in km, and the RMS in s."""
     fixed: Mask
-    """Rows of east, north, depth and time."""
+    """Rows that say whether east, north, depth and origin time are held fixed."""
 
     @classmethod
     def of(cls, events: Events) -> "EventList":
+        """These events with errors of 0 and nothing fixed."""
         return cls(events, np.zeros((len(events), 3)), np.zeros((len(events), 4), bool))
 
 
 def plain_ids(ids: Labels) -> Labels:
-    """Fortran reads ids as numbers, so `007` and `7` are one event."""
+    """Numeric ids without leading zeros. Fortran reads them as numbers, so `007` and `7` are one event."""
     return ids.renamed(str(int(name)) if re.fullmatch(r"[-+]?[0-9]{1,30}", name) else name for name in ids.names)
 
 
 def events_of(lines: Lines, calendar: list[Floats] | None = None) -> Events:
-    """From lines with the fields ID, PLACE and MAG, and CALENDAR unless its values are given."""
+    """The events of lines with the fields ID, PLACE and MAG, and CALENDAR unless its six columns are given."""
     if not len(lines):
         raise InputError(f"{lines.source}: found no event")
     year, month, day, hour, minute, second = calendar or [lines[field.name] for field in CALENDAR]
@@ -92,10 +97,12 @@ def events_of(lines: Lines, calendar: list[Floats] | None = None) -> Events:
 
 
 def quality_of(lines: Lines) -> Floats:
+    """Rows of the horizontal error and the vertical error in km, and the RMS in s."""
     return np.column_stack([lines[name] for name in ("EH", "EZ", "RMS")])
 
 
 def read(path: Path, data: bytes | None = None) -> EventList:
+    """Read event.dat or event.sel. `data` is the file's text, if the caller has it already."""
     lines = fortran_rows.scan(read_utf8(path) if data is None else data, str(path), (), _FIELDS).rows
     date, time = lines["DATE"], lines["TIME"]
     calendar = [date // 10_000, date // 100 % 100, date % 100, time // 1e6, time // 1e4 % 100, time % 1e4 / 100]
@@ -103,8 +110,21 @@ def read(path: Path, data: bytes | None = None) -> EventList:
 
 
 def text(listed: EventList) -> Iterator[Array]:
+    """The lines of event.dat, in pieces. Times are rounded to 0.01 s."""
     events, (year, month, day, hour, minute, second) = listed.events, listed.events.time.calendar(2)
     values = (year * 10_000 + month * 100 + day, hour * 1e6 + minute * 1e4 + second * 100, *events.place.T)
     layout = ((0, 8), (0, 9), (4, 9), (4, 10), (3, 10), (2, 6), (2, 7), (2, 7), (2, 6))
     columns = zip((*values, events.magnitude, *listed.quality.T), layout, strict=True)
     return aligned([*(Numbers(column, *form) for column, form in columns), padded(events.id, -10)])
+
+
+def _recognises(file: InputFile) -> bool:
+    words = file.words
+    return len(words) in (10, 11) and all(file.numeric[:5]) and "." in words[2] and words[0].isdecimal()
+
+
+def _read_with_maps(file: InputFile) -> Events:
+    return Maps(file.path.parent).events(read(file.path, file.data).events)
+
+
+READERS = [EventReader("hypoDD events", _recognises, _read_with_maps)]

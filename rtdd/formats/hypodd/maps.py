@@ -9,7 +9,7 @@ import numpy as np
 
 from rtdd.catalog.columns import Labels
 from rtdd.catalog.tables import Catalog, Events, Picks, StationCodes
-from rtdd.formats.hypodd.stations import labelled
+from rtdd.formats.hypodd.stations import codes_of_labels
 from rtdd.formats.output import Output
 from rtdd.formats.scrtdd import triplet
 from rtdd.formats.text.numbers import Quantity, read_numbers
@@ -34,14 +34,14 @@ _OPTIONAL = Quantity("a number, or nothing", optional=True)
 
 @dataclass(frozen=True)
 class Names:
-    """For each event and station of a catalog, what the other program calls it."""
+    """The short numbers and labels under which another program knows a catalog's events and stations."""
 
     numbers: Labels
     labels: Labels
 
     @classmethod
     def of(cls, catalog: Catalog, digits: int, letters: int) -> "Names":
-        """Ids and codes stay as they are if all of them fit."""
+        """Names of at most so many digits and letters. Ids and codes stay as they are if all of them fit."""
         ids, codes = catalog.events.id.tolist(), catalog.stations.codes
         if not all(re.fullmatch(f"[1-9][0-9]{{0,{digits - 1}}}", name) for name in ids):
             ids = [str(number + 1) for number in range(len(ids))]
@@ -54,6 +54,7 @@ class Names:
 
 
 def write_names(output: Output, catalog: Catalog, names: Names, folder: str = "") -> None:
+    """Write the event map and the station map. `folder` is a prefix for their names."""
     events = catalog.events
     output.csv(
         folder + EVENT_MAP, {"number": names.numbers, "id": events.id, "magnitude": Numbers(events.magnitude, 9)}
@@ -62,6 +63,7 @@ def write_names(output: Output, catalog: Catalog, names: Names, folder: str = ""
 
 
 def write(output: Output, catalog: Catalog, names: Names) -> None:
+    """Write all three maps. That of the picks keeps their uncertainties and channels."""
     write_names(output, catalog, names)
     picks = triplet.pick_columns(catalog)
     keys = {"number": names.numbers[catalog.picks.event], "label": names.labels[catalog.picks.station]}
@@ -69,7 +71,7 @@ def write(output: Output, catalog: Catalog, names: Names) -> None:
 
 
 class Maps:
-    """The maps in a folder. What they do not list, or all if there are none, stays as it is."""
+    """Reads the maps in a folder to undo the shortening. Whatever they do not list stays as it is."""
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
@@ -81,10 +83,12 @@ class Maps:
         return Sheet.open(path, _LAYOUTS[name]).read()
 
     def ids(self, numbers: Labels) -> Labels:
+        """The original id for each event number."""
         cells = self._cells(EVENT_MAP)
         return numbers if cells is None else _ids(numbers, cells)
 
     def events(self, events: Events) -> Events:
+        """The events with their original ids and magnitudes."""
         if (cells := self._cells(EVENT_MAP)) is None:
             return events
         row, (magnitude,) = (
@@ -94,14 +98,15 @@ class Maps:
         return replace(events, id=_ids(events.id, cells), magnitude=_mapped(row, magnitude, events.magnitude))
 
     def codes(self, labels: Labels) -> StationCodes:
+        """The network, station and location codes for each label."""
         if (cells := self._cells(STATION_MAP)) is None:
-            return labelled(labels)
+            return codes_of_labels(labels)
         row = labels.rows_in(cells.labels["label"])
-        both = StationCodes.concatenate([triplet.read_station_codes(cells), labelled(labels)])
+        both = StationCodes.concatenate([triplet.read_station_codes(cells), codes_of_labels(labels)])
         return both[np.where(row >= 0, row, len(cells) + np.arange(len(labels)))]
 
     def picks(self, picks: Picks, numbers: Labels, labels: Labels) -> Picks:
-        """`numbers` and `labels` are each pick's own."""
+        """The picks with their original uncertainties and channels, given each one's event number and station label."""
         if (cells := self._cells(PICK_MAP)) is None:
             return picks
         # Three columns of text that must all match, like a station's codes.

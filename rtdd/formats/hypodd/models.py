@@ -20,6 +20,7 @@ VELOCITY = "a velocity above 0, in km/s"
 
 
 def read_station_models(path: Path) -> dict[int, LayerTable]:
+    """The layered models of IMOD 4, under the numbers by which the station file refers to them."""
     records = Records(path, skip_blank=True)
     models: dict[int, LayerTable] = {}
     while records or not models:
@@ -37,12 +38,13 @@ def read_station_models(path: Path) -> dict[int, LayerTable]:
 
 
 def read_frame(line: Record) -> FlatFrame:
+    """The origin and the rotation of a 3-D grid, from the line LAT3D LON3D ROT3D in degrees."""
     origin = line.number("LAT3D", "degrees from -90 to 90", -90, 90), line.number("LON3D", "degrees", -180, 360)
     return FlatFrame(*origin, line.number("ROT3D", "degrees"))
 
 
 def read_grid(path: Path, frame: FlatFrame, with_ratios: bool | None, tracer: Tracer) -> Grid:
-    """`with_ratios` says whether Vp/Vs follows Vp; None takes it if it is there."""
+    """Read a grid in simul2000's format. `with_ratios` says whether Vp/Vs follows Vp; None takes it if it is there."""
     records = Records(path, skip_blank=True)
     header = records.take("BLD NX NY NZ")
     header.number("BLD")

@@ -10,7 +10,9 @@ from rtdd.catalog.columns import Labels
 from rtdd.catalog.differential_times import DifferentialTimes
 from rtdd.catalog.tables import Events, Table
 from rtdd.formats.hypodd import events
+from rtdd.formats.hypodd.maps import Maps
 from rtdd.formats.hypodd.stations import LABEL_WIDTH, StationList
+from rtdd.formats.readers import EventReader, InputFile
 from rtdd.formats.text import fortran_rows
 from rtdd.formats.text.render import Column, Numbers, aligned, padded
 from rtdd.support.arrays import Array, Floats
@@ -26,6 +28,8 @@ _LOCATED = (
 
 @dataclass(frozen=True)
 class Located(Table):
+    """Events as a .loc or .reloc file lists them, with errors along x, y and z in m."""
+
     events: Events
     local_m: Floats
     """Rows of x, y and z from the cluster's origin."""
@@ -34,7 +38,7 @@ class Located(Table):
 
 @dataclass(frozen=True)
 class Usage(Table):
-    """The data of events or of stations."""
+    """How many differential times each event or station has, and how well they fit."""
 
     counts: Floats
     """Rows of correlated P and S, and picked P and S."""
@@ -44,7 +48,7 @@ class Usage(Table):
 
 @dataclass(frozen=True)
 class RayTable(Table):
-    """Columns with two entries are for P and S."""
+    """The rays of a .src file, with a row for each event and station. Columns with two entries are for P and S."""
 
     events: Events
     stations: StationList
@@ -56,7 +60,7 @@ class RayTable(Table):
 
 
 def read_events(path: Path, data: bytes) -> Events:
-    """From a .loc or .reloc file."""
+    """The events of a .loc or .reloc file whose text is `data`."""
     return events.events_of(fortran_rows.scan(data, str(path), (), _LOCATED).rows)
 
 
@@ -69,7 +73,7 @@ def _cluster(count: int, number: int) -> Column:
 
 
 def located_text(located: Located, cluster: int, decimals: int, usage: Usage | None = None) -> Iterator[Array]:
-    """.loc has 2 `decimals` of a second, the others 3; .reloc alone has the usage."""
+    """The lines of a .loc or .reloc file. The first has 2 `decimals` of a second, and the second has 3 and `usage`."""
     listed = located.events
     year, *clock, second = listed.time.calendar(decimals)
     columns = [
@@ -88,14 +92,14 @@ def located_text(located: Located, cluster: int, decimals: int, usage: Usage | N
 
 
 def station_text(listed: StationList, usage: Usage, cluster: int) -> Iterator[Array]:
-    """DIST and AZ are zero, as in hypoDD."""
+    """The lines of a .sta file. DIST and AZ are zero, as in hypoDD."""
     place = np.column_stack([listed.stations.place[:, :2], np.zeros((len(listed), 2))])
     numbers = [*_fixed(place, 4, 9), *_fixed(usage.counts, 0, 7), *_fixed(np.nan_to_num(usage.rms_s), 4, 9)]
     return aligned([padded(listed.labels, LABEL_WIDTH), *numbers, _cluster(len(listed), cluster)])
 
 
 def residual_text(times: DifferentialTimes, ids: Labels, labels: Labels, fitted: Floats) -> Iterator[Array]:
-    """The rows of `fitted` are the residual in s, the weight, and the separation in km."""
+    """The lines of a .res file. The rows of `fitted` are the residual in s, the weight, and the separation in km."""
     ids = padded(ids, -9)
     return aligned(
         [
@@ -113,7 +117,7 @@ def residual_text(times: DifferentialTimes, ids: Labels, labels: Labels, fitted:
 
 
 def source_text(rays: RayTable, model_kind: int) -> Iterator[Array]:
-    """Its columns depend on IMOD. Take-off angles count from straight down."""
+    """The lines of a .src file, whose columns depend on IMOD. Take-off angles count from straight down."""
     east, north, down = rays.slowness.transpose(2, 0, 1)
     take_off = np.degrees(np.arctan2(np.hypot(east, north), down))
     elevation_km, wide = rays.stations.stations.elevation_m / 1000, model_kind in (4, 9)
@@ -135,9 +139,20 @@ def source_text(rays: RayTable, model_kind: int) -> Iterator[Array]:
 
 
 def synthetic_text(times: DifferentialTimes, ids: Labels, labels: Labels) -> Iterator[Array]:
-    """dtime.P.syn and dtime.S.syn."""
+    """The lines of dtime.P.syn or dtime.S.syn."""
     ids, both = padded(ids, -3), np.column_stack([times.time_s, -times.time_s])
     rest: list[Column] = [Numbers(times.weight, 1, 8), Labels.filled("0", len(times))]
     return aligned(
         [padded(labels, LABEL_WIDTH)[times.station], *_fixed(both, 7, 14), ids[times.event1], ids[times.event2], *rest]
     )
+
+
+def _recognises(file: InputFile) -> bool:
+    return len(file.words) in (18, 24) and all(file.numeric[1:4] + file.numeric[10:16])
+
+
+def _read_with_maps(file: InputFile) -> Events:
+    return Maps(file.path.parent).events(read_events(file.path, file.data))
+
+
+READERS = [EventReader("hypoDD locations", _recognises, _read_with_maps)]

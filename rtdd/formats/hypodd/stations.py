@@ -1,6 +1,7 @@
 """station.dat: label, latitude, longitude, and optionally the elevation in metres and a model number."""
 
 import math
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,6 +12,7 @@ from rtdd import geometry
 from rtdd.catalog import assembly
 from rtdd.catalog.columns import Labels
 from rtdd.catalog.tables import StationCodes, Stations, Table
+from rtdd.formats.readers import InputFile, StationReader
 from rtdd.formats.text.fortran_records import Record, Records, as_number
 from rtdd.formats.text.render import Column, Numbers, aligned, padded
 from rtdd.support.arrays import Array, Floats
@@ -21,21 +23,26 @@ LABEL_WIDTH = 7
 
 @dataclass(frozen=True)
 class StationList(Table):
+    """Stations with the further column of station.dat."""
+
     stations: Stations
     """Each label is a station code, with no network or location."""
     model: Floats
-    """NaN where none is given."""
+    """The number of each station's velocity model for IMOD 4, or NaN where none is given."""
 
     @property
     def labels(self) -> Labels:
+        """The names by which hypoDD's other files refer to the stations."""
         return self.stations.codes.station
 
 
-def labelled(labels: Labels) -> StationCodes:
+def codes_of_labels(labels: Labels) -> StationCodes:
+    """Codes with these labels as station codes, and no network or location."""
     return StationCodes(Labels.filled("", len(labels)), labels, Labels.filled("", len(labels)))
 
 
 def read(path: Path, data: bytes | None = None) -> StationList:
+    """Read station.dat. `data` is the file's text, if the caller has it already."""
     records, labels, places, rows = Records(path, data, skip_blank=True), [], [], []
     while records:
         record = records.take("a station")
@@ -48,7 +55,7 @@ def read(path: Path, data: bytes | None = None) -> StationList:
     if not rows:
         raise InputError(f"{path}: the file is empty, expected lines of STA LAT LON ELV")
     latitudes, longitudes, elevations_m, model = np.array(rows).T
-    listed = Stations(labelled(Labels.of(labels)), latitudes, geometry.wrap_longitude(longitudes), elevations_m)
+    listed = Stations(codes_of_labels(Labels.of(labels)), latitudes, geometry.wrap_longitude(longitudes), elevations_m)
     stations = assembly.distinct_stations(listed, places.__getitem__)
     return StationList(stations, model[stations.codes.rows_in(listed.codes)])
 
@@ -65,6 +72,7 @@ def _degrees(record: Record, name: str, expected: str, least: float, most: float
 
 
 def text(listed: StationList, decimals: int = 6) -> Iterator[Array]:
+    """The lines of station.dat in pieces, with so many decimals of a degree."""
     stations = listed.stations
     degrees = (Numbers(values, decimals, decimals + 6) for values in (stations.latitude, stations.longitude))
     columns: list[Column] = [
@@ -75,3 +83,12 @@ def text(listed: StationList, decimals: int = 6) -> Iterator[Array]:
     if not np.isnan(listed.model).all():
         columns.append(Numbers(np.nan_to_num(listed.model, nan=1), 0, 3))
     return aligned(columns)
+
+
+def _recognises(file: InputFile) -> bool:
+    return bool(re.match(r"\s*\S+(\s+[-+−–]?[\d.:]+){2}(\s|$)", "".join(file.uncommented[:1])))
+
+
+READERS = [
+    StationReader("hypoDD stations", _recognises, lambda file: read(file.path, file.data).stations, bare_labels=True)
+]

@@ -1,17 +1,23 @@
-"""GrowClust's inputs."""
+"""GrowClust (Trugman and Shearer, 2017): its event list is read, and a folder of all its inputs is written."""
+
+import logging
+import re
 
 import numpy as np
 
 from rtdd.catalog.differential_times import DifferentialTimes
-from rtdd.catalog.tables import Catalog
-from rtdd.formats.hypodd import dtimes
-from rtdd.formats.hypodd.maps import Names
-from rtdd.formats.models.layers import LayerTable
+from rtdd.catalog.tables import Events
+from rtdd.formats.hypodd import dtimes, phases
+from rtdd.formats.hypodd.maps import Maps, Names
 from rtdd.formats.output import Output
+from rtdd.formats.readers import EventReader, InputFile
 from rtdd.formats.text.render import Numbers, aligned, padded
+from rtdd.formats.writers import Export, PickPairs, Writer
+from rtdd.support.arrays import as_index
+
+log = logging.getLogger(__name__)
 
 ID_DIGITS, LABEL_LETTERS = 7, 5
-FILES = ("evlist.txt", "stlist.txt", "xcordata.txt", "vzmodel.txt", "growclust.inp")
 
 _CONTROL = """\
 * The event list's format (1: a phase file's headers), and its file
@@ -47,8 +53,37 @@ none
 """
 
 
-def write(output: Output, catalog: Catalog, names: Names, times: DifferentialTimes, layers: LayerTable) -> None:
-    events, stations = catalog.events, catalog.stations
+def _recognises(file: InputFile) -> bool:
+    words = file.words
+    return len(words) == 14 and all(file.numeric) and all(map(str.isdecimal, words[:5])) and len(words[0]) == 4
+
+
+def _read_events(file: InputFile) -> Events:
+    """The lines of an event list are the headers of a phase file, without their `#`."""
+    listed = phases.read(file.path, re.sub(rb"(?m)^(?=[ \t]*\d)", b"# ", file.data)).listed
+    return Maps(file.path.parent).events(listed.events)
+
+
+def _pick_differences(pairs: PickPairs, names: Names) -> DifferentialTimes:
+    """The pairs of picks as if they were correlation times with a coefficient of 1."""
+    readings, (first, second) = pairs.selected.readings, pairs.links
+    event = as_index(pairs.selected.listed.events.id.rows_in(names.numbers))[readings.event]
+    ray = as_index(readings.station.rows_in(names.labels))[first], phases.waves_of(readings.phase)[first]
+    time_s = readings.travel_time_s[first] - readings.travel_time_s[second]
+    weight, correlated = np.ones(len(first), np.float32), np.ones(len(first), bool)
+    return DifferentialTimes(event[first], event[second], *ray, time_s, weight, correlated)
+
+
+def _write(output: Output, export: Export) -> None:
+    from rtdd.formats.locators import ph2dt
+
+    names, layers, times = Names.of(export.catalog, ID_DIGITS, LABEL_LETTERS), export.layers(), export.times
+    *_, pairs = ph2dt.pair(output, export, names)
+    if times is None:
+        log.warning("With no --differential-times, xcordata.txt holds differences of picks, with coefficients of 1")
+        times = _pick_differences(pairs, names)
+
+    events, stations = export.catalog.events, export.catalog.stations
     *date, second = events.time.calendar(3)
     place = [Numbers(values, 6, 11) for values in events.place.T]
     quality = [Numbers(values, 2, 5) for values in (np.nan_to_num(events.magnitude), *np.zeros((3, len(events))))]
@@ -66,3 +101,7 @@ def write(output: Output, catalog: Catalog, names: Names, times: DifferentialTim
     columns = (depths_km, np.repeat(layers.vp_km_s, 2), np.repeat(layers.vs_km_s, 2))
     output.pieces("vzmodel.txt", aligned([Numbers(values, 4, 8) for values in columns]))
     output.text("growclust.inp", _CONTROL.format(deepest_km=deepest_km))
+
+
+READERS = [EventReader("GrowClust events", _recognises, _read_events)]
+WRITERS = {"growclust": Writer(_write)}

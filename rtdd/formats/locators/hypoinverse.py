@@ -13,10 +13,12 @@ from typing import NamedTuple
 import numpy as np
 
 from rtdd.catalog.columns import Labels
-from rtdd.catalog.tables import StationCodes, Stations
+from rtdd.catalog.tables import Catalog, StationCodes, Stations
 from rtdd.formats.hypodd import events
 from rtdd.formats.hypodd.events import EventList
-from rtdd.formats.hypodd.phases import PhaseFile, Readings
+from rtdd.formats.hypodd.maps import Maps
+from rtdd.formats.hypodd.phases import PhaseFile, Readings, to_catalog
+from rtdd.formats.readers import Companions, InputFile, PickReader, StationReader
 from rtdd.formats.text.fortran_records import as_number
 from rtdd.formats.text.fortran_rows import Lines
 from rtdd.support.arrays import as_index
@@ -110,16 +112,12 @@ def _lines(data: bytes, source: str) -> list[_Line]:
     return [_Line(source, number, text) for number, text in enumerate(data.decode().split("\n"), 1) if text[:1] != "$"]
 
 
-def is_archive(line: str) -> bool:
-    return bool(re.match(r"\d[\d ]{15}[\d NS]{3}[\d ]{4}[\d EW]{3}", line)) and " " * 4 not in line[:14]
-
-
-def is_station_file(line: str) -> bool:
-    return bool(re.match(r"\S.{14}[\d ]\d [\d ]{2}[\d. ]{5}[ NSns][\d ]{2}\d [\d ]{2}[\d. ]{5}(?:[ EWew]|$)", line))
-
-
 def read_archive(data: bytes, source: str, hawaii: bool = False) -> tuple[PhaseFile, StationCodes]:
-    """P on vertical components and S on the others, with weight codes 0 to 3; and each reading's station codes."""
+    """An archive as a phase file, as ncsn2pha makes it, and each reading's station codes.
+
+    P is taken from vertical components and S from the others. The weight codes 0 to 3 become 1, 0.5, 0.2 and 0.1,
+    negated for an importance of 0.5 or more. With `hawaii`, a vertical component has a V in column 4.
+    """
     headers: list[tuple[int, dict[str, float]]] = []
     readings, left_out, layout = [], Counter[str](), None
     for line in _lines(data, source):
@@ -179,7 +177,7 @@ def _event_list(headers: list[tuple[int, dict[str, float]]], source: str) -> Eve
 
 
 def read_stations(data: bytes, source: str) -> Stations:
-    """Format 2, which has a line for each channel. The first line of each site counts."""
+    """Read station format 2, which has a line for each channel. The first line of each site counts."""
     sites: dict[tuple[str, str], tuple[float, float, float]] = {}
     for line in _lines(data, source):
         if line.text.strip():
@@ -201,3 +199,23 @@ def read_stations(data: bytes, source: str) -> Stations:
     networks, names = zip(*sites, strict=True)
     codes = StationCodes(Labels.of(networks), Labels.of(names), Labels.filled("", len(sites)))
     return Stations(codes, *np.array(list(sites.values())).T)
+
+
+def _is_archive(file: InputFile) -> bool:
+    line = file.lines[0]
+    return bool(re.match(r"\d[\d ]{15}[\d NS]{3}[\d ]{4}[\d EW]{3}", line)) and " " * 4 not in line[:14]
+
+
+def _is_station_file(file: InputFile) -> bool:
+    line = file.lines[0]
+    return bool(re.match(r"\S.{14}[\d ]\d [\d ]{2}[\d. ]{5}[ NSns][\d ]{2}\d [\d ]{2}[\d. ]{5}(?:[ EWew]|$)", line))
+
+
+def _read_catalog(file: InputFile, companions: Companions) -> Catalog:
+    return to_catalog(*read_archive(file.data, str(file.path)), companions, Maps(file.path.parent), full_codes=True)
+
+
+READERS = [
+    PickReader("a Hypoinverse archive", _is_archive, _read_catalog, has_events=True),
+    StationReader("Hypoinverse stations", _is_station_file, lambda file: read_stations(file.data, str(file.path))),
+]

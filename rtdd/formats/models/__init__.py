@@ -1,0 +1,1 @@
+"""Files of velocity models. `layers` reads rtdd's own table of layers, and checks the layers of other formats too."""

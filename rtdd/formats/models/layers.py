@@ -35,24 +35,29 @@ _TOP = Quantity("the depth of the layer's top, in km below sea level", -100, 637
 
 @dataclass(frozen=True)
 class LayerTable(Table):
+    """Layers of constant velocity, each with the depth of its top in km below sea level."""
+
     top_km: Floats
     vp_km_s: Floats
     vs_km_s: Floats
 
     def model(self, radius_km: float = geometry.EARTH_RADIUS_KM) -> Layered:
+        """The travel-time model of these layers."""
         return Layered(self.top_km, self.vp_km_s, self.vs_km_s, radius_km)
 
     def from_sea_level(self) -> Self:
-        """For programs whose first layer begins at 0."""
+        """The layers cut off or extended to begin at depth 0, for programs that need that."""
         kept = self[max(np.searchsorted(self.top_km, 0, "right") - 1, 0) :]
         return replace(kept, top_km=np.append(0, kept.top_km[1:]))
 
 
 def read(path: Path) -> Layered:
+    """The model in a CSV file with the columns depth, vp and vs."""
     return from_sheet(Sheet.open(path, LAYOUT))
 
 
 def from_sheet(sheet: Sheet) -> Layered:
+    """The model in a table of `LAYOUT` that is already open."""
     cells = sheet.read()
     if not len(cells):
         raise InputError(f"{sheet.source}: found 0 layers, expected rows of depth,vp,vs")
@@ -61,7 +66,7 @@ def from_sheet(sheet: Sheet) -> Layered:
 
 
 def checked_layers(layers: LayerTable, where: Where) -> LayerTable:
-    """In order of depth, and in km/s."""
+    """The layers in order of depth and in km/s. Raises InputError for repeated depths or impossible velocities."""
     top_km, order = layers.top_km, np.argsort(layers.top_km, kind="stable")
     if len(layers) > _MOST_LAYERS:
         raise InputError(f"{where(_MOST_LAYERS)}: found {len(layers):,} layers, expected at most {_MOST_LAYERS:,}")
@@ -83,6 +88,7 @@ def checked_layers(layers: LayerTable, where: Where) -> LayerTable:
 
 
 def parse_homogeneous(text: str, where: str) -> Homogeneous:
+    """The model that `VP,VS` stands for, in km/s. `where` names the flag or key for messages."""
     try:
         vp, vs = np.array(text.split(","), float).reshape(2, 1)
     except ValueError:

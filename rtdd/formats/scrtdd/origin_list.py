@@ -10,9 +10,9 @@ import numpy as np
 
 from rtdd.catalog.columns import Labels
 from rtdd.catalog.observatory.bulletin import Bulletin
-from rtdd.formats.text.render import Column, Numbers
+from rtdd.formats.scrtdd import triplet
+from rtdd.formats.text.render import Column, Numbers, as_strings
 from rtdd.formats.text.sheet import Layout, Sheet, tidy
-from rtdd.formats.xml.markup import texts
 from rtdd.support.arrays import Ints
 from rtdd.support.errors import InputError, counted, shown
 
@@ -23,7 +23,7 @@ _HEADER = re.compile(r'(?im)^#?(.*[,;\t|])?[ "]*(origin(_?id)?|seiscompId)[ "]*(
 
 
 def read(data: bytes, source: str) -> Mapping[str, int]:
-    """Each id once, with its line. Ids alone, with no header, are a list too."""
+    """Each origin id once, with the number of its line. Ids alone, with no header, are a list too."""
     text = data.decode()
     if (header := _HEADER.search(text)) and (header[1] or header[4]):
         cells = Sheet(data, source, [_LAYOUT]).read()
@@ -45,11 +45,22 @@ def read(data: bytes, source: str) -> Mapping[str, int]:
     return line_of
 
 
+def recognises(data: bytes) -> bool:
+    """Whether text is such a list: it has a column `origin`, or it is none of a catalog's three tables."""
+    try:
+        Sheet(data, "", triplet.LAYOUTS)
+    except InputError:
+        return True
+    return bool(re.search(rb"(?i)(^|[,;\t\"])origin[,;\t\"\n]", data[:10_000]))
+
+
 def has_header(data: bytes) -> bool:
+    """Whether the text has a header with a column of origin ids near its start."""
     return bool(_HEADER.search(data[:10_000].decode(errors="ignore")))
 
 
 def columns(bulletin: Bulletin, event: Ints, origin: Ints) -> dict[str, Column]:
+    """The table that `sclistorg` prints, for these rows of the bulletin's events and origins."""
     origins = bulletin.origins[origin]
 
     def exact(values: np.ndarray) -> Labels:
@@ -68,6 +79,6 @@ def columns(bulletin: Bulletin, event: Ints, origin: Ints) -> dict[str, Column]:
         "numPhases": Numbers(origins.phase_count),
         **{name: exact(origins.place[:, axis]) for axis, name in enumerate(("latitude", "longitude", "depth"))},
         "time": origins.time,
-        "creationTime": Labels.of(texts(origins.created)),
-        "modificationTime": Labels.of(texts(origins.modified)),
+        "creationTime": Labels.of(as_strings(origins.created)),
+        "modificationTime": Labels.of(as_strings(origins.modified)),
     }

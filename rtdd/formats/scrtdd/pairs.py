@@ -28,8 +28,8 @@ _ROWS_PER_PART = 1 << 20
 
 
 def read(paths: Sequence[Path], catalog: Catalog, arrivals: Arrivals) -> Links:
-    """Rows that the catalog has no two usable picks for are reported and left out."""
-    finder, found, lost, example = Finder(catalog, arrivals), [], 0, ""
+    """The equations that the files list. Rows for which the catalog lacks a usable pick are left out with a warning."""
+    finder, found, lost, example = ArrivalFinder(catalog, arrivals), [], 0, ""
     for path in paths:
         cells = Sheet.open(path, LAYOUT).read()
         first, second = finder.find(cells)
@@ -46,7 +46,7 @@ def read(paths: Sequence[Path], catalog: Catalog, arrivals: Arrivals) -> Links:
     return links_between(first_arrivals, second_arrivals, arrivals.event)[0]
 
 
-class Finder:
+class ArrivalFinder:
     """Looks up the arrivals that a file's rows name."""
 
     def __init__(self, catalog: Catalog, arrivals: Arrivals) -> None:
@@ -68,7 +68,7 @@ class Finder:
 
 @dataclass(frozen=True)
 class PairRows:
-    """Names equations for writing."""
+    """Turns equations back into the event ids, station codes and phases that a pair file lists."""
 
     catalog: Catalog
     events: Ints
@@ -89,6 +89,7 @@ class PairRows:
         return as_index(self.events[self.arrivals.event]), Labels.of(["P", "S", *labels.names])[code]
 
     def columns(self, equations: slice | Ints) -> dict[str, Column]:
+        """The six columns of a pair file, for these equations."""
         (event, phase), first = self._names, self.links.arrival1[equations]
         return {
             "eventId1": self.catalog.events.id[event[first]],

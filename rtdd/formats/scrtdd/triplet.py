@@ -60,6 +60,7 @@ _DECIMALS = 12
 
 
 def file_names(prefix: str = "") -> list[str]:
+    """The names of the station, event and phase files, with a prefix such as `reloc-`."""
     return [f"{prefix}{layout.kind}.csv" for layout in LAYOUTS]
 
 
@@ -90,7 +91,7 @@ def find_in(folder: Path) -> list[Path]:
 
 
 def from_sheets(sheets: Sequence[Sheet], picks_optional: bool = False) -> Catalog:
-    """They may come in any order: each is known by its header."""
+    """The catalog in three tables of any order. With `picks_optional` the phase table may have no rows."""
     of_kind = {sheet.layout.kind: sheet for sheet in sheets}
     if len(sheets) != len(LAYOUTS) or len(of_kind) != len(LAYOUTS):
         found = ", ".join(f"{sheet.source} ({sheet.layout.kind}s)" for sheet in sheets)
@@ -103,6 +104,7 @@ def from_sheets(sheets: Sequence[Sheet], picks_optional: bool = False) -> Catalo
 
 
 def read_events(path: Path) -> Events:
+    """The events of an event file alone."""
     return events_of(_with_rows(Sheet.open(path, EVENT), "isotime"))
 
 
@@ -115,6 +117,7 @@ def read_ids(cells: Cells, name: str) -> Labels:
 
 
 def read_station_codes(cells: Cells) -> StationCodes:
+    """The three codes in each row of a table. The location `--` is the empty one."""
     location = cells.labels["locationCode"]
     location = location.renamed("" if name == "--" else name for name in location.names)
     return StationCodes(cells.labels["networkCode"], _filled(cells, "stationCode", "a station code"), location)
@@ -133,6 +136,7 @@ def _filled(cells: Cells, name: str, expected: str) -> Labels:
 
 
 def read_stations(sheet: Sheet) -> Stations:
+    """The stations of a station table, each once."""
     cells = _with_rows(sheet)
     latitude, longitude, elevation = read_numbers(cells, COORDINATES | {"elevation": ELEVATION}).values()
     stations = Stations(read_station_codes(cells), latitude, geometry.wrap_longitude(longitude), elevation)
@@ -140,6 +144,7 @@ def read_stations(sheet: Sheet) -> Stations:
 
 
 def events_of(cells: Cells) -> Events:
+    """The events in the cells of an event table. Raises InputError for a bad value or a repeated id."""
     quantities = COORDINATES | {"depth": _DEPTH, "magnitude": Quantity("a number, or nothing", optional=True)}
     latitude, longitude, depth, magnitude = read_numbers(cells, quantities).values()
     ids = read_ids(cells, "id")
@@ -166,6 +171,7 @@ def _read_picks(cells: Cells, events: Events, stations: Stations) -> Picks:
 
 
 def write(output: Output, catalog: Catalog, prefix: str = "") -> None:
+    """Write the three files of `file_names`, as Parquet if the output asks for that."""
     tables = (
         station_columns(catalog.stations),
         event_columns(catalog.events) | origin_column(catalog),
@@ -176,10 +182,12 @@ def write(output: Output, catalog: Catalog, prefix: str = "") -> None:
 
 
 def code_columns(codes: StationCodes) -> dict[str, Column]:
+    """The columns networkCode, stationCode and locationCode, which several files share."""
     return {"networkCode": codes.network, "stationCode": codes.station, "locationCode": codes.location}
 
 
 def station_columns(stations: Stations) -> dict[str, Column]:
+    """The columns of station.csv."""
     return {
         "latitude": Numbers(stations.latitude, _DECIMALS),
         "longitude": Numbers(stations.longitude, _DECIMALS),
@@ -189,6 +197,7 @@ def station_columns(stations: Stations) -> dict[str, Column]:
 
 
 def event_columns(events: Events, degree_decimals: int = _DECIMALS) -> dict[str, Column]:
+    """The columns of event.csv. Depths in km get two decimals fewer than degrees, which is as fine."""
     return {
         "id": events.id,
         "isotime": events.time,
@@ -205,6 +214,7 @@ def origin_column(catalog: Catalog) -> dict[str, Column]:
 
 
 def pick_columns(catalog: Catalog) -> dict[str, Column]:
+    """The columns of phase.csv."""
     picks = catalog.picks
     return {
         "eventId": catalog.events.id[picks.event],

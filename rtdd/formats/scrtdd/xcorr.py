@@ -50,6 +50,8 @@ class Rows:
 
 @dataclass(frozen=True)
 class Note:
+    """The content of xcorr.json, which tells a later run whether the correlations beside it still hold."""
+
     settings: list[dict[str, str]]
     """Each set of settings that some of the rows were measured with."""
     source: str
@@ -59,10 +61,12 @@ class Note:
     """The size of the dt.cc that was written with it."""
 
     def text(self) -> str:
+        """The note as JSON, with the version of its layout."""
         return json.dumps({"version": NOTE_VERSION, **vars(self)}, indent=1) + "\n"
 
 
 def read(path: Path, catalog: Catalog, arrivals: Arrivals) -> Rows:
+    """The measurements in a correlation file, matched to the catalog's arrivals."""
     cells = Sheet.open(path, LAYOUT).read()
     flags = cells.labels["valid"].renamed(name.lower() for name in cells.labels["valid"].names)
     for row in np.flatnonzero(~flags.isin(_FLAGS))[:1]:
@@ -76,13 +80,13 @@ def read(path: Path, catalog: Catalog, arrivals: Arrivals) -> Rows:
     kept = valid | (coefficient != 0)
     names = {name: read_ids(cells, name) for name in ("eventId1", "eventId2")}
     names |= {**code_columns(read_station_codes(cells)), "phaseType": cells.labels["phaseType"]}  # type: ignore[dict-item]
-    first, second = pairs.Finder(catalog, arrivals).find(cells)
+    first, second = pairs.ArrivalFinder(catalog, arrivals).find(cells)
     lags = Lags(outcome, coefficient.clip(-1, 1), lag_s)[kept]
     return Rows(first[kept], second[kept], lags, {name: column[kept] for name, column in names.items()})
 
 
 def columns(lags: Lags, decimals: int) -> dict[str, Column]:
-    """The last three. A low coefficient is valid, so that another threshold can use it."""
+    """The columns valid, coefficient and lag (s). A low coefficient is valid, so that another threshold can use it."""
     return {
         "valid": Flags.where(lags.outcome <= Outcome.WEAK),
         "coefficient": Numbers(lags.coefficient, COEFFICIENT_DECIMALS),
@@ -91,7 +95,7 @@ def columns(lags: Lags, decimals: int) -> dict[str, Column]:
 
 
 def rounded(lags: Lags, decimals: int) -> Lags:
-    """As they would come back from a file, so that a run which reuses them gives the same result."""
+    """The lags as they would come back from a file, so that a run which reuses them gives the same result."""
     coefficient, lag_s = (
         lags.coefficient.astype(float).round(COEFFICIENT_DECIMALS),
         lags.lag_s.astype(float).round(decimals),
@@ -100,13 +104,14 @@ def rounded(lags: Lags, decimals: int) -> Lags:
 
 
 def note_path(path: Path) -> Path:
+    """Where the note of a correlation file, or of a folder of them, is kept."""
     if path.suffix == ".parquet":  # an xcorr.csv beside it has a note of its own
         return path.with_name(f"{path.name}.json")
     return path / "xcorr.json" if path.is_dir() else path.with_name(f"{Path(path.name.removesuffix('.gz')).stem}.json")
 
 
 def read_note(path: Path) -> Note | None:
-    """Of a correlation file or folder."""
+    """The note of a correlation file or folder, or None if it is missing or damaged."""
     try:
         fields: dict[str, Any] = json.loads(note_path(path).read_bytes())
         if fields["version"] > NOTE_VERSION:
@@ -123,7 +128,7 @@ def read_note(path: Path) -> Note | None:
 
 
 def pick_checksums(catalog: Catalog) -> dict[str, int]:
-    """They depend on neither the rows' order nor the origins."""
+    """A checksum of each event's picks under its id. It depends on neither the rows' order nor the origins."""
     picks, codes = catalog.picks, catalog.stations.codes
 
     def hashed(names: Sequence[str]) -> Any:

@@ -13,7 +13,7 @@ _REPEATED = re.compile(r"(\d{1,4})\*(\S+)")
 
 
 def as_number(word: str) -> float:
-    """NaN if it is none."""
+    """A word as Fortran would read it, such as `1.5D3`, or NaN if it is not a finite number."""
     word = word.replace("−", "-").replace("–", "-")
     value = float(word.lower().replace("d", "e")) if _NUMBER.fullmatch(word) else math.nan
     return value if math.isfinite(value) else math.nan
@@ -21,7 +21,7 @@ def as_number(word: str) -> float:
 
 @dataclass
 class Record:
-    """One line. `3*1.7` is three values."""
+    """One line, whose values are taken from left to right. `3*1.7` is three values."""
 
     where: str
     text: str
@@ -33,25 +33,30 @@ class Record:
             self.words += [match[2]] * int(match[1]) if (match := _REPEATED.fullmatch(word)) else [word]
 
     def error(self, name: str, word: str, expected: str) -> InputError:
+        """The error to raise when the parameter `name` has the wrong value `word`."""
         found = shown(word) if word else "the end of the line" if self.text.strip() else "a blank line"
         return InputError(f"{self.where}: {name}: found {found}, expected {expected}")
 
     def word(self) -> str:
+        """Take the next value as text, which is empty at the end of the line."""
         return self.words.pop(0) if self.words else ""
 
     def number(self, name: str, expected: str = "a number", least: float = -math.inf, most: float = math.inf) -> float:
+        """Take the next value, which must be a number within the bounds."""
         value = as_number(word := self.word())
         if not least <= value <= most:
             raise self.error(name, word, expected)
         return value
 
     def whole(self, name: str, least: int = 0, most: int = 2**31 - 1) -> int:
+        """Take the next value, which must be an integer within the bounds."""
         value = as_number(word := self.word())
         if not (least <= value <= most and value.is_integer()):
             raise self.error(name, word, f"a whole number from {least}" + f" to {most}" * (most < 2**31 - 1))
         return int(value)
 
     def choice(self, name: str, meanings: dict[int, str]) -> int:
+        """Take the next value, which must be a key of `meanings`. The error lists them all."""
         value = as_number(word := self.word())
         if value not in meanings:
             raise self.error(name, word, ", ".join(f"{number} ({meaning})" for number, meaning in meanings.items()))
@@ -79,19 +84,22 @@ class Records:
         return bool(self._lines)
 
     def remaining(self) -> list[str]:
+        """The lines that have not been taken yet."""
         return [line.rstrip() for _, line in reversed(self._lines)]
 
     def peek(self) -> str:
+        """The next line without taking it, or the empty string at the end."""
         return self._lines[-1][1].strip() if self._lines else ""
 
     def take(self, expected: str) -> Record:
+        """Take the next line. At the end of the file, raises InputError with what was expected."""
         if not self._lines:
             raise InputError(f"{self.source}, line {self._end}: found the end of the file, expected {expected}")
         number, line = self._lines.pop()
         return Record(f"{self.source}, line {number}", line)
 
     def numbers(self, count: int, name: str, expected: str, least: float = -math.inf) -> list[float]:
-        """Values that may run over several lines. The rest of the last line is passed over."""
+        """Take `count` values that may run over several lines. The rest of the last line is passed over."""
         values: list[float] = []
         while len(values) < count:
             record = self.take(f"{count} values of {name}")

@@ -21,6 +21,8 @@ _SKIPPED, _TEXT, _NUMBER, _ANY_NUMBER = range(4)
 
 @dataclass(frozen=True)
 class Field:
+    """One value of a line: its name and what is expected, for messages, and the bounds of a number."""
+
     name: str
     expected: str = "a number"
     least: float = -math.inf
@@ -31,21 +33,26 @@ class Field:
 
 
 def text(name: str, expected: str) -> Field:
+    """A field that is a word, such as a station's label."""
     return Field(name, expected, kind=_TEXT)
 
 
 def maybe_nan(name: str) -> Field:
-    """Also reads the asterisks of a number that was too wide for Fortran."""
+    """A number that may be NaN, or the asterisks that Fortran prints for one that is too wide."""
     return Field(name, "a number or NaN", kind=_ANY_NUMBER)
 
 
 def skipped(name: str) -> Field:
+    """A field that must be there but is not read."""
     return Field(name, "a value", kind=_SKIPPED)
 
 
 @dataclass(frozen=True)
 class Lines:
-    """The headers, or the rows, of a file."""
+    """The headers, or the rows, of a file. Indexing by a field's name gives its numbers.
+
+    A text field holds positions in `words`, and is read with `labels`.
+    """
 
     source: str
     line: Index
@@ -59,15 +66,19 @@ class Lines:
         return self.columns[name]
 
     def labels(self, name: str) -> Labels:
+        """The column of a text field."""
         code = self.columns[name].astype(np.int64)
         used = np.bincount(code, minlength=len(self.words)) > 0
         return Labels(as_index(np.cumsum(used) - 1)[code], [self.words[word] for word in np.flatnonzero(used).tolist()])
 
     def where(self, row: int) -> str:
+        """The file and line of a row, for messages."""
         return f"{self.source}, line {self.line[row]}"
 
 
 class Scanned(NamedTuple):
+    """A file's headers and rows, and which rows belong to which header."""
+
     headers: Lines
     start: Index
     """Header i stands above the rows `start[i]:start[i + 1]`."""
@@ -82,7 +93,10 @@ class _Table(NamedTuple):
 
 
 def scan(data: bytes, source: str, header: Sequence[Field], row: Sequence[Field]) -> Scanned:
-    """With no header fields, a line that begins with `#` is a comment, like one that begins with `*`."""
+    """Parse a file whose headers and rows have these fields. Raises InputError at the first bad value.
+
+    With no header fields, a line that begins with `#` is a comment, like one that begins with `*`.
+    """
     data = data if data.isascii() else data.replace("−".encode(), b"-").replace("\N{NO-BREAK SPACE}".encode(), b" ")
     lines = data.count(b"\n") + 1
     tables = _table(header, data.count(b"#")), _table(row, lines)

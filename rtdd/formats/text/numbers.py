@@ -19,6 +19,8 @@ _SAMPLE_SIZE = 200
 
 @dataclass(frozen=True)
 class Quantity:
+    """What a numeric column may hold: the words for messages, its bounds, and whether a cell may be empty."""
+
     expected: str
     least: float = -np.inf
     most: float = np.inf
@@ -28,7 +30,7 @@ class Quantity:
 
 
 def read_numbers(cells: Cells, quantities: dict[str, Quantity]) -> dict[str, Floats]:
-    """Missing optional values become NaN. The columns of a file settle its decimal mark together."""
+    """The numbers of the named columns, with NaN for a missing one. They settle the decimal mark together."""
     mark = _decimal_mark(cells, list(quantities))
     return {name: _read_column(cells, name, quantity, mark) for name, quantity in quantities.items()}
 

@@ -25,7 +25,7 @@ _SIGNED_NUMBER = re.compile(r"[-+]\d+(\.\d+)?(e[-+]\d+)?")
 
 @dataclass(frozen=True)
 class Numbers:
-    """Rounded to `decimals`, with no trailing zeros. NaN is an empty cell."""
+    """A column to be written rounded to `decimals`, with no trailing zeros. NaN is an empty cell."""
 
     values: Array
     decimals: int = 0
@@ -40,10 +40,11 @@ class Numbers:
 
 
 class Flags(Labels):
-    """`true` or `false`."""
+    """A column that is written as `true` or `false`."""
 
     @classmethod
     def where(cls, mask: Mask) -> Self:
+        """A column that is true where the mask is."""
         return cls(as_index(mask), _FLAG_NAMES)
 
 
@@ -54,12 +55,13 @@ Columns = Mapping[str, Column]
 
 
 class CsvWriter:
-    """Remembers each list of names that it has escaped, because many files share them."""
+    """Writes columns as CSV. It remembers the names that it has escaped, because many files share them."""
 
     def __init__(self) -> None:
         self._escaped: dict[int, tuple[Sequence[str], Array]] = {}
 
     def write(self, file: BinaryIO, columns: Columns, header: bool = True) -> None:
+        """Append the rows to a file. Text that a spreadsheet would run as a formula gets a leading `'`."""
         if header:
             file.write(",".join(columns).encode() + b"\n")
         for text in _lines([_strip(column, self._cells) for column in columns.values()], ","):
@@ -72,13 +74,21 @@ class CsvWriter:
 
 
 def padded(labels: Labels, width: int) -> Labels:
-    """Filled with blanks: on the right for a positive width, on the left for a negative one."""
+    """Labels filled with blanks: on the right for a positive width, and on the left for a negative one."""
     return labels.renamed(name.ljust(width).rjust(-width) for name in labels.names)
 
 
 def aligned(columns: Sequence[Column]) -> Iterator[Array]:
     """The text of columns with one blank between them, in pieces. A value that is too wide widens its line."""
     return _lines([_strip(column, _cells) for column in columns], " ")
+
+
+def as_strings(column: Numbers | Times) -> list[str]:
+    """Each value as the CSV files write it. An unknown number or time gives the empty string."""
+    lines = b"".join(piece.tobytes() for piece in aligned([column])).decode().split("\n")[:-1]
+    if isinstance(column, Times) and (column.nanos < 0).any():
+        return [line if nanos >= 0 else "" for line, nanos in zip(lines, column.nanos, strict=True)]
+    return lines
 
 
 def grouped(headers: Sequence[Column], start: Array, rows: Sequence[Column]) -> Iterator[Array]:
@@ -159,6 +169,7 @@ def _draw_digits(page: Array, row: int, end: int, value: int, count: int) -> Non
 
 @kernel
 def _draw_numbers(page: Array, end: int, values: Floats, decimals: int, width: int) -> None:
+    """Write each value in decimal digits into its row of the page, so that it stops before the column `end`."""
     scale, ten = 10.0**decimals, unsigned(10)
     for row in range(len(values)):
         for at in range(end - width, end):
@@ -182,7 +193,11 @@ def _draw_numbers(page: Array, end: int, values: Floats, decimals: int, width: i
 
 @kernel
 def _draw_times(page: Array, left: int, seconds: Ints, nanos: Ints, decimals: int) -> None:
-    """YYYY-MM-DDThh:mm:ss.fractionZ. Years are counted from March, so a leap day is the last of its year."""
+    """Write YYYY-MM-DDThh:mm:ss.fractionZ into each row. Years count from March, so a leap day ends its year.
+
+    Arrow's `strftime` gives the same text, but takes 1.6 s of CPU for a million times where this takes 0.09 s. Its cast
+    to text is as fast as this, but writes a blank for the T. (Measured with Arrow 26.)
+    """
     for row in range(len(seconds)):
         days, clock = seconds[row] // 86_400 + 719_468, seconds[row] % 86_400
         century = (4 * days + 3) // 146_097
@@ -201,6 +216,7 @@ def _draw_times(page: Array, left: int, seconds: Ints, nanos: Ints, decimals: in
 
 @kernel
 def _drop_zeros(text: Array) -> int:
+    """Move the bytes that are not zero to the front, in place, and return their number."""
     length = unsigned(0)
     for byte in text:
         text[length] = byte

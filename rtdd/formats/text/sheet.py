@@ -40,7 +40,7 @@ class Layout:
     """Other names of a column. They include a unit only where it is the one that rtdd expects."""
 
     def find(self, header: Sequence[str]) -> dict[str, list[int]]:
-        """Where each column stands. Its own name wins over an alias."""
+        """The positions in the header of each column that is there. A column's own name wins over an alias."""
         cells, found = [_plain(cell) for cell in header], {}
         for name in (*self.required, *self.optional):
             for spelling in (name, *self.aliases.get(name, ())):
@@ -51,28 +51,33 @@ class Layout:
 
 
 class Packed(NamedTuple):
-    """Cell i is the UTF-8 in `data[start[i]:start[i + 1]]`."""
+    """A column of text in one buffer, for kernels. Cell i is the UTF-8 in `data[start[i]:start[i + 1]]`."""
 
     data: Array
     start: Ints
 
     @classmethod
     def of(cls, texts: Sequence[str]) -> "Packed":
+        """Pack Python's strings."""
         encoded = [text.encode() for text in texts]
         return cls(_read_only(b"".join(encoded), np.uint8), np.cumsum([0, *map(len, encoded)], dtype=np.int64))
 
     @classmethod
     def of_arrow(cls, *chunks: pa.LargeStringArray) -> "Packed":
+        """Pack the chunks of an Arrow column that has no nulls."""
         whole = pa.concat_arrays(chunks, memory_pool=pa.system_memory_pool())
         _, start, data = whole.buffers()
         return cls(_read_only(data or b"", np.uint8), np.frombuffer(start, np.int64, len(whole) + 1).copy())
 
     def text(self, row: int) -> str:
+        """One cell, without padding or quotes."""
         return tidy(self.data[self.start[row] : self.start[row + 1]].tobytes().decode())
 
 
 @dataclass(frozen=True)
 class Cells:
+    """The text of a table's cells by column, and the line number of each row."""
+
     source: str
     delimiter: str
     lines: Sequence[int]
@@ -84,9 +89,11 @@ class Cells:
         return len(self.lines)
 
     def where(self, row: int) -> str:
+        """The file and line of a row, for messages."""
         return f"{self.source}, line {self.lines[row]}"
 
     def error(self, row: int, column: str, expected: str) -> InputError:
+        """The error to raise for a bad cell. It quotes the cell and says what was expected."""
         text = self.labels[column].text(row) if column in self.labels else self.packed[column].text(row)
         return InputError(
             f"{self.where(row)}: {column}: found {shown(text) if text else 'nothing'}, expected {expected}"
@@ -94,7 +101,10 @@ class Cells:
 
 
 class Sheet:
-    """Finds which of the layouts the text has, its delimiter, and its header below any title."""
+    """A table whose header has been found and matched to one of some layouts, which becomes its `layout`.
+
+    The delimiter is found too, and a title may stand above the header. Raises InputError if no layout fits.
+    """
 
     def __init__(self, data: bytes, source: str, layouts: Sequence[Layout]) -> None:
         self.source, self._data = source, data
@@ -116,10 +126,9 @@ class Sheet:
 
     @classmethod
     def open(cls, path: Path, *layouts: Layout) -> "Sheet":
+        """The table in a file of text or Parquet."""
         if is_parquet(path):
-            from rtdd.formats.text.parquet import ParquetSheet
-
-            return ParquetSheet(path, layouts)
+            return _ParquetSheet(path, layouts)
         return cls(read_utf8(path), str(path), layouts)
 
     def _check_header(self, layouts: Sequence[Layout], present: int) -> None:
@@ -139,7 +148,10 @@ class Sheet:
                 raise InputError(f"{where}: found the column {name} {len(positions)} times, expected it once")
 
     def read(self, packed: Collection[str] = ()) -> Cells:
-        """The cells of the layout's columns, trimmed. A missing optional column is empty."""
+        """The trimmed cells of the layout's columns, with empty ones for a missing optional column.
+
+        Columns named in `packed`, such as times, go to `Cells.packed` and not to `Cells.labels`.
+        """
         lines, labels, packs = self._read_regular(packed) or self._read_any(packed)
         labels = {name: column.renamed(map(tidy, column.names)) for name, column in labels.items()}
         labels |= {name: Labels.filled("", len(lines)) for name in self.layout.optional if name not in self._columns}
@@ -173,7 +185,7 @@ class Sheet:
         if table.num_rows != data.count(b"\n", self._body, end) + 1 or data.count(b'"', self._body) % 2:
             return None
         columns = {name: table[str(at)] for name, (at,) in self._columns.items()}
-        labels = {name: labels_of(column) for name, column in columns.items() if name not in packed}
+        labels = {name: _labels_of(column) for name, column in columns.items() if name not in packed}
         # Rows of bare delimiters, and a header that comes again, show in any required column.
         name = next(name for name in self.layout.required if name in labels)
         if {"", self._header[self._columns[name][0]].strip()} & {text.strip() for text in labels[name].names}:
@@ -220,6 +232,39 @@ class Sheet:
             log.warning("%s: %s left out: begins with #; for example line %d", self.source, rows, commented_out[0])
 
 
+class _ParquetCells(Cells):
+    def where(self, row: int) -> str:
+        return f"{self.source}, row {self.lines[row]}"
+
+
+class _ParquetSheet(Sheet):
+    """A Parquet file whose cells are read as their text, so that the rules for CSV hold for it too."""
+
+    def __init__(self, path: Path, layouts: Sequence[Layout]) -> None:
+        from rtdd.formats.text import parquet
+
+        self._path = path
+        header = "\t".join(" ".join(name.split()) or "_" for name in parquet.column_names(path))
+        super().__init__(f"{header}\n".encode(), str(path), layouts)
+
+    def read(self, packed: Collection[str] = ()) -> Cells:
+        from rtdd.formats.text import parquet
+
+        names, labels, packs = list(self._columns), {}, {}
+
+        def take(number: int, text: pa.ChunkedArray) -> None:
+            if (name := names[number]) in packed:
+                packs[name] = Packed.of_arrow(*text.chunks)
+            else:
+                column = _labels_of(text.dictionary_encode())
+                labels[name] = column.renamed(cell.strip() for cell in column.names)
+
+        count = parquet.read_as_text(self._path, [at for (at,) in self._columns.values()], take)
+        absent = {*self.layout.required, *self.layout.optional} - {*labels, *packs}
+        labels |= {name: Labels.filled("", count) for name in absent}
+        return _ParquetCells(self.source, ",", range(1, count + 1), labels, packs)
+
+
 def _split(content: str, delimiter: str) -> list[str]:
     content = " ".join(content.split()) if delimiter == " " else content.rstrip("\n")
     if '"' not in content:
@@ -228,7 +273,7 @@ def _split(content: str, delimiter: str) -> list[str]:
 
 
 def tidy(text: str) -> str:
-    """Without padding, and without the apostrophe that keeps a cell from being taken for a formula or a comment."""
+    """A cell without padding, quotes, or the apostrophe that keeps it from being taken for a formula or a comment."""
     text = text.strip()
     if len(text) > 1 and text[0] == text[-1] == '"':
         text = text[1:-1].strip()
@@ -246,7 +291,7 @@ def _read_only(buffer: Any, dtype: type) -> Array:
     return array
 
 
-def labels_of(column: pa.ChunkedArray) -> Labels:
+def _labels_of(column: pa.ChunkedArray) -> Labels:
     chunks = column.unify_dictionaries().chunks
     codes = [np.frombuffer(chunk.indices.buffers()[1], np.int32, len(chunk)) for chunk in chunks if len(chunk)]
     return Labels(as_index(np.concatenate(codes)), chunks[0].dictionary.to_pylist())

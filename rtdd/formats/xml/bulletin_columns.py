@@ -27,7 +27,7 @@ _DEPTH = Quantity("a depth from 20 km above sea level to 6371 km below", -20, 63
 
 @dataclass(frozen=True)
 class Fields:
-    """Arrow columns for objects of one kind. A column that is not there is empty."""
+    """A batch of objects of one kind, such as picks, as Arrow columns. A column that is not there reads as empty."""
 
     source: str
     kind: str
@@ -48,16 +48,19 @@ class Fields:
         )
 
     def ids(self, name: str) -> Ids:
+        """A column of public ids. Only the column `id` must be filled."""
         ids = Ids(pa.chunked_array([self._text(name)]))
         for row in np.flatnonzero(~ids.given)[: name == "id"]:
             raise self._error(row, name, "a publicID")
         return ids
 
     def labels(self, name: str) -> Labels:
+        """A column of text that repeats."""
         coded = self._text(name).dictionary_encode()
         return Labels(as_index(coded.indices.to_numpy()), coded.dictionary.to_pylist())
 
     def numbers(self, name: str, quantity: Quantity = _NUMBER, scale: float = 1) -> Floats:
+        """A column of numbers divided by `scale`, with NaN for a missing one. Raises InputError for a bad one."""
         column = self.columns.get(name)
         if column is not None and pa.types.is_floating(column.type):
             values = column.to_numpy(zero_copy_only=False) / scale
@@ -71,7 +74,7 @@ class Fields:
         return values
 
     def times(self, name: str, optional: bool = False) -> Times:
-        """A missing one has negative nanoseconds."""
+        """A column of UTC times. If they are optional, a missing one has negative nanoseconds."""
         text = self._text(name)
         times, given = timestamps.parse_iso(Packed.of_arrow(text)), np.asarray(pc.not_equal(text, ""))
         for row in np.flatnonzero((times.nanos < 0) & (given | (not optional))).tolist():
@@ -86,6 +89,7 @@ class Fields:
         return times
 
     def codes(self) -> StationCodes:
+        """The network, station and location columns. The location `--` is the empty one."""
         location = self.labels("location")
         location = location.renamed("" if name == "--" else name for name in location.names)
         return StationCodes(self.labels("network"), self.labels("station"), location)
@@ -164,7 +168,7 @@ _BUILDERS = _BULLETIN | {"station": _epochs}
 
 
 def gather(batches: Iterable[Fields]) -> tuple[bulletin.Bulletin, Inventory]:
-    """Each batch is made compact as it comes, so its text is never all in memory."""
+    """The bulletin and the inventory in some batches. Each is made compact as it comes, to save memory."""
     parts: dict[str, list[Any]] = defaultdict(list)
     for fields in batches:
         if fields.count:

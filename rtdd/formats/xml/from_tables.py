@@ -9,7 +9,7 @@ from rtdd.catalog.observatory.provenance import Associations, Provenance
 from rtdd.catalog.observatory.public_ids import Ids
 from rtdd.catalog.tables import Catalog
 from rtdd.formats.scrtdd import triplet
-from rtdd.formats.xml.markup import Names, block, escaped, leaf, texts
+from rtdd.formats.xml.markup import MadeUpIds, block, escaped, leaf, texts
 from rtdd.formats.xml.scml import EVENTS
 from rtdd.support.arrays import rows_by_group
 
@@ -17,10 +17,10 @@ _EVENTS_AT_A_TIME = 2000
 
 
 def provenance_of(catalog: Catalog) -> Provenance:
-    """Its own, or one that gives it public ids."""
+    """The catalog's own provenance, or else one that makes up public ids and writes its tables as SCML."""
     if catalog.provenance is not None:
         return catalog.provenance
-    names, ids, rows = Names(catalog), catalog.events.id.tolist(), np.arange(len(catalog.picks))
+    names, ids, rows = MadeUpIds(catalog), catalog.events.id.tolist(), np.arange(len(catalog.picks))
     pick_id = Ids.of(names.of("pick", row + 1) for row in range(len(rows)))
     origin_id, event_id = (Ids.of(names.of(tag, name) for name in ids) for tag in ("origin", "event"))
     associations = Associations(catalog.picks.event.astype(np.int64), pick_id, catalog.picks.phase, rows)
@@ -33,7 +33,7 @@ class _Tables:
     version: int | None = None
 
     def objects(self, version: int) -> Iterator[tuple[str, bytes]]:
-        catalog, names = self.catalog, Names(self.catalog)
+        catalog, names = self.catalog, MadeUpIds(self.catalog)
         own = rows_by_group(catalog.picks.event, len(catalog.events))
         for first in range(0, len(own), _EVENTS_AT_A_TIME):
             events = slice(first, first + _EVENTS_AT_A_TIME)
@@ -72,7 +72,7 @@ def _picks(catalog: Catalog, ids: list[str]) -> Iterator[tuple[str, str]]:
         )
 
 
-def _origin_and_event(cells: tuple[str, ...], arrivals: list[str], names: Names) -> tuple[str, str]:
+def _origin_and_event(cells: tuple[str, ...], arrivals: list[str], names: MadeUpIds) -> tuple[str, str]:
     name, *values, size = cells
     origin, magnitude, event = (escaped(names.of(tag, "")) + name for tag in ("origin", "magnitude", "event"))
     parts = [

@@ -6,9 +6,9 @@ from collections.abc import Iterable
 from datetime import UTC, datetime
 from xml.sax import saxutils
 
-from rtdd.catalog.columns import Labels, Times
+from rtdd.catalog.columns import Labels
 from rtdd.catalog.tables import Catalog
-from rtdd.formats.text.render import Column, aligned
+from rtdd.formats.text.render import Column, as_strings
 from rtdd.support.errors import InputError, shown
 
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufdd0\ufdd1\ufffe\uffff]")
@@ -18,6 +18,7 @@ _MADE_ID = re.compile(r"Event/rtdd/[0-9a-f]{8}/(.+)", re.DOTALL)
 
 
 def escaped(text: str) -> str:
+    """Text made safe for an element or an attribute. Raises InputError for characters that XML cannot hold."""
     if text.isalnum():
         return text
     if _NOT_XML.search(text):
@@ -26,11 +27,12 @@ def escaped(text: str) -> str:
 
 
 def quoted(text: str) -> str:
+    """An attribute's value, escaped and in double quotes."""
     return f'"{escaped(text)}"'
 
 
 def leaf(tag: str, text: str) -> str:
-    """Nothing for empty text, which must have been escaped if it came from a user."""
+    """An element that holds text, or nothing if the text is empty. Text from a user must have been escaped."""
     return text and f"<{tag}>{text}</{tag}>"
 
 
@@ -45,19 +47,15 @@ def texts(column: Column) -> list[str]:
     """Each value as it stands in XML; empty where a number is unknown."""
     if isinstance(column, Labels):
         return column.renamed(map(escaped, column.names)).tolist()
-    lines = b"".join(piece.tobytes() for piece in aligned([column])).decode().split("\n")[:-1]
-    return (
-        [line if nanos >= 0 else "" for line, nanos in zip(lines, column.nanos, strict=True)]
-        if isinstance(column, Times) and (column.nanos < 0).any()
-        else lines
-    )
+    return as_strings(column)
 
 
 def now() -> str:
+    """The present time in UTC, as XML writes it."""
     return f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%S.%f}Z"
 
 
-class Names:
+class MadeUpIds:
     """Public ids for a catalog that has none.
 
     They hold a checksum of the catalog, so that in a database event 1 of one cannot overwrite event 1 of another.
@@ -71,6 +69,7 @@ class Names:
         self._checksum = digest.hexdigest()[:8]
 
     def of(self, tag: str, name: object) -> str:
+        """The public id for an object with this tag, such as `Pick/rtdd/1a2b3c4d/7`."""
         return f"{tag[0].upper()}{tag[1:]}/rtdd/{self._checksum}/{name}"
 
     @staticmethod

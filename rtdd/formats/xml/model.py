@@ -12,6 +12,8 @@ NEWEST_VERSION = 14
 
 
 class Field(NamedTuple):
+    """One field of a type, parsed from the notation above. `since` is the N of the SCML 0.N that brought it."""
+
     name: str
     kind: str
     required: bool

@@ -10,7 +10,7 @@ from rtdd.formats.xml import scml, whole_events
 from rtdd.formats.xml.bulletin_columns import Fields
 from rtdd.formats.xml.model import TYPES
 from rtdd.formats.xml.scml import EVENTS, NewOrigin
-from rtdd.formats.xml.stream import Element, Rows, XmlFile, fragment, parse, serialized
+from rtdd.formats.xml.stream import Element, Rows, XmlFile, XmlReader, fragment, parse, serialized
 from rtdd.formats.xml.translation import as_uri, conform, to_quakeml, to_scml
 from rtdd.support.progress import Progress
 
@@ -49,17 +49,22 @@ _MAGNITUDES = {"stationMagnitude": "StationMagnitude", "magnitude": "Magnitude"}
 
 @dataclass(frozen=True)
 class QuakemlFile:
+    """A QuakeML file as a source of columns, and as a `Document` to be read again."""
+
     file: XmlFile
     version: int | None = None
 
     def fields(self, progress: Progress) -> Iterator[Fields]:
+        """The picks, arrivals, origins, magnitudes and events as columns, a batch at a time."""
         return self.file.fields(_ROWS, progress)
 
     def events(self) -> Iterator[Element]:
+        """Each whole event, without QuakeML's namespace."""
         for parent, count in self.file.batches(list(_ROWS)):
             yield from (parse(fragment(child)) for child in parent[:count] if etree.QName(child).localname == "event")
 
     def objects(self, version: int) -> Iterator[tuple[str, bytes]]:
+        """Each event's objects, translated to SCML 0.`version`, after the name of their section."""
         for event in self.events():
             for element in _siblings(event):
                 conform(element, TYPES[EVENTS][element.tag].kind, version)
@@ -129,8 +134,16 @@ def with_origins(
 
 
 def text(events: Iterable[Element]) -> Iterator[bytes]:
+    """A whole QuakeML file of these events, in pieces."""
     yield b'<?xml version="1.0" encoding="UTF-8"?>\n'
     yield b'<q:quakeml xmlns="http://quakeml.org/xmlns/bed/1.2" xmlns:q="http://quakeml.org/xmlns/quakeml/1.2">\n'
     yield b'  <eventParameters publicID="smi:local/EventParameters">\n'
     yield from (b"    %b\n" % serialized(event) for event in events)
     yield b"  </eventParameters>\n</q:quakeml>\n"
+
+
+def _recognises(root: etree.QName) -> bool:
+    return root.localname == "quakeml" and (root.namespace or "").endswith("/quakeml/1.2")
+
+
+READERS = [XmlReader("QuakeML 1.2", _recognises, QuakemlFile)]

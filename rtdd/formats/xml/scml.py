@@ -14,7 +14,7 @@ from rtdd.formats.xml import translation
 from rtdd.formats.xml.bulletin_columns import Fields
 from rtdd.formats.xml.markup import EVENT_SUFFIX
 from rtdd.formats.xml.model import TYPES
-from rtdd.formats.xml.stream import Element, Rows, XmlFile, fragment, parse, serialized
+from rtdd.formats.xml.stream import Element, Rows, XmlFile, XmlReader, fragment, parse, serialized, xml_files_in
 from rtdd.support.progress import Progress
 
 log = logging.getLogger(__name__)
@@ -84,6 +84,8 @@ _ROWS = {
 
 
 class NewOrigin(NamedTuple):
+    """A relocated origin: its public id, and its SCML element as text."""
+
     id: str
     source_id: str
     """The origin that it was relocated from."""
@@ -92,18 +94,22 @@ class NewOrigin(NamedTuple):
 
 @dataclass(frozen=True)
 class ScmlFile:
+    """An SCML file as a source of columns, and as a `Document` to be read again."""
+
     file: XmlFile
 
     @property
     def version(self) -> int | None:
-        """A version from 1.0 on counts as 100 times its first number plus its second."""
+        """The N of SCML 0.N. A version from 1.0 on counts as 100 times its first number plus its second."""
         match = _NAMESPACE.fullmatch(self.file.root.namespace or "")
         return 100 * int(match[1]) + int(match[2]) if match else None
 
     def fields(self, progress: Progress) -> Iterator[Fields]:
+        """The events' objects and the inventory as columns, a batch at a time."""
         return self.file.fields(_ROWS, progress)
 
     def objects(self, version: int) -> Iterator[tuple[str, bytes]]:
+        """Each object after the name of its section. For another version than the file's, only the events' are kept."""
         same, dropped = self.version in (version, None), set()
         for parent, count in self.file.batches(_SECTIONS):
             section = etree.QName(parent).localname
@@ -120,11 +126,12 @@ class ScmlFile:
 
 
 def version_name(version: int) -> str:
+    """A version as SCML writes it: `0.12` for 12."""
     return f"{version // 100}.{version % 100}"
 
 
 def text(objects: Iterable[tuple[str, bytes]], version: int) -> Iterator[bytes]:
-    """A whole file. Events pass straight through; the other sections, which are small, follow them."""
+    """A whole SCML file in pieces. Events pass straight through, and the other sections, which are small, follow."""
     host = "gfz.de/ns/seiscomp" if version >= 14 else "gfz-potsdam.de/ns/seiscomp3"
     name = version_name(version)
     yield b'<?xml version="1.0" encoding="UTF-8"?>\n'
@@ -177,3 +184,7 @@ def _preferring(event: Element, origins: Sequence[NewOrigin], now: str) -> Itera
     translation.put_in_order(event, "Event")
     yield from ((EVENTS, origin.text) for origin in origins)
     yield EVENTS, serialized(event)
+
+
+READERS = [XmlReader("SCML", lambda root: root.localname == "seiscomp", ScmlFile)]
+find_in = xml_files_in  # which finds QuakeML and StationXML as well

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -12,9 +13,9 @@ from rtdd.catalog.inventory import ANY_LOCATION
 from rtdd.catalog.tables import Catalog
 from rtdd.formats.scrtdd import triplet
 from rtdd.formats.xml.bulletin_columns import Fields
-from rtdd.formats.xml.markup import Names, block, escaped, leaf, now, quoted, texts
+from rtdd.formats.xml.markup import MadeUpIds, block, escaped, leaf, now, quoted, texts
 from rtdd.formats.xml.scml import INVENTORY
-from rtdd.formats.xml.stream import Rows, XmlFile
+from rtdd.formats.xml.stream import Rows, XmlFile, XmlReader
 from rtdd.support.progress import Progress
 
 _PLACE_TAGS = ("latitude", "longitude", "elevation")
@@ -38,9 +39,12 @@ _ROWS = {
 
 @dataclass(frozen=True)
 class StationXmlFile:
+    """A StationXML file as a source of columns."""
+
     file: XmlFile
 
     def fields(self, progress: Progress) -> Iterator[Fields]:
+        """The epochs of stations and channels, a batch at a time."""
         return self.file.fields(_ROWS, progress)
 
 
@@ -74,7 +78,8 @@ def _networks(catalog: Catalog) -> tuple[dict[str, dict[str, list[_Sensor]]], st
 
 
 def inventory_objects(catalog: Catalog) -> Iterator[tuple[str, bytes]]:
-    (networks, start), names = _networks(catalog), Names(catalog)
+    """The catalog's stations as the networks of an SCML inventory, each after the name of its section."""
+    (networks, start), names = _networks(catalog), MadeUpIds(catalog)
 
     def node(tag: str, level: int, path: str, code: str, children: list[str]) -> str:
         return block(tag, level, children, f" publicID={quoted(names.of(tag, path))} code={quoted(code)}")
@@ -96,6 +101,7 @@ def inventory_objects(catalog: Catalog) -> Iterator[tuple[str, bytes]]:
 
 
 def station_xml(catalog: Catalog) -> str:
+    """The catalog's stations as a StationXML file, with a channel for each one that has picks."""
     networks, start = _networks(catalog)
 
     def place(sensor: _Sensor) -> list[str]:
@@ -118,3 +124,11 @@ def station_xml(catalog: Catalog) -> str:
     attributes = ' xmlns="http://www.fdsn.org/xml/station/1" schemaVersion="1.1"'
     root = block("FDSNStationXML", 0, [leaf("Source", "rtdd"), leaf("Created", now()), *members], attributes)
     return f'<?xml version="1.0" encoding="UTF-8"?>\n{root}\n'
+
+
+def stations_beside(events: Path) -> Path:
+    """The path of the StationXML that goes with a QuakeML file, which cannot hold stations itself."""
+    return events.with_name(f"{Path(events.name.removesuffix('.gz')).stem}.stations.xml")
+
+
+READERS = [XmlReader("StationXML", lambda root: root.localname == "FDSNStationXML", StationXmlFile)]

@@ -5,12 +5,12 @@ import gzip
 import io
 import re
 import zlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache, cached_property
 from pathlib import Path
-from typing import Any, BinaryIO, NamedTuple
+from typing import Any, BinaryIO, NamedTuple, Protocol
 
 import numpy as np
 import pyarrow as pa
@@ -42,11 +42,14 @@ class Rows(NamedTuple):
 
 @dataclass(frozen=True)
 class XmlFile:
+    """XML on disk or in memory, zipped or not, that can be read more than once. `name` is for messages."""
+
     name: str
     content: Path | bytes
 
     @cached_property
     def root(self) -> etree.QName:
+        """The name of the root element, for which only the start is read. A file with a DOCTYPE is refused."""
         parser = etree.XMLPullParser(["start"], **_SAFE)
         with self._errors():
             for block, _ in self._blocks(4096):
@@ -60,7 +63,10 @@ class XmlFile:
     def batches(
         self, parents: Sequence[str], progress: Progress = silent, keep_blanks: bool = True
     ) -> Iterator[tuple[Element, int]]:
-        """An element with one of these names, and how many of its children are complete. Those are then dropped."""
+        """Stream the children of the root's children that have these names.
+
+        Each item is such a parent, and how many of its children are complete. Those are dropped before the next item.
+        """
         tags = [f"{{*}}{name}" for name in parents]
         dropped = {"remove_comments": True, "remove_pis": True, "remove_blank_text": not keep_blanks}
         parser = etree.XMLPullParser(["start", "end"], tag=tags, **dropped, **_SAFE)
@@ -127,8 +133,38 @@ class XmlFile:
         except OSError as error:
             raise InputError(f"{self.name}: cannot be read ({error.strerror})") from None
 
-    def foreign(self, expected: str) -> InputError:
+    def wrong_root(self, expected: str) -> InputError:
+        """The error to raise when the file is XML of another kind than expected."""
         return InputError(f"{self.name}: found XML whose root is {shown(self.root.text, 120)}, expected {expected}")
+
+
+class XmlSource(Protocol):
+    """An XML file of a known format. One that holds events is also a `catalog.observatory.provenance.Document`."""
+
+    @property
+    def file(self) -> XmlFile:
+        """The file that is read."""
+        ...
+
+    def fields(self, progress: Progress) -> Iterator[Fields]:
+        """The file's picks, origins, events and stations as columns, a batch at a time."""
+        ...
+
+
+class XmlReader(NamedTuple):
+    """What an XML format lists in its `READERS`, for `formats.registry`."""
+
+    name: str
+    recognises: Callable[[etree.QName], bool]
+    """Is given the name of the root element."""
+    open: Callable[[XmlFile], XmlSource]
+
+
+def xml_files_in(folder: Path) -> list[Path]:
+    """The files in a folder whose names end as those of XML files do, in alphabetical order."""
+    return sorted(
+        path for path in folder.iterdir() if re.search(r"(?i)\.(xml|scml|sc3ml|qml|quakeml)(\.gz)?$", path.name)
+    )
 
 
 def _encoding(start: bytes) -> str:
@@ -171,6 +207,7 @@ def fragment(element: Element) -> bytes:
 
 
 def parse(data: bytes) -> Element:
+    """The element in a piece of XML, without the blanks between its children."""
     return etree.fromstring(data, _fragment_parser())
 
 
@@ -180,5 +217,6 @@ def _fragment_parser() -> Any:
 
 
 def serialized(element: Element, level: int = 2) -> bytes:
+    """An element as UTF-8, indented in place to stand at this level of a file."""
     etree.indent(element, level=level)
     return etree.tostring(element, encoding="utf-8", with_tail=False)

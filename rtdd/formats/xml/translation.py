@@ -39,7 +39,10 @@ def from_uri(uri: str) -> str:
 
 
 def to_quakeml(source: Element, kind: str, tag: str | None = None) -> Element:
-    """What QuakeML has no place for is left out. An origin's magnitudes and an event's references are the caller's."""
+    """An SCML element of the type `kind` as QuakeML, without what QuakeML has no place for.
+
+    An origin's magnitudes and an event's references are left to the caller.
+    """
     target, fields = etree.Element(tag or source.tag), TYPES[kind]
     if kind in PUBLIC:
         target.set("publicID", as_uri(source.get("publicID", "")))
@@ -65,7 +68,7 @@ def to_quakeml(source: Element, kind: str, tag: str | None = None) -> Element:
 
 
 def to_scml(source: Element, kind: str, tag: str | None = None) -> Element | None:
-    """None if something that SCML demands is missing. Public ids stay as they are."""
+    """A QuakeML element as SCML's type `kind`, or None if it lacks something that SCML demands. Public ids stay."""
     target = etree.Element(tag or source.tag)
     if kind in PUBLIC:
         target.set("publicID", source.get("publicID", "").strip())
@@ -105,6 +108,7 @@ def conform(element: Element, kind: str, version: int) -> None:
 
 
 def put_in_order(element: Element, kind: str) -> None:
+    """Sort an element's children into the order that SCML's schema demands, with unknown ones last."""
     rank = {name: at for at, name in enumerate(TYPES[kind])}
     element[:] = sorted(element, key=lambda child: rank.get(child.tag, len(rank)))
 

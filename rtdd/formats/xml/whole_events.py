@@ -17,6 +17,7 @@ log = logging.getLogger(__name__)
 
 
 def public_id(data: bytes) -> str:
+    """The publicID of an SCML object that is given as text."""
     return parse(data).get("publicID", "").strip()
 
 
@@ -43,7 +44,7 @@ class _Shelf:
 
 
 def events(objects: Iterable[tuple[str, bytes]]) -> Iterator[list[Element]]:
-    """Each event's picks, amplitudes, origins and mechanisms, and last itself.
+    """For each event, a list of its picks, amplitudes, origins and mechanisms, and last the event itself.
 
     If there is no event, each origin becomes one.
     """

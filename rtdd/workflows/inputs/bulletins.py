@@ -10,25 +10,23 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from rtdd.catalog import from_bulletin
 from rtdd.catalog.inventory import Inventory
-from rtdd.catalog.observatory import to_catalog
 from rtdd.catalog.observatory.bulletin import Bulletin
 from rtdd.catalog.observatory.provenance import Document
 from rtdd.catalog.observatory.public_ids import Ids
 from rtdd.catalog.tables import Catalog
+from rtdd.formats import registry
 from rtdd.formats.scrtdd import origin_list
 from rtdd.formats.xml.bulletin_columns import Fields, gather
-from rtdd.formats.xml.markup import Names
-from rtdd.formats.xml.quakeml import QuakemlFile
-from rtdd.formats.xml.scml import ScmlFile
-from rtdd.formats.xml.stations import StationXmlFile
-from rtdd.formats.xml.stream import XmlFile
+from rtdd.formats.xml.markup import MadeUpIds
+from rtdd.formats.xml.stations import stations_beside
+from rtdd.formats.xml.stream import XmlFile, XmlSource
 from rtdd.formats.xml.translation import from_uri
 from rtdd.support.arrays import Ints
 from rtdd.support.errors import InputError, counted, shown
 from rtdd.support.progress import Progress, silent
 from rtdd.support.text import is_xml, read_utf8
-from rtdd.workflows.inputs import catalogs
 from rtdd.workflows.inputs.catalogs import ExtraSources
 
 if TYPE_CHECKING:
@@ -36,11 +34,9 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-Reader = ScmlFile | QuakemlFile | StationXmlFile
 
-
-def open_xml(source: Any) -> Reader:
-    """A path, `-` for standard input, or an ObsPy catalog, event or inventory."""
+def open_xml(source: Any) -> XmlSource:
+    """Open an `XmlFile`, a path, `-` for standard input, or an ObsPy catalog, event or inventory, as XML."""
     if isinstance(source, XmlFile):
         file = source
     elif not isinstance(source, Path):
@@ -51,14 +47,7 @@ def open_xml(source: Any) -> Reader:
         raise InputError(f"{source}: no such file")
     else:  # a pipe cannot be read twice
         file = XmlFile(str(source), source.absolute() if source.is_file() else source.read_bytes())
-    name, namespace = file.root.localname, file.root.namespace or ""
-    if name == "seiscomp":
-        return ScmlFile(file)
-    if name == "FDSNStationXML":
-        return StationXmlFile(file)
-    if name == "quakeml" and namespace.endswith("/quakeml/1.2"):
-        return QuakemlFile(file)
-    raise file.foreign("SCML, QuakeML 1.2 or StationXML")
+    return registry.open_xml(file)
 
 
 def _from_obspy(source: Any) -> XmlFile:
@@ -73,6 +62,7 @@ def _from_obspy(source: Any) -> XmlFile:
 
 
 def open_database(url: str) -> "Database":
+    """The database at a URL. SQLAlchemy is imported only here, because it is slow to load."""
     from rtdd.database.seiscomp.connection import Database
 
     return Database(url)
@@ -81,9 +71,10 @@ def open_database(url: str) -> "Database":
 def read(
     sources: Sequence[Any], stores: ExtraSources, progress: Progress = silent, listed: Mapping[str, str] | None = None
 ) -> Catalog:
-    """`sources` are files of events, files of stations, and at most one list of origins.
+    """A catalog of each event's preferred origin, or of the origins that are listed.
 
-    `listed` stands in for such a list: origin ids, each with where it was named.
+    `sources` are files of events, files of stations, and at most one list of origins. `listed` stands in for such a
+    list: it holds origin ids, each with where it was named, for messages.
     """
     plain = [path for path in sources if isinstance(path, Path) and path.is_file() and not is_xml(path)]
     readers = [open_xml(source) for source in (*sources, *stores.events) if not any(source is path for path in plain)]
@@ -93,7 +84,7 @@ def read(
     for path in lists:
         listed = {name: f"{path}, line {line}" for name, line in origin_list.read(read_utf8(path), str(path)).items()}
     inventories = [read_inventory([*stores.inventory, *(path for path in plain if path not in lists)])]
-    documents: list[Document] = [reader for reader in readers if not isinstance(reader, StationXmlFile)]
+    documents: list[Document] = [reader for reader in readers if isinstance(reader, Document)]
     batches: Iterator[Fields] = chain.from_iterable(reader.fields(progress) for reader in readers)
     names, from_database = _names(readers), listed is not None and not documents
     if from_database:
@@ -103,11 +94,11 @@ def read(
         database = open_database(stores.database)
         batches, names = chain(batches, _stored(database, list(listed), progress)), database.name
     bulletin, own = gather(batches)
-    to_catalog.refuse_repeats(bulletin, names)
+    from_bulletin.refuse_repeats(bulletin, names)
     if listed is not None:
         chosen: tuple[Ints, list[str]] = _listed_rows(bulletin, listed, names), []
     elif len(bulletin.origins):
-        chosen = to_catalog.preferred_origins(bulletin)
+        chosen = from_bulletin.preferred_origins(bulletin)
     else:
         raise InputError(f"{names}: found no origin, expected events with their origins and picks")
     if from_database:
@@ -118,11 +109,13 @@ def read(
     inventory = Inventory.concatenate([*inventories, own])
     if not len(inventory):
         inventory = _inventory_elsewhere(readers, stores, names)
-    return to_catalog.to_catalog(bulletin, chosen, inventory, documents, lambda name: Names.original(from_uri(name)))
+    return from_bulletin.to_catalog(
+        bulletin, chosen, inventory, documents, lambda name: MadeUpIds.original(from_uri(name))
+    )
 
 
 def read_inventory(sources: Sequence[Any]) -> Inventory:
-    """From SCML, StationXML, ObsPy inventories, station files and database URLs. Where they overlap the first holds."""
+    """One inventory from SCML, StationXML, ObsPy's objects, station files and database URLs. The first one wins."""
     parts = [gather([])[1]]
     for source in sources:
         if isinstance(source, str):
@@ -131,7 +124,7 @@ def read_inventory(sources: Sequence[Any]) -> Inventory:
             with open_database(source).session() as session:
                 name, inventory = session.source, gather(reading.inventory(session))[1]
         elif isinstance(source, Path) and source.is_file() and not is_xml(source):
-            name, inventory = str(source), Inventory.of_stations(catalogs.read_stations(source))
+            name, inventory = str(source), Inventory.of_stations(registry.read_stations(source))
         else:
             reader = open_xml(source)
             name, inventory = reader.file.name, gather(f for f in reader.fields(silent) if f.kind == "station")[1]
@@ -141,12 +134,7 @@ def read_inventory(sources: Sequence[Any]) -> Inventory:
     return Inventory.concatenate(parts)
 
 
-def stations_beside(events: Path) -> Path:
-    """Where `convert` puts the stations that QuakeML cannot hold."""
-    return events.with_name(f"{Path(events.name.removesuffix('.gz')).stem}.stations.xml")
-
-
-def _inventory_elsewhere(readers: Sequence[Reader], stores: ExtraSources, names: str) -> Inventory:
+def _inventory_elsewhere(readers: Sequence[XmlSource], stores: ExtraSources, names: str) -> Inventory:
     beside = [stations_beside(reader.file.content) for reader in readers if isinstance(reader.file.content, Path)]
     if beside := [path for path in beside if path.is_file()]:
         log.info("Stations from %s", ", ".join(map(str, beside)))
@@ -160,7 +148,7 @@ def _inventory_elsewhere(readers: Sequence[Reader], stores: ExtraSources, names:
     )
 
 
-def _names(readers: Sequence[Reader]) -> str:
+def _names(readers: Sequence[XmlSource]) -> str:
     return ", ".join(reader.file.name for reader in readers[:3]) + f" and {len(readers) - 3} more" * (len(readers) > 3)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from rtdd.catalog.assembly import stations_by_label
 from rtdd.catalog.columns import Labels
-from rtdd.catalog.differential_times import DifferentialTimes, agreement, picked_differences_s, warn_of_wrong_sign
+from rtdd.catalog.differential_times import DifferentialTimes, picked_differences_s, sign_agreement, warn_of_wrong_sign
 from rtdd.catalog.tables import Catalog
 from rtdd.formats.hypodd import dtimes
 from rtdd.formats.hypodd.maps import Maps
@@ -26,7 +26,10 @@ _PAIRS_FOR_SIGN = 2000
 
 
 def read_correlations(path: Path, catalog: Catalog) -> DifferentialTimes:
-    """From a dt.cc file. Maps beside it are used for the ids and labels that the catalog does not know."""
+    """The times of a dt.cc file that have a positive weight, matched to the catalog's events and stations.
+
+    Maps beside the file translate its ids and labels.
+    """
     maps, by_id = Maps(path.parent), dtimes.finder(catalog.events.id, numeric=True)
 
     has_picks = np.bincount(catalog.picks.station, minlength=len(catalog.stations)) > 0
@@ -57,28 +60,29 @@ def read_correlations(path: Path, catalog: Catalog) -> DifferentialTimes:
 def with_checked_sign(
     times: DifferentialTimes, catalog: Catalog, chosen: CatalogModel, starts: Starts, may_turn: bool
 ) -> DifferentialTimes:
-    """Some programs write the second event's time less the first's, which would turn a cluster inside out.
+    """The times, after a check that they are the first event's travel time less the second's.
 
-    The picks tell, or else the starting locations. Where they leave no doubt, the times may be turned round.
+    Some programs write the opposite, which would turn a cluster inside out. The picks tell, or else the starting
+    locations. A wrong sign gets a warning, and with `may_turn` it is reversed if there is no doubt.
     """
     pair = np.unique(times.pair_keys(), return_inverse=True)[1]
     sample = times[np.isin(pair, even_sample(np.ones(pair.max(initial=0) + 1, bool), _PAIRS_FOR_SIGN))]
     picked_s = picked_differences_s(chosen.arrivals, sample)
     picked_s[starts.copied[sample.event1] | starts.copied[sample.event2]] = np.nan
-    known, score = np.isfinite(picked_s), agreement(sample, picked_s)
+    known, score = np.isfinite(picked_s), sign_agreement(sample, picked_s)
     warned = score < constants.SIGNIFICANT and warn_of_wrong_sign(sample.time_s[known], picked_s[known])
-    witness = "picks"
+    evidence = "picks"
     if abs(score) < constants.SIGNIFICANT:
-        witness, score = "starting locations", agreement(sample, _predicted_s(sample, catalog, chosen, starts))
+        evidence, score = "starting locations", sign_agreement(sample, _predicted_s(sample, catalog, chosen, starts))
     if score < -constants.SIGNIFICANT and not warned:
         log.warning(
             "The correlation times' sign disagrees with the %s. Expected the first event's travel time less the"
             " second's",
-            witness,
+            evidence,
         )
     if not may_turn or score > -constants.CERTAIN:
         return times
-    log.warning("The correlation times are turned round, since the %s leave no doubt of their sign", witness)
+    log.warning("The correlation times are turned round, since the %s leave no doubt of their sign", evidence)
     return replace(times, time_s=-times.time_s)
 
 

@@ -19,13 +19,17 @@ log = logging.getLogger(__name__)
 
 
 def refuse_repeats(bulletin: Bulletin, source: str) -> None:
+    """Raise InputError if two events, or two origins, have the same public id."""
     for noun, ids in (("event", bulletin.events.id), ("origin", bulletin.origins.id)):
         for row in np.flatnonzero(ids.rows_in(ids) != np.arange(len(ids)))[:1]:
             raise InputError(f"{source}: the {noun} id {shown(ids.text(row), 200)} is repeated; expected each id once")
 
 
 def preferred_origins(bulletin: Bulletin) -> tuple[Ints, list[str]]:
-    """Their rows, or all origins if there is no event; and the ids of the events that have none."""
+    """The row of each event's preferred origin, and the ids of the events that have no origin.
+
+    If the bulletin has no event, every origin is taken.
+    """
     if not len(bulletin.events):
         return np.arange(len(bulletin.origins)), []
     events, rows = bulletin.events, bulletin.preferred
@@ -43,7 +47,11 @@ def to_catalog(
     documents: Sequence[Document],
     shorten: Callable[[str], str],
 ) -> Catalog:
-    """`chosen` is as from `preferred_origins`. `shorten` turns a public id into the one that users know."""
+    """A catalog with an event for each chosen origin, and the picks that are manual or that the origin used.
+
+    `chosen` is as from `preferred_origins`. `documents` are the sources, to be read again for XML output. `shorten`
+    turns a public id into the one that users know.
+    """
     rows, without_origin = chosen
     event_id = bulletin.events.id[bulletin.event_of_origin[rows]]
     names, deep = _names(event_id, bulletin.origins.id[rows], shorten), ~np.isnan(bulletin.origins.place[rows, 2])

@@ -1,0 +1,111 @@
+"""Relocating a whole catalog."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+import rtdd.workflows.relocate
+from rtdd.api.arguments import CatalogSource, FilePath, load_settings
+from rtdd.api.catalog import Catalog, read_with
+from rtdd.api.result import Result
+from rtdd.formats import dataframes
+from rtdd.formats.models import layers
+from rtdd.support import dask_cluster, parallel
+from rtdd.support.progress import silent
+from rtdd.traveltime.interface import Model
+from rtdd.workflows.inputs import models, sources
+from rtdd.workflows.results import reporting, writing
+from rtdd.workflows.steps.invert import Resampling
+from rtdd.workflows.steps.pair import Options
+
+if TYPE_CHECKING:
+    import obspy
+
+
+def relocate(
+    catalog: "Catalog | CatalogSource",
+    velocity_model: FilePath | tuple[float, float] | pd.DataFrame | None = None,
+    *,
+    inventory: "FilePath | Sequence[FilePath] | obspy.Inventory | None" = None,
+    profile: FilePath | None = None,
+    config_file: FilePath | None = None,
+    settings: Mapping[str, object] | None = None,
+    clusters: FilePath | Sequence[FilePath] | None = None,
+    differential_times: FilePath | None = None,
+    waveforms: "FilePath | obspy.Stream | None" = None,
+    xcorr: FilePath | Sequence[FilePath] | None = None,
+    bootstrap: int = 0,
+    jackknife: bool = False,
+    seed: int = 1,
+    diagnostics: bool = False,
+    threads: int | None = None,
+    scheduler: str | None = None,
+    progress: Callable[[str, int, int], None] | None = None,
+) -> Result:
+    """Relocate a catalog by the double-difference method (Waldhauser and Ellsworth, 2000).
+
+    Each event is paired with its neighbours, and all are moved until the differences of their travel times to common
+    stations fit. The default profile needs no tuning.
+
+    Args:
+        catalog: A `Catalog`, or anything that `read_catalog` takes.
+        velocity_model: `(vp, vs)` in km/s; a DataFrame of layers with the columns `depth` (of the top, km), `vp` and
+            `vs`; the path of a model; or a name such as `"iasp91"`. The default is the profile's model.
+        inventory: The stations, as for `read_catalog`.
+        profile: The settings to start from: `"default"`, `"scrtdd"`, a `.cfg` file, or the name of a profile in the
+            configuration.
+        config_file: The configuration. The default is SeisComP's own, if there is one.
+        settings: Keys of the profile to override, such as `{"solver.algoIterations": 10}`.
+        clusters: Pair files that list the differential times to use, in place of a search for neighbours.
+        differential_times: A file of correlation times in hypoDD's `dt.cc` format.
+        waveforms: Waveforms to cross-correlate: an ObsPy `Stream`, or a source as the flag `-I` takes it, such as
+            `"sdsarchive:///data/sds"`.
+        xcorr: The `xcorr.csv` of an earlier run. Only the correlations that it lacks are measured.
+        bootstrap: The number of resampled runs from which further errors are estimated, or 0 for none.
+        jackknife: Whether to estimate further errors by leaving out each station in turn.
+        seed: The seed of the bootstrap's random numbers.
+        diagnostics: Whether `Result.write` adds the diagnostics folder.
+        threads: How many threads to use. The default is one for each core. The result does not depend on it.
+        scheduler: The address of a Dask scheduler, for the work that can be spread over a cluster.
+        progress: A function that is called with the name of a stage, the steps done and the steps in all.
+
+    Returns:
+        The result, even if no event could be relocated. Its `not_relocated` then says why, and so does a warning.
+
+    Raises:
+        InputError: If a file or a setting is wrong, or the work cannot fit in memory.
+
+    Example:
+        ```python
+        result = rtdd.relocate("station.csv,event.csv,phase.csv", velocity_model=(5.8, 3.36))
+        print(result)
+        result.write("out")
+        ```
+    """
+    chosen = load_settings(velocity_model, profile, config_file, settings)
+    times_file = None if differential_times is None else Path(differential_times)
+    options = Options(sources.split_paths(clusters or []), times_file, diagnostics, progress or silent)
+    options = replace(options, resampling=Resampling(bootstrap, jackknife, seed))
+    with parallel.threads(threads), dask_cluster.connected(scheduler), writing.recorded_log() as log_lines:
+        model: Model
+        if isinstance(velocity_model, pd.DataFrame):
+            model = layers.from_sheet(dataframes.to_sheet(velocity_model, "velocity_model", layers.LAYOUT))
+        else:
+            model = models.load_model(chosen)
+        if not isinstance(catalog, Catalog):
+            stores = sources.stores_of(None, inventory, chosen.site.database)
+            catalog = read_with(catalog, replace(stores, picks_optional=times_file is not None))
+        if waveforms is not None or xcorr is not None or chosen.profile.correlation.enable is True:
+            from rtdd.workflows.xcorr.correlator import prepare
+
+            correlator = prepare(chosen, waveforms, sources.split_paths(xcorr or []), options.progress)
+            stores = sources.stores_of(None, inventory, chosen.site.database)
+            options = replace(options, correlator=correlator and replace(correlator, stores=stores))
+        relocation = rtdd.workflows.relocate.relocate(catalog._tables, model, chosen, options)
+        if not len(relocation.rows):
+            reporting.log.warning("No event was relocated; %s", reporting.main_reason(relocation))
+    files = [*catalog._files, *options.files, *models.model_files(chosen)]
+    return Result(relocation, files, log_lines, diagnostics)
