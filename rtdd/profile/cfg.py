@@ -20,18 +20,23 @@ _MOST_FILES = 1000
 
 @dataclass(frozen=True)
 class Assignment:
+    """One `key = value`, with the value split at its commas and its variables filled in."""
+
     key: str
     items: tuple[str, ...]
     where: str
+    """The file and line, or the flag, that set it. Messages begin with this."""
     folder: Path | None = None
-    """That of the file, against which relative paths are tried first."""
+    """The folder of that file, in which a relative path is looked for first."""
 
     @property
     def text(self) -> str:
+        """The value as one string, for a key that is not a list."""
         return ",".join(self.items)
 
 
 def seiscomp_root() -> Path:
+    """Where SeisComP is installed, or would be: `$SEISCOMP_ROOT`, or else `~/seiscomp`."""
     return Path(os.environ.get("SEISCOMP_ROOT") or Path.home() / "seiscomp")
 
 
@@ -44,12 +49,12 @@ def read(paths: Sequence[Path]) -> list[Assignment]:
 
 
 def parse_value(text: str, where: str) -> tuple[str, ...]:
-    """The items of a value that stands outside a file."""
+    """Split a value that stands outside a file, as in `--set`, into its items. `where` names it in errors."""
     return _Reader().items(text, where)
 
 
 def format_value(value: object) -> str:
-    """The text that reads back as this value."""
+    """Write a Python value in the files' syntax, with quotes where it would otherwise read back differently."""
     if isinstance(value, tuple | list):
         return ", ".join(map(format_value, value))
     if isinstance(value, bool):
@@ -63,11 +68,14 @@ def format_value(value: object) -> str:
 
 
 class _Reader:
+    """Collects the assignments of several files. A later one replaces an earlier one of the same key."""
+
     def __init__(self) -> None:
         self.assignments: dict[str, Assignment] = {}
         self.files_read = 0
 
     def read(self, path: Path, including: tuple[Path, ...], prefix: str = "") -> None:
+        """Add a file's assignments. `including` are the files that led to it, and `prefix` their open blocks."""
         self.files_read += 1
         blocks = [prefix]
         for number, line in _statements(read_utf8(path).decode()):
@@ -101,6 +109,7 @@ class _Reader:
         self.read(file, including, prefix)
 
     def items(self, text: str, where: str) -> tuple[str, ...]:
+        """Split a value at the commas outside quotes. A comment at its end and empty items are dropped."""
         items = [""]
         for token in _TOKEN.finditer(text):
             quoted, _comment, comma, stray_quote, bare = token.groups()
@@ -135,10 +144,12 @@ class _Reader:
 
 
 def hide_password(text: str) -> str:
+    """Put `***` for the password of any `user:password@` in the text."""
     return re.sub(r"([^\s:/@]*:)(?!//)\S*@", r"\1***@", text)
 
 
 def _with_folders(text: str) -> str:
+    """Fill in SeisComP's names for its folders, such as `@DATADIR@`."""
     if "@" not in text:
         return text
     root, home = seiscomp_root(), Path.home()
@@ -155,7 +166,7 @@ def _with_folders(text: str) -> str:
 
 
 def _statements(text: str) -> Iterator[tuple[int, str]]:
-    """Lines that are not blank or comments, continued lines joined, each with the number of its first."""
+    """Yield each statement with the number of its first line. A backslash continues it on the next line."""
     statement, first = "", 0
     for number, line in enumerate([*text.split("\n"), ""], 1):
         line = line.strip()

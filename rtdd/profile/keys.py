@@ -23,19 +23,26 @@ _EXPECTED = {
 
 @dataclass(frozen=True)
 class Key:
+    """One setting, as files and the manual show it."""
+
     name: str
+    """As users write it, such as `solver.algoIterations`."""
     attributes: tuple[str, ...]
+    """The way to its value in Python, such as `("solver", "iterations")`."""
     heading: str
+    """The title of its group in a printed profile and in the manual."""
     description: str
     is_list: bool
     default: Any
 
     def value_in(self, settings: Section) -> Any:
+        """This key's value in an instance of the section that `keys_of` was given."""
         return functools.reduce(getattr, self.attributes, settings)
 
 
 @functools.cache
 def keys_of(model: type[Section]) -> dict[str, Key]:
+    """All keys of a section and of those nested in it, by their dotted names, in the order of their definition."""
     return {key.name: key for key in _walk(model, "", (), "General")}
 
 
@@ -49,7 +56,7 @@ def _walk(model: type[Section], prefix: str, attributes: tuple[str, ...], headin
 
 
 def build(model: type[Model], assignments: Mapping[str, Assignment]) -> Model:
-    """Check and convert the values. An error names the place where the wrong one was set."""
+    """Make a typed section from assignments by key. An InputError names the place where a wrong value was set."""
     tree: dict[str, Any] = {}
     for key in keys_of(model).values():
         *sections, leaf = key.name.split(".")

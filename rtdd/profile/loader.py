@@ -33,15 +33,18 @@ _PATH_KEYS = ("catalog.eventFile", "catalog.phaFile", "catalog.stationFile")
 
 @dataclass(frozen=True)
 class Settings:
+    """All that a run is configured with: one profile, and the keys that stand outside any profile."""
+
     name: str
     base: str
+    """The built-in profile that gave the keys which the user did not set."""
     profile: Profile
     site: Site
     model_keys: dict[str, Assignment]
-    """The keys under `ttt.`."""
+    """The keys under `ttt.`, with which SeisComP defines named velocity models."""
 
     def grid_table(self, name: str) -> GridTable:
-        """The keys under `ttt.NLLGrid.NAME.`."""
+        """The settings of the NonLinLoc grids with this name, from the keys under `ttt.NLLGrid.NAME.`."""
         prefix = f"ttt.NLLGrid.{name}."
         return build(GridTable, {k.removeprefix(prefix): v for k, v in self.model_keys.items() if k.startswith(prefix)})
 
@@ -49,7 +52,11 @@ class Settings:
 def load(
     profile: str | Path | None = None, config_file: str | Path | None = None, overrides: Sequence[Assignment] = ()
 ) -> Settings:
-    """Later wins: the built-in base, the configuration, the profile, the overrides."""
+    """Work out the settings in force, and check them.
+
+    Each of these replaces the keys of those before it: the built-in base, the configuration, the profile, and the
+    overrides. `profile` is a name or a file. Without `config_file`, SeisComP's own configuration is read.
+    """
     configuration = cfg.read([Path(config_file)] if config_file else _standard_files())
     name, base, own = _choose(profile, configuration, config_file)
     outside = [entry for entry in configuration if _is_site_key(entry.key)]
@@ -89,7 +96,7 @@ def override(key: str, value: object, where: str) -> Assignment:
 
 
 def model_overrides(model: str | Path, where: str) -> list[Assignment]:
-    """The keys for a velocity model: `VP,VS`, a name, or the path of any kind of model."""
+    """The `tableType` and `tableModel` that choose a model, given as `VP,VS` in km/s, a name, or a path."""
     return [Assignment("tableType", (kind_of(model),), where), Assignment("tableModel", (str(model),), where)]
 
 
@@ -101,7 +108,7 @@ def _standard_files() -> list[Path]:
 def _choose(
     profile: str | Path | None, configuration: list[Assignment], config_file: str | Path | None
 ) -> tuple[str, str, list[Assignment]]:
-    """The profile's name, the built-in that it starts from unless it names one, and its own keys."""
+    """Find the profile. Returns its name, the built-in that is its base unless it sets `base`, and its own keys."""
     named = _named_profiles(configuration)
     if profile is None:
         if config_file and not named and any(_is_profile_key(entry.key) for entry in configuration):
@@ -158,6 +165,8 @@ def _is_known(key: str) -> bool:
 
 
 def _nearest(key: str) -> str:
+    """The end of a message about an unknown key, which suggests the known key that is most like it."""
+
     def likeness(known: str) -> float:
         pairs = ((key, known), (key.split(".")[-1], known.split(".")[-1]))
         return sum(difflib.SequenceMatcher(None, a.lower(), b.lower()).ratio() for a, b in pairs)
@@ -166,6 +175,7 @@ def _nearest(key: str) -> str:
 
 
 def _in_current_spelling(entry: Assignment, in_force: dict[str, Assignment]) -> Assignment:
+    """Translate a key of older scrtdd releases. `startingValue` and `finalValue` each set one of two values."""
     if match := _RAMP_END.fullmatch(entry.key):
         key = match[1]
         ramp = in_force[key].items if key in in_force else tuple(map(str, keys_of(Profile)[key].default))

@@ -12,7 +12,7 @@ from rtdd.version import __version__
 
 
 def as_profile(settings: Settings) -> str:
-    """Every key of the profile with its description, and those outside it that were set."""
+    """The text of `--print-profile`: every key with its description, then the keys outside it that were set."""
     lines = [
         f"# The settings of profile {format_value(settings.name)}, written by rtdd {__version__}.",
         "# Edit this file and load it with --profile FILE. Two values are those of the first and last iteration.",
@@ -40,7 +40,7 @@ def _entry(key: Key, section: Section) -> list[str]:
 
 
 def as_markdown() -> str:
-    """A table for each group of keys, with the values of both built-in profiles."""
+    """The tables of docs/settings.md: one for each group of keys, with the values of both built-in profiles."""
     scrtdd, default = (load(name, os.devnull) for name in ("scrtdd", "default"))
     lines: list[str] = []
     for heading, keys in groupby(keys_of(Profile).values(), lambda key: key.heading):

@@ -1,4 +1,7 @@
-"""Every setting, with scrtdd's default. The descriptions are the manual's settings page."""
+"""Every setting, with its type and scrtdd's default. `profiles/default.cfg` holds rtdd's own choices.
+
+The descriptions become the manual's settings page and the comments of a printed profile, which `reloc-run.json` holds.
+"""
 
 from itertools import pairwise
 from typing import Annotated, Any, Final, Literal, Self
@@ -36,35 +39,48 @@ TABLE_TYPES = ("homogeneous", "layered", "simul2000", "LOCSAT", "libtau", "TauP"
 
 
 def ramp_value(ramp: tuple[float, ...], iteration: int, iterations: int) -> float:
-    """A two-value setting in an iteration counted from 0. A single iteration takes the middle."""
+    """A setting's value in an iteration, counted from 0, as it changes linearly from its first value to its last.
+
+    A run of a single iteration takes the mean of the two.
+    """
     share = min(iteration / (iterations - 1), 1) if iterations > 1 else 0.5
     return ramp[0] + (ramp[-1] - ramp[0]) * share
 
 
 def key(name: str, default: Any, description: str) -> Any:
+    """Declare a setting that users write as `name`."""
     return Field(default, alias=name, description=description)
 
 
 def section(name: str, description: str) -> Any:
+    """Declare a group of settings under `name.`. The description is its heading; an empty one keeps its parent's."""
     return Field(alias=name, description=description)
 
 
 class Section(BaseModel):
+    """A group of settings. Each field's alias is its part of the dotted key that users write."""
+
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
 
 class ReferenceCatalog(Section):
+    """The files of the catalog among whose events single events are placed."""
+
     event_file: str = key("eventFile", "", "The event file, or alone a list of origin ids.")
     phase_file: str = key("phaFile", "", "The phase file.")
     station_file: str = key("stationFile", "", "The station file.")
 
 
 class EventFiltering(Section):
+    """How well an event must be linked to others for it to be relocated."""
+
     min_phases: PositiveCount = key("minNumPhases", 8, "Usable phases that two events must share to be neighbours.")
     min_neighbours: Count = key("minNumNeighbours", 4, "An event with fewer neighbours is not relocated.")
 
 
 class PhaseFiltering(Section):
+    """Limits on a station's distance, which decide the phases that a pair of events may use."""
+
     min_distance_ratio: NotNegative = key(
         "minStationToEventPairDistRatio",
         3.0,
@@ -77,6 +93,7 @@ class PhaseFiltering(Section):
 
     @property
     def range_km(self) -> tuple[float, float]:
+        """The least and the greatest distance of a usable station. A missing limit is 0 or infinity."""
         farthest = self.max_distance_km or 0
         return max(self.min_distance_km or 0.0, 0.0), farthest if farthest > 0 else float("inf")
 
@@ -96,6 +113,8 @@ Ellipsoids = Annotated[int, Field(ge=0, le=100)]
 
 
 class Neighbourhood(Section):
+    """How many neighbours an event takes, and from where, when a whole catalog is relocated."""
+
     max_neighbours: Count = key("maxNumNeighbours", 40, _NEIGHBOURS)
     max_distance_km: Positive | Auto = key(
         "maxNeighbourDistance",
@@ -107,16 +126,22 @@ class Neighbourhood(Section):
 
 
 class SingleEventNeighbourhood(Neighbourhood):
+    """The same for a single event, whose neighbours come from the reference catalog."""
+
     max_neighbours: Count = key("maxNumNeighbours", 80, _NEIGHBOURS)
     ellipsoids: Ellipsoids = key("numEllipsoids", 5, _ELLIPSOIDS)
 
 
 class PairSelection(Section):
+    """The neighbourhoods of the two modes of relocation."""
+
     multi_event: Neighbourhood = section("multiEvent", "Neighbours within a catalog")
     single_event: SingleEventNeighbourhood = section("singleEvent", "Neighbours of a single event")
 
 
 class Pairing(Section):
+    """All that decides which double-difference equations are formed."""
+
     events: EventFiltering = section("eventFiltering", "Which events are relocated")
     phases: PhaseFiltering = section("phaseFiltering", "Which phases a pair uses")
     selection: PairSelection = section("eventPairSelection", "")
@@ -145,6 +170,8 @@ _COMPONENTS = (
 
 
 class PWindow(Section):
+    """The waveform window that is correlated about a P pick, and the lags that are accepted."""
+
     min_coefficient: Annotated[float, Field(ge=0, le=1)] = key(
         "minCCCoef", 0.7, "The least coefficient at which a lag is used."
     )
@@ -162,12 +189,16 @@ class PWindow(Section):
 
 
 class SWindow(PWindow):
+    """The same for an S pick, with a longer window on the horizontal components."""
+
     end_s: float | Auto = key("winEnd", 1.0, _WINDOW_END)
     scaling: NotNegative = key("winScaling", 0.04, _WINDOW_SCALING)
     components: Components = key("components", ("L2",), _COMPONENTS)
 
 
 class WaveformFiltering(Section):
+    """How waveforms are resampled and filtered before they are correlated."""
+
     filter: str = key("filterString", "", "A SeisComP filter, such as `ITAPER(1)>>BW_HLP(2,1,20)`, or `auto`.")
     margin_s: NotNegative | Auto = key(
         "margin", 1.0, "Extra seconds at both ends of a window, for the filter to settle, or `auto`."
@@ -178,6 +209,8 @@ class WaveformFiltering(Section):
 
 
 class Correlation(Section):
+    """Which pairs of picks are cross-correlated, and how."""
+
     enable: bool | Auto = key(
         "enable", False, "Refine differential times by correlating waveforms. `auto`: when `-I` or `--xcorr` is given."
     )
@@ -200,6 +233,8 @@ class Correlation(Section):
 
 
 class Detection(Section):
+    """The templates and thresholds of the matched filter of `rtdd detect`."""
+
     threshold: Positive = key("threshold", 10.0, "A detection's stack is above this many times the stack's MAD.")
     filter: str = key("filterString", AUTO, "A SeisComP filter. `auto`: three octaves, 2 to 16 Hz for data at 100 Hz.")
     rate_hz: Positive | Auto = key(
@@ -226,6 +261,8 @@ class Detection(Section):
 
 
 class Solver(Section):
+    """How the equations are weighted and solved. A `Ramp` has a value for the first and the last iteration."""
+
     method: Annotated[Literal["CG", "LSQR", "LSMR", "SVD"], Capitals] = key(
         "solverType",
         "LSMR",
@@ -306,6 +343,7 @@ class Solver(Section):
 
     @property
     def floats(self) -> bool:
+        """Whether a cluster may change its depth while it is solved, to be moved back as a whole at the end."""
         return self.weighting == "adaptive" and self.hold_centroid and self.float_depth
 
 
@@ -317,7 +355,7 @@ def _table_type(text: str) -> str:
 
 
 class Profile(Section):
-    """The keys that follow `profile.NAME.`."""
+    """The settings of a relocation. In a configuration, their keys follow `profile.NAME.`."""
 
     table_type: Annotated[str, AfterValidator(_table_type)] = key(
         "tableType",
@@ -371,7 +409,7 @@ class Profile(Section):
 
     @property
     def pick_rules(self) -> PickRules:
-        """For `usable_arrivals`."""
+        """The settings by which `usable_arrivals` decides which picks are used, and which of them can pair."""
         joins = self.adaptive if self.join_labels == AUTO else self.join_labels
         return PickRules(self.p_labels, self.s_labels, joins, self.adaptive)
 
@@ -385,7 +423,7 @@ class Profile(Section):
 
 
 class GridTable(Section):
-    """The keys that follow `ttt.NLLGrid.NAME.`."""
+    """A named set of NonLinLoc travel-time grids. Its keys follow `ttt.NLLGrid.NAME.`."""
 
     path: str = key("tablePath", "", "The grids' folder and base name, or a pattern with PHASE and STATION.")
     swap_bytes: bool = key("swapBytes", False, "The grids were written in the other byte order.")
@@ -397,6 +435,8 @@ class GridTable(Section):
 
 
 class Performance(Section):
+    """The service's wait for waveforms, and the waveform cache."""
+
     delay_s: NotNegative = key("delayTime", 10.0, "Seconds that the service waits for a new origin's waveforms.")
     profile_life_s: float = key("profileTimeAlive", 600.0, "Has no effect: references stay loaded.")
     cache_waveforms: bool = key(
@@ -411,7 +451,7 @@ class Performance(Section):
 
 
 class Site(Section):
-    """The keys that stand outside any profile."""
+    """The settings of a whole installation, which stand outside any profile: data sources and real-time filters."""
 
     active_profiles: Texts = key("activeProfiles", (), "The profiles that single events choose from, in order.")
     automatic_origins: bool = key("automaticOrigins", True, "Relocate automatic origins in real time.")
