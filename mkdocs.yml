@@ -1,0 +1,64 @@
+site_name: rtdd
+site_description: Fast double-difference earthquake relocation
+
+theme:
+  name: material
+  font: false  # the site asks no other host for anything
+  features: [content.code.copy, navigation.footer, navigation.sections, search.highlight]
+
+nav:
+  - Start:
+      - index.md
+      - getting-started.md
+      - Tutorial: tutorial.md
+      - hypodd.md
+      - Coming from scrtdd: seiscomp.md
+  - Guides:
+      - The default profile: default-profile.md
+      - correlation.md
+      - report.md
+      - real-time.md
+      - detection.md
+      - Large catalogs: large-catalogs.md
+      - python.md
+  - Reference:
+      - files.md
+      - models.md
+      - settings.md
+      - api.md
+  - Background:
+      - method.md
+      - performance.md
+      - architecture.md
+
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+
+extra_css: [site.css]
+hooks: [scripts/mkdocs_math.py]
+
+markdown_extensions:
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc:
+      permalink: true
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            docstring_style: google
+            docstring_section_style: list
+            filters: ["!^_"]
+            members_order: source
+            separate_signature: true
+            show_bases: false
+            show_if_no_docstring: true
+            show_root_heading: true
+            show_source: false
