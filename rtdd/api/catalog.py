@@ -15,7 +15,7 @@ from rtdd.formats.output import Output
 from rtdd.formats.scrtdd import triplet
 from rtdd.support.errors import counted
 from rtdd.workflows.inputs import sources
-from rtdd.workflows.inputs.catalogs import ExtraSources
+from rtdd.workflows.inputs.extra_sources import ExtraSources
 from rtdd.workflows.results.relocation import Relocation
 
 if TYPE_CHECKING:
@@ -129,7 +129,7 @@ def read_catalog(
         catalog = rtdd.read_catalog("events.xml", inventory="stations.xml")
         ```
     """
-    return read_with(source, sources.stores_of(events, inventory, database))
+    return read_with(source, sources.extra_sources_of(events, inventory, database))
 
 
 def read_with(source: CatalogSource, stores: ExtraSources) -> Catalog:

@@ -20,13 +20,13 @@ from rtdd.support.progress import silent
 if TYPE_CHECKING:
     import obspy
 
-    from rtdd.workflows.detection.run import Detected
+    from rtdd.workflows.detection.run import ScanResult
 
 
 class Detections:
     """The events that `detect` found. Printing it gives a summary, and each access to a table gives a new DataFrame."""
 
-    def __init__(self, _detected: "Detected", _files: Sequence[Path]) -> None:
+    def __init__(self, _detected: "ScanResult", _files: Sequence[Path]) -> None:
         self._detected, self._files = _detected, _files
 
     @property

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-import rtdd.workflows.relocate
 from rtdd.api.arguments import CatalogSource, FilePath, load_settings
 from rtdd.api.catalog import Catalog, read_with
 from rtdd.api.result import Result
@@ -17,9 +16,9 @@ from rtdd.support import dask_cluster, parallel
 from rtdd.support.progress import silent
 from rtdd.traveltime.interface import Model
 from rtdd.workflows.inputs import models, sources
+from rtdd.workflows.relocate import relocate as relocate_in_steps
 from rtdd.workflows.results import reporting, writing
-from rtdd.workflows.steps.invert import Resampling
-from rtdd.workflows.steps.pair import Options
+from rtdd.workflows.steps.records import Inputs, Options, Resampling
 
 if TYPE_CHECKING:
     import obspy
@@ -96,15 +95,15 @@ def relocate(
         else:
             model = models.load_model(chosen)
         if not isinstance(catalog, Catalog):
-            stores = sources.stores_of(None, inventory, chosen.site.database)
+            stores = sources.extra_sources_of(None, inventory, chosen.site.database)
             catalog = read_with(catalog, replace(stores, picks_optional=times_file is not None))
         if waveforms is not None or xcorr is not None or chosen.profile.correlation.enable is True:
-            from rtdd.workflows.xcorr.correlator import prepare
+            from rtdd.workflows.xcorr.correlator import correlator_from_settings
 
-            correlator = prepare(chosen, waveforms, sources.split_paths(xcorr or []), options.progress)
-            stores = sources.stores_of(None, inventory, chosen.site.database)
+            correlator = correlator_from_settings(chosen, waveforms, sources.split_paths(xcorr or []), options.progress)
+            stores = sources.extra_sources_of(None, inventory, chosen.site.database)
             options = replace(options, correlator=correlator and replace(correlator, stores=stores))
-        relocation = rtdd.workflows.relocate.relocate(catalog._tables, model, chosen, options)
+        relocation = relocate_in_steps(Inputs(catalog._tables, model, chosen, options))
         if not len(relocation.rows):
             reporting.log.warning("No event was relocated; %s", reporting.main_reason(relocation))
     files = [*catalog._files, *options.files, *models.model_files(chosen)]

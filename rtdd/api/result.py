@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     import obspy
     from matplotlib.figure import Figure
 
-    from rtdd.report.findings import Findings
+    from rtdd.report.report_data import ReportData
 
 
 class Result:
@@ -193,16 +193,16 @@ class Result:
 
         return figures.make(self._findings())
 
-    def _findings(self) -> "Findings":
+    def _findings(self) -> "ReportData":
         """By way of the files, so that a report shows the same whichever way it is made."""
-        from rtdd.report import findings
+        from rtdd.report import report_data
 
         if not len(self._relocation.rows):
             raise RtddError(f"no event was relocated; {reporting.main_reason(self._relocation)}")
         with tempfile.TemporaryDirectory() as folder:
             with Output(Path(folder)) as output:
                 writing.write_locations(output, self._relocation, self._log)
-            return replace(findings.read(Path(folder)), name="Relocation")
+            return replace(report_data.read(Path(folder)), name="Relocation")
 
     def __str__(self) -> str:
         return reporting.summary(self._relocation)

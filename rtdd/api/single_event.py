@@ -50,7 +50,7 @@ class Relocator:
         chosen = replace(chosen, profile=chosen.profile.model_copy(update={"region": ()}))
         if reference is not None and not isinstance(reference, Catalog):
             reference = read_catalog(reference, database=chosen.site.database)
-        stores = sources.stores_of(None, None, chosen.site.database)
+        stores = sources.extra_sources_of(None, None, chosen.site.database)
         self._route = routing.Route(chosen, None if reference is None else reference._tables, stores, waveforms)
         self._files = reference._files if reference is not None else self._route.files
         self._stores = routing.with_reference_stations(stores, [self._route])

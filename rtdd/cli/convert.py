@@ -4,7 +4,7 @@ import argparse
 import logging
 
 from rtdd.cli.console import SUMMARY, Console
-from rtdd.cli.tasks import chosen_job, chosen_settings
+from rtdd.cli.options import chosen_job, chosen_settings
 from rtdd.support.parallel import threads
 from rtdd.workflows.convert import convert
 from rtdd.workflows.inputs.sources import split_paths

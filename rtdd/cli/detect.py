@@ -14,7 +14,7 @@ from rtdd.support.parallel import threads
 from rtdd.workflows.checkpoint import Checkpoint
 from rtdd.workflows.detection import run
 from rtdd.workflows.inputs import models, sources
-from rtdd.workflows.inputs.catalogs import ExtraSources
+from rtdd.workflows.inputs.extra_sources import ExtraSources
 from rtdd.workflows.relocate import relocate_files
 from rtdd.workflows.steps.records import Options
 

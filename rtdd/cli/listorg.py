@@ -10,7 +10,7 @@ from rtdd.cli.flags.commands import ORIGIN_FILTERS
 from rtdd.formats.text.timestamps import parse_moment
 from rtdd.profile import loader
 from rtdd.support.errors import InputError, shown
-from rtdd.workflows.inputs.sources import stores_of
+from rtdd.workflows.inputs.sources import extra_sources_of
 from rtdd.workflows.listorg import list_origins
 
 
@@ -32,7 +32,7 @@ def execute(options: argparse.Namespace, console: Console) -> None:
     types = None if options.ev_type is None else _items(options.ev_type, "type")
     criteria = Criteria(begin, end, modified, types, options.org_type, included, excluded, _area(options.area))
     url = options.database or ("" if options.ep else loader.load("default", options.config_file).site.database)
-    list_origins(stores_of(options.ep, None, url), criteria, options.simple, sys.stdout.buffer, console.progress)
+    list_origins(extra_sources_of(options.ep, None, url), criteria, options.simple, sys.stdout.buffer, console.progress)
     sys.stdout.flush()
 
 

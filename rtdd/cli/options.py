@@ -12,7 +12,7 @@ from rtdd.profile.cfg import Assignment
 from rtdd.support.errors import InputError, shown
 
 if TYPE_CHECKING:
-    from rtdd.workflows.inputs.catalogs import ExtraSources
+    from rtdd.workflows.inputs.extra_sources import ExtraSources
     from rtdd.workflows.jobs import Job
     from rtdd.workflows.results.relocation import Relocation
 
@@ -34,9 +34,9 @@ def chosen_settings(options: argparse.Namespace, profile: str | None = None) -> 
 
 def chosen_sources(options: argparse.Namespace, settings: loader.Settings) -> "ExtraSources":
     """Where origins and stations are looked up: `--ep`, `--inventory-db`, and `-d` or the configured database."""
-    from rtdd.workflows.inputs.sources import stores_of
+    from rtdd.workflows.inputs.sources import extra_sources_of
 
-    return stores_of(options.ep, options.inventory_db, options.database or settings.site.database)
+    return extra_sources_of(options.ep, options.inventory_db, options.database or settings.site.database)
 
 
 def chosen_job(options: argparse.Namespace, source: str | list[str], folder: Path, settings: loader.Settings) -> "Job":

@@ -5,7 +5,7 @@ import logging
 from pathlib import Path
 
 from rtdd.cli.console import SUMMARY, Console
-from rtdd.report import findings, page
+from rtdd.report import page, report_data
 from rtdd.support.parallel import threads
 
 log = logging.getLogger(__name__)
@@ -21,7 +21,7 @@ def execute(options: argparse.Namespace, console: Console) -> None:
 def show(folder: Path, path: Path | None, figure_folder: Path | None, console: Console) -> list[Path]:
     """Draw a folder of results as a page at `path` and as figures, each if it has a place. Returns what was written."""
     console.progress("Drawing", 0, 1)
-    found, written = findings.read(folder), []
+    found, written = report_data.read(folder), []
     if path:
         page.write(found, path)
         written.append(path)

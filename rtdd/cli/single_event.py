@@ -11,7 +11,7 @@ from rtdd.profile.loader import Settings
 from rtdd.support.errors import InputError, RtddError
 from rtdd.support.parallel import threads
 from rtdd.workflows.inputs import bulletins, sources
-from rtdd.workflows.inputs.catalogs import ExtraSources
+from rtdd.workflows.inputs.extra_sources import ExtraSources
 from rtdd.workflows.results import origins, reporting, writing
 from rtdd.workflows.single_event import routing
 from rtdd.workflows.single_event.routing import Route

@@ -11,8 +11,6 @@ from rtdd.profile import loader
 from rtdd.profile.printing import as_profile
 from rtdd.support.errors import InputError
 
-__all__ = ["chosen_job", "chosen_settings", "execute"]
-
 log = logging.getLogger(__name__)
 
 

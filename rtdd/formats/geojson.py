@@ -11,7 +11,7 @@ import numpy as np
 
 from rtdd.catalog.tables import Events
 from rtdd.formats.output import Output
-from rtdd.formats.results import plain
+from rtdd.formats.results import json_ready
 from rtdd.formats.text.render import as_strings
 from rtdd.formats.writers import EventWriter, Writer
 from rtdd.support.arrays import Floats
@@ -22,11 +22,11 @@ def text(events: Events, figures: Mapping[str, Floats]) -> Iterator[bytes]:
     columns = {
         "id": events.id.tolist(),
         "time": as_strings(events.time),
-        "depth": plain(events.place[:, 2]),
-        "magnitude": plain(events.magnitude),
+        "depth": json_ready(events.place[:, 2]),
+        "magnitude": json_ready(events.magnitude),
     }
     columns |= {
-        name: plain(values.astype(int) if name == "cluster" and np.isfinite(values).all() else values)
+        name: json_ready(values.astype(int) if name == "cluster" and np.isfinite(values).all() else values)
         for name, values in figures.items()
     }
     yield b'{"type": "FeatureCollection", "features": ['

@@ -39,7 +39,7 @@ def read_events(path: Path) -> tuple[Events, dict[str, Floats]]:
 
 def record_text(record: dict[str, Any]) -> str:
     """The text of `reloc-run.json`, with the version of its layout."""
-    return json.dumps({"version": RECORD_VERSION, **plain(record)}, ensure_ascii=False, allow_nan=False) + "\n"
+    return json.dumps({"version": RECORD_VERSION, **json_ready(record)}, ensure_ascii=False, allow_nan=False) + "\n"
 
 
 def read_record(path: Path) -> dict[str, Any]:
@@ -55,12 +55,12 @@ def read_record(path: Path) -> dict[str, Any]:
     return record
 
 
-def plain(value: Any) -> Any:
+def json_ready(value: Any) -> Any:
     """A value as JSON can hold it: lists for arrays, nine significant digits, and None for an unknown number."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, dict):
-        return {key: plain(item) for key, item in value.items()}
+        return {key: json_ready(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
+        return [json_ready(item) for item in value]
     return (float(f"{value:.9g}") if np.isfinite(value) else None) if isinstance(value, float) else value

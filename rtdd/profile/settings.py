@@ -9,6 +9,7 @@ from typing import Annotated, Any, Final, Literal, Self
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from rtdd.catalog.pick_rules import PickRules
+from rtdd.profile.model_names import MODEL_KINDS
 
 
 def _one_or_two(values: tuple[float, ...]) -> tuple[float, ...]:
@@ -34,8 +35,6 @@ Auto = Literal["auto"]
 Fitted = Annotated[tuple[Positive | Auto, ...], AfterValidator(_one_or_two)]
 Capitals = BeforeValidator(str.upper)
 Texts = tuple[str, ...]
-
-TABLE_TYPES = ("homogeneous", "layered", "simul2000", "LOCSAT", "libtau", "TauP", "NLLGrid", "NonLinLoc")
 
 
 def ramp_value(ramp: tuple[float, ...], iteration: int, iterations: int) -> float:
@@ -348,10 +347,10 @@ class Solver(Section):
 
 
 def _table_type(text: str) -> str:
-    for name in TABLE_TYPES:
+    for name in MODEL_KINDS:
         if text.lower() == name.lower():
             return name
-    raise ValueError(f"expected one of {', '.join(TABLE_TYPES)}")
+    raise ValueError(f"expected one of {', '.join(MODEL_KINDS)}")
 
 
 class Profile(Section):

@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
 from rtdd.formats.output import Output
-from rtdd.report.findings import Findings
 from rtdd.report.projection import along_and_across
+from rtdd.report.report_data import ReportData
 from rtdd.support.arrays import Floats
 
 _WIDTH_IN = 7.2
@@ -30,14 +30,14 @@ _DEPTH_COLOURS = ListedColormap(mpl.colormaps["viridis"](np.linspace(0.88, 0, 25
 _MOST_VECTOR_POINTS = 20_000
 
 
-def make(found: Findings) -> dict[str, Figure]:
+def make(found: ReportData) -> dict[str, Figure]:
     """The figures `map` and `sections`, and `residuals` if the results have any."""
     with mpl.rc_context(_STYLE):
         figures = {"map": _map(found), "sections": _sections(found), "residuals": _residuals(found)}
     return {name: figure for name, figure in figures.items() if figure is not None}
 
 
-def write(found: Findings, folder: Path) -> list[Path]:
+def write(found: ReportData, folder: Path) -> list[Path]:
     """Write each figure into the folder as PDF and PNG, and return the files."""
     with Output(folder) as output, mpl.rc_context(_STYLE):
         for name, figure in make(found).items():
@@ -47,7 +47,7 @@ def write(found: Findings, folder: Path) -> list[Path]:
     return output.paths
 
 
-def _stages(found: Findings) -> dict[str, Floats]:
+def _stages(found: ReportData) -> dict[str, Floats]:
     places = zip(_STAGES, (found.start, found.events.place), strict=True)
     return {stage: found.projection.local(place) for stage, place in places if place is not None}
 
@@ -64,7 +64,7 @@ def _at_least(limits: Floats, span: float) -> Floats:
     return limits.mean() + np.array([-0.5, 0.5]) * max(float(np.ptp(limits)), span)
 
 
-def _dots(axes: Any, x: Floats, y: Floats, depth: Floats, found: Findings) -> Any:
+def _dots(axes: Any, x: Floats, y: Floats, depth: Floats, found: ReportData) -> Any:
     low, high = np.percentile(found.events.place[:, 2] * found.projection.per_km, [1, 99])
     size = float(np.clip(250 / len(x) ** 0.65, 0.2, 25))
     axes.set_aspect("equal")
@@ -81,7 +81,7 @@ def _dots(axes: Any, x: Floats, y: Floats, depth: Floats, found: Findings) -> An
     )
 
 
-def _map(found: Findings) -> Figure:
+def _map(found: ReportData) -> Figure:
     stages, unit = _stages(found), found.projection.unit
     east, north, _ = _limits(stages)
     east, north = _at_least(east, 0.6 * np.ptp(north)), _at_least(north, 0.5 * np.ptp(east))
@@ -104,7 +104,7 @@ def _map(found: Findings) -> Figure:
     return figure
 
 
-def _sections(found: Findings) -> Figure:
+def _sections(found: ReportData) -> Figure:
     stages, unit = (
         {stage: along_and_across(points, found.strike) for stage, points in _stages(found).items()},
         found.projection.unit,
@@ -131,7 +131,7 @@ def _sections(found: Findings) -> Figure:
     return figure
 
 
-def _residuals(found: Findings) -> Figure | None:
+def _residuals(found: ReportData) -> Figure | None:
     record, unit, per_km = found.record, found.projection.unit, found.projection.per_km
     kinds = [key for key in ("histogram", "residualBySeparation", "coefficientBySeparation") if record.get(key)]
     kinds += ["rms"] * ({"startRms", "finalRms"} <= found.figures.keys())

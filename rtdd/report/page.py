@@ -3,15 +3,15 @@
 from pathlib import Path
 
 from rtdd.formats.output import Output
-from rtdd.formats.results import plain
+from rtdd.formats.results import json_ready
 from rtdd.report import summary
-from rtdd.report.findings import Findings
 from rtdd.report.rendering import map_data, packed, render
+from rtdd.report.report_data import ReportData
 
 NAME = "report.html"
 
 
-def write(found: Findings, path: Path) -> None:
+def write(found: ReportData, path: Path) -> None:
     """Write the report, which opens in a browser with no network."""
     projection, events = found.projection, found.events
     data = {
@@ -26,7 +26,7 @@ def write(found: Findings, path: Path) -> None:
         "strike": found.strike,
         "rmsS": [packed(found.figures.get(name)) for name in ("startRms", "finalRms")],
         "record": {key: value for key, value in found.record.items() if key != "settings"},
-        "byStation": plain(found.by_station),
+        "byStation": json_ready(found.by_station),
     }
     text = render(
         "report.html",

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from rtdd.report.findings import Findings
 from rtdd.report.rendering import Card, Table
+from rtdd.report.report_data import ReportData
 from rtdd.support.arrays import Floats
 from rtdd.support.errors import counted
 from rtdd.workflows.results.reporting import figure
@@ -11,13 +11,13 @@ from rtdd.workflows.results.reporting import figure
 _CLUSTERS_SHOWN = 12
 
 
-def headline(found: Findings) -> str:
+def headline(found: ReportData) -> str:
     """How many events were relocated, with a percentage that is rounded down so that 100 means all."""
     done, total = len(found.events), len(found.events) + sum(found.reasons.values())
     return f"Relocated {done:,} of {counted(total, 'event')} ({np.floor(1000 * done / total) / 10:g}%)"
 
 
-def cards(found: Findings) -> list[Card]:
+def cards(found: ReportData) -> list[Card]:
     """The boxes above the plots, in their order on the page."""
     reasons = [(reason, f"{count:,}") for reason, count in found.reasons.items()]
     made = [
@@ -36,7 +36,7 @@ def _percentile(values: Floats, share: float) -> str:
     return figure(1000 * float(np.nanpercentile(values, share))) if np.isfinite(values).any() else "–"
 
 
-def _residuals(found: Findings) -> Card:
+def _residuals(found: ReportData) -> Card:
     rows = []
     if mad_s := found.record.get("iterations", {}).get("madS"):
         rows.append(
@@ -49,7 +49,7 @@ def _residuals(found: Findings) -> Card:
     return Card("Residuals", Table("residuals", ("", "Before (ms)", "After (ms)"), rows))
 
 
-def _errors(found: Findings) -> Card | None:
+def _errors(found: ReportData) -> Card | None:
     if found.errors_km is None:
         return None
     rows = [
@@ -63,7 +63,7 @@ def _errors(found: Findings) -> Card | None:
     return Card("Errors, one sigma", Table("errors", ("", "East (m)", "North (m)", "Depth (m)"), rows), note=note)
 
 
-def _shifts(found: Findings) -> Card | None:
+def _shifts(found: ReportData) -> Card | None:
     if found.shifts_km is None:
         return None
     numbers, member, sizes = np.unique(found.cluster, return_inverse=True, return_counts=True)

@@ -10,12 +10,12 @@ import numpy as np
 
 from rtdd.catalog.inventory import Inventory
 from rtdd.catalog.tables import Catalog
-from rtdd.formats.results import plain
+from rtdd.formats.results import json_ready
 from rtdd.formats.xml.stream import XmlFile
 from rtdd.service.store import PICKS, WAVEFORMS, Row, Store, retry_wait_s
 from rtdd.support.errors import InputError, RtddError
 from rtdd.workflows.inputs import bulletins, sources
-from rtdd.workflows.inputs.catalogs import ExtraSources
+from rtdd.workflows.inputs.extra_sources import ExtraSources
 from rtdd.workflows.results.origins import NewOrigins
 from rtdd.workflows.single_event import routing
 from rtdd.workflows.single_event.routing import Route, SingleRelocation
@@ -133,7 +133,7 @@ class Worker:
                     strict=True,
                 )
             ),
-            **dict(zip(("error_east", "error_north", "error_depth", "rms"), plain(figures), strict=True)),
+            **dict(zip(("error_east", "error_north", "error_depth", "rms"), json_ready(figures), strict=True)),
             **dict(zip(("pick_equations", "correlation_equations"), solution.equations, strict=True)),
             "neighbours": solution.neighbours.tolist(),
         }

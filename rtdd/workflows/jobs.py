@@ -12,7 +12,7 @@ from rtdd.support.errors import InputError, counted
 from rtdd.support.progress import Progress
 from rtdd.support.text import is_xml
 from rtdd.workflows.inputs import sources
-from rtdd.workflows.inputs.catalogs import ExtraSources
+from rtdd.workflows.inputs.extra_sources import ExtraSources
 from rtdd.workflows.inputs.sources import Paths
 
 if TYPE_CHECKING:
@@ -36,12 +36,12 @@ def correlator_for(job: Job, waveforms: Any, files: list[Path], progress: Progre
     if waveforms is None and not files and job.settings.profile.correlation.enable is not True:
         return None
     from rtdd.formats.scrtdd import xcorr
-    from rtdd.workflows.xcorr.correlator import PARTIAL, prepare
+    from rtdd.workflows.xcorr.correlator import PARTIAL, correlator_from_settings
 
     # The run's own output may be named before there is one, so that one command serves for every run.
     own = (job.folder / xcorr.NAME).with_suffix(".parquet" if job.parquet else ".csv").absolute()
     files = [path for path in files if path.exists() or path.absolute() != own or waveforms is None]
-    correlator = prepare(job.settings, waveforms, files, progress)
+    correlator = correlator_from_settings(job.settings, waveforms, files, progress)
     return correlator and replace(correlator, stores=job.stores, partial=job.folder / PARTIAL)
 
 

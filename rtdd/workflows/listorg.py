@@ -8,11 +8,11 @@ from rtdd.catalog.observatory import origin_selection
 from rtdd.catalog.observatory.origin_selection import Criteria
 from rtdd.formats.scrtdd import origin_list
 from rtdd.formats.text.render import CsvWriter
-from rtdd.formats.xml.bulletin_columns import gather
+from rtdd.formats.xml.bulletin_columns import gather_tables
 from rtdd.support.errors import InputError, counted
 from rtdd.support.progress import Progress
 from rtdd.workflows.inputs import bulletins
-from rtdd.workflows.inputs.catalogs import ExtraSources
+from rtdd.workflows.inputs.extra_sources import ExtraSources
 
 log = logging.getLogger(__name__)
 
@@ -21,12 +21,12 @@ def list_origins(stores: ExtraSources, criteria: Criteria, ids_alone: bool, file
     """Write a CSV row for each event that meets the criteria, or with `ids_alone` just its origin's id."""
     if stores.events:
         batches = chain.from_iterable(bulletins.open_xml(path).fields(progress) for path in stores.events)
-        bulletin, _ = gather(fields for fields in batches if fields.kind not in ("pick", "arrival", "station"))
+        bulletin, _ = gather_tables(fields for fields in batches if fields.kind not in ("pick", "arrival", "station"))
     elif stores.database:
         from rtdd.database.seiscomp import reading
 
         with bulletins.open_database(stores.database).session() as session:
-            bulletin, _ = gather(
+            bulletin, _ = gather_tables(
                 reading.events_between(session, criteria.begin, criteria.end, criteria.choice != "preferred")
             )
     else:

@@ -6,15 +6,15 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from rtdd.cli.arguments import convert_parser
 
 import rtdd
-from rtdd.cli.arguments import convert_parser
 from rtdd.formats import registry
 from rtdd.formats.registry import Format
 from rtdd.profile import loader
 from rtdd.support.progress import silent
 from rtdd.workflows.convert import convert
-from rtdd.workflows.inputs.sources import stores_of
+from rtdd.workflows.inputs.sources import extra_sources_of
 from rtdd.workflows.jobs import Job
 from tests.formats import toy_format
 
@@ -24,7 +24,7 @@ def toy(monkeypatch, folder):
     """The scene in the folder `toy`, written by a format that the table has gained."""
     line = Format(toy_format.__name__, reads="text", writes=("toy",))
     monkeypatch.setattr(registry, "FORMATS", [line, *registry.FORMATS])
-    job = Job(folder, stores_of(None, None, None), Path("toy"), loader.load("default", None, []))
+    job = Job(folder, extra_sources_of(None, None, None), Path("toy"), loader.load("default", None, []))
     assert "Converted 30 events" in convert(job, "toy", None, [], None, silent)
 
 

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from rtdd.profile import settings
 from rtdd.profile.model_names import MODEL_KINDS, ModelKind, kind_of
 from rtdd.traveltime.homogeneous import Homogeneous
 from rtdd.traveltime.interface import Blurrable
@@ -37,7 +36,6 @@ def toy_kind(tmp_path, monkeypatch):
     (tmp_path / "toy.py").write_text(TOY_MODULE)
     monkeypatch.setattr(model_kinds, "__path__", [*model_kinds.__path__, str(tmp_path)])
     monkeypatch.setitem(MODEL_KINDS, "Toy", ModelKind("toy", file_name=r".+\.toy", opening=rb"\ATOY "))
-    monkeypatch.setattr(settings, "TABLE_TYPES", MODEL_KINDS)
     yield
     sys.modules.pop(f"{model_kinds.__name__}.toy", None)
 

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from rtdd.cli.flags.parser import FIGURES_HELP, REFERENCE_HELP, WAVEFORMS_HELP, Parser, positive
+from rtdd.formats import registry
 
 ORIGIN_FILTERS = ("status", "author", "method", "agency")
 
@@ -37,7 +38,7 @@ def convert_parser() -> Parser:
         "--to",
         required=True,
         type=str.lower,
-        choices=("csv", "parquet", "hypodd", "growclust", "scml", "quakeml", "geojson"),
+        choices=registry.writable(),
     )
     parser.add_argument(
         "--output", required=True, type=Path, metavar="PATH", help="the folder to write; for XML and GeoJSON, the file"

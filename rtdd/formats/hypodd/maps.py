@@ -33,14 +33,14 @@ _OPTIONAL = Quantity("a number, or nothing", optional=True)
 
 
 @dataclass(frozen=True)
-class Names:
+class ShortNames:
     """The short numbers and labels under which another program knows a catalog's events and stations."""
 
     numbers: Labels
     labels: Labels
 
     @classmethod
-    def of(cls, catalog: Catalog, digits: int, letters: int) -> "Names":
+    def of(cls, catalog: Catalog, digits: int, letters: int) -> "ShortNames":
         """Names of at most so many digits and letters. Ids and codes stay as they are if all of them fit."""
         ids, codes = catalog.events.id.tolist(), catalog.stations.codes
         if not all(re.fullmatch(f"[1-9][0-9]{{0,{digits - 1}}}", name) for name in ids):
@@ -53,7 +53,7 @@ class Names:
         return cls(Labels.of(ids), Labels.of(f"S{number + 1}" for number in range(len(stations))))
 
 
-def write_names(output: Output, catalog: Catalog, names: Names, folder: str = "") -> None:
+def write_names(output: Output, catalog: Catalog, names: ShortNames, folder: str = "") -> None:
     """Write the event map and the station map. `folder` is a prefix for their names."""
     events = catalog.events
     output.csv(
@@ -62,7 +62,7 @@ def write_names(output: Output, catalog: Catalog, names: Names, folder: str = ""
     output.csv(folder + STATION_MAP, {"label": names.labels, **triplet.code_columns(catalog.stations.codes)})
 
 
-def write(output: Output, catalog: Catalog, names: Names) -> None:
+def write(output: Output, catalog: Catalog, names: ShortNames) -> None:
     """Write all three maps. That of the picks keeps their uncertainties and channels."""
     write_names(output, catalog, names)
     picks = triplet.pick_columns(catalog)

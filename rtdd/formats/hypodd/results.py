@@ -37,7 +37,7 @@ class Located(Table):
 
 
 @dataclass(frozen=True)
-class Usage(Table):
+class DataUsage(Table):
     """How many differential times each event or station has, and how well they fit."""
 
     counts: Floats
@@ -72,7 +72,7 @@ def _cluster(count: int, number: int) -> Column:
     return Numbers(np.full(count, number), 0, 3)
 
 
-def located_text(located: Located, cluster: int, decimals: int, usage: Usage | None = None) -> Iterator[Array]:
+def located_text(located: Located, cluster: int, decimals: int, usage: DataUsage | None = None) -> Iterator[Array]:
     """The lines of a .loc or .reloc file. The first has 2 `decimals` of a second, and the second has 3 and `usage`."""
     listed = located.events
     year, *clock, second = listed.time.calendar(decimals)
@@ -91,7 +91,7 @@ def located_text(located: Located, cluster: int, decimals: int, usage: Usage | N
     return aligned([*columns, _cluster(len(located), cluster)])
 
 
-def station_text(listed: StationList, usage: Usage, cluster: int) -> Iterator[Array]:
+def station_text(listed: StationList, usage: DataUsage, cluster: int) -> Iterator[Array]:
     """The lines of a .sta file. DIST and AZ are zero, as in hypoDD."""
     place = np.column_stack([listed.stations.place[:, :2], np.zeros((len(listed), 2))])
     numbers = [*_fixed(place, 4, 9), *_fixed(usage.counts, 0, 7), *_fixed(np.nan_to_num(usage.rms_s), 4, 9)]

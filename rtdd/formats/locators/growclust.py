@@ -8,7 +8,7 @@ import numpy as np
 from rtdd.catalog.differential_times import DifferentialTimes
 from rtdd.catalog.tables import Events
 from rtdd.formats.hypodd import dtimes, phases
-from rtdd.formats.hypodd.maps import Maps, Names
+from rtdd.formats.hypodd.maps import Maps, ShortNames
 from rtdd.formats.output import Output
 from rtdd.formats.readers import EventReader, InputFile
 from rtdd.formats.text.render import Numbers, aligned, padded
@@ -64,7 +64,7 @@ def _read_events(file: InputFile) -> Events:
     return Maps(file.path.parent).events(listed.events)
 
 
-def _pick_differences(pairs: PickPairs, names: Names) -> DifferentialTimes:
+def _pick_differences(pairs: PickPairs, names: ShortNames) -> DifferentialTimes:
     """The pairs of picks as if they were correlation times with a coefficient of 1."""
     readings, (first, second) = pairs.selected.readings, pairs.links
     event = as_index(pairs.selected.listed.events.id.rows_in(names.numbers))[readings.event]
@@ -77,7 +77,7 @@ def _pick_differences(pairs: PickPairs, names: Names) -> DifferentialTimes:
 def _write(output: Output, export: Export) -> None:
     from rtdd.formats.locators import ph2dt
 
-    names, layers, times = Names.of(export.catalog, ID_DIGITS, LABEL_LETTERS), export.layers(), export.times
+    names, layers, times = ShortNames.of(export.catalog, ID_DIGITS, LABEL_LETTERS), export.layers(), export.times
     *_, pairs = ph2dt.pair(output, export, names)
     if times is None:
         log.warning("With no --differential-times, xcordata.txt holds differences of picks, with coefficients of 1")

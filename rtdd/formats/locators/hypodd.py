@@ -4,14 +4,14 @@ from pathlib import Path
 
 from rtdd.catalog.differential_times import DifferentialTimes
 from rtdd.formats.hypodd import control, dtimes, maps, phases, stations
-from rtdd.formats.hypodd.maps import Names
+from rtdd.formats.hypodd.maps import ShortNames
 from rtdd.formats.locators import ph2dt
 from rtdd.formats.output import Output
 from rtdd.formats.writers import Export, Writer
 
 
 def _write(output: Output, export: Export) -> None:
-    names, layers = Names.of(export.catalog, maps.HYPODD_ID_DIGITS, stations.LABEL_WIDTH), export.layers()
+    names, layers = ShortNames.of(export.catalog, maps.HYPODD_ID_DIGITS, stations.LABEL_WIDTH), export.layers()
     phase_file, station_list, pairs = ph2dt.pair(output, export, names)
     times, decimals = export.times or DifferentialTimes.none(), export.catalog.time_decimals()
     output.pieces("phase.dat", phases.text(phase_file, decimals))

@@ -8,7 +8,7 @@ from rtdd.catalog.arrivals import usable_arrivals
 from rtdd.catalog.columns import Labels
 from rtdd.formats.hypodd import maps, phases, stations
 from rtdd.formats.hypodd.events import EventList
-from rtdd.formats.hypodd.maps import Names
+from rtdd.formats.hypodd.maps import ShortNames
 from rtdd.formats.hypodd.phases import UNCERTAINTY_AT_FULL_WEIGHT_S, PhaseFile, Readings
 from rtdd.formats.hypodd.stations import StationList
 from rtdd.formats.output import Output
@@ -19,7 +19,7 @@ from rtdd.support.arrays import Array, Mask
 LIMITS = Limits(station_distance_km=500, separation_km=10, neighbours=20, strong_links=8, least_links=8, most_links=50)
 
 
-def pair(output: Output, export: Export, names: Names) -> tuple[PhaseFile, StationList, PickPairs]:
+def pair(output: Output, export: Export, names: ShortNames) -> tuple[PhaseFile, StationList, PickPairs]:
     """The usable picks and the stations under their short names, and their pairs. Also writes the maps of the names.
 
     A pick's weight is 0.02 s over its uncertainty, from 0.0001 to 1, and 1 if the uncertainty is unknown.

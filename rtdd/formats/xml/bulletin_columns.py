@@ -167,7 +167,7 @@ _BULLETIN = {
 _BUILDERS = _BULLETIN | {"station": _epochs}
 
 
-def gather(batches: Iterable[Fields]) -> tuple[bulletin.Bulletin, Inventory]:
+def gather_tables(batches: Iterable[Fields]) -> tuple[bulletin.Bulletin, Inventory]:
     """The bulletin and the inventory in some batches. Each is made compact as it comes, to save memory."""
     parts: dict[str, list[Any]] = defaultdict(list)
     for fields in batches:

@@ -12,7 +12,7 @@ from rtdd.support.arrays import Array, Floats, Index, Mask, Singles
 from rtdd.support.jit import inlined, kernel, signed
 
 
-class Tally(NamedTuple):
+class ArrivalSums(NamedTuple):
     """Sums over the equations that have weight, for each arrival and each event."""
 
     information: Floats
@@ -23,15 +23,15 @@ class Tally(NamedTuple):
     """For each event, those with weight: from picks, and from correlations."""
 
 
-def tally(system: System, weight: Singles, residual_s: Floats) -> Tally:
+def sum_by_arrival(system: System, weight: Singles, residual_s: Floats) -> ArrivalSums:
     """Sum the equations by arrival, from the weight of each equation and the residual of each arrival."""
-    sums = Tally(*np.zeros((2, len(system.arrivals))), np.zeros((len(system.events), 2), np.uint32))  # type: ignore[call-arg]
+    sums = ArrivalSums(*np.zeros((2, len(system.arrivals))), np.zeros((len(system.events), 2), np.uint32))  # type: ignore[call-arg]
     rows = weight, system.measures.lag_s, system.measures.correlated, residual_s
     parallel.divide(_tally, system.work, system.graph, system.links, rows, sums, cost=20)
     return sums
 
 
-def sandwich(system: System, gradient: Floats, sums: Tally, softness: float) -> Floats:
+def sandwich(system: System, gradient: Floats, sums: ArrivalSums, softness: float) -> Floats:
     """Each event's 4×4 covariance of east, north, down (km) and origin time (s), by the sandwich estimator.
 
     It is D⁻¹·(Σ score²·g·gᵀ)·D⁻¹·n/(n − 4) over the event's n arrivals, with D its own block (Huber, 1967; White,
@@ -81,7 +81,7 @@ def _add(
     event: int,
     sign: float,
     rows: tuple[Singles, Singles, Mask, Floats],
-    sums: Tally,
+    sums: ArrivalSums,
 ) -> None:
     weight, lag_s, correlated, residual_s = rows
     own: Array = links.arrival1 if sign > 0 else links.arrival2
@@ -102,7 +102,7 @@ def _tally(
     graph: Graph,
     links: Links,
     rows: tuple[Singles, Singles, Mask, Floats],
-    sums: Tally,
+    sums: ArrivalSums,
 ) -> None:
     """For events `low` to `high`, add w² and ±w²·(r₁ − r₂ − lag) to their arrivals, with + for a pair's first event."""
     for event in range(low, high):

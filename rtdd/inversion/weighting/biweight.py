@@ -85,7 +85,7 @@ class BiweightPolicy(Policy):
 
     def conclude(self, engine: Engine, last: Round) -> Conclusion:
         """Errors are exact if the solver can give them, and else come from each event's own residuals."""
-        sums = sandwich.tally(self._system, last.rows.weight, last.state.residual_s)
+        sums = sandwich.sum_by_arrival(self._system, last.rows.weight, last.state.residual_s)
         if exact := getattr(engine.solver, "covariances", None):
             covariance = exact(last.rows, last.normal, self._slope())
         else:

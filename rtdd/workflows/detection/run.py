@@ -64,7 +64,7 @@ class Search:
 
 
 @dataclass(frozen=True)
-class Detected:
+class ScanResult:
     """The result of a scan."""
 
     found: events.DetectedEvents
@@ -76,7 +76,7 @@ class Detected:
     def write(self, output: Output) -> None:
         """Write the detections, the unused templates, and the catalog and dt.cc with which to relocate them."""
         catalog = self.found.catalog
-        names = maps.Names.of(catalog, maps.HYPODD_ID_DIGITS, stations.LABEL_WIDTH)
+        names = maps.ShortNames.of(catalog, maps.HYPODD_ID_DIGITS, stations.LABEL_WIDTH)
         output.csv(DETECTIONS, self.found.columns)
         output.csv(UNUSED, self.unused)
         triplet.write(output, catalog)
@@ -95,7 +95,7 @@ class Detected:
 
 def detect(
     catalog: Catalog, search: Search, settings: Settings, progress: Progress, saves: Checkpoint | None = None
-) -> Detected:
+) -> ScanResult:
     """Scan continuous waveforms for events like the catalog's. With `saves`, an interrupted scan can be resumed."""
     profile, chosen, performance = settings.profile, settings.profile.detection, settings.site.performance
     if (waveforms := settings.site.record_stream or None if search.waveforms is None else search.waveforms) is None:
@@ -139,7 +139,7 @@ def detect(
     rest_ns = (catalog.events.time[np.array(made.event)].epoch_ns() % period_ns).tolist()
     peaks = [peak for peak in peaks if in_span(peak.sample * period_ns + rest_ns[peak.template])]
     found = events.events_from_peaks(catalog, arrivals, made, peaks, chosen.min_coefficient)
-    return Detected(found, unused, len(made.waveforms), len(found.catalog.events) - len(catalog.events))
+    return ScanResult(found, unused, len(made.waveforms), len(found.catalog.events) - len(catalog.events))
 
 
 def _scan(scan: Scan, segments: range, size: int, progress: Progress, saves: Checkpoint | None) -> list[Peak]:

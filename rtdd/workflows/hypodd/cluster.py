@@ -9,7 +9,7 @@ import numpy as np
 from rtdd.catalog.differential_times import DifferentialTimes, as_equations
 from rtdd.formats.hypodd import results
 from rtdd.formats.hypodd.control import Control
-from rtdd.formats.hypodd.results import Located, RayTable, Usage
+from rtdd.formats.hypodd.results import DataUsage, Located, RayTable
 from rtdd.formats.models.layers import LayerTable
 from rtdd.inversion.engine import Engine
 from rtdd.inversion.forward import Forward, State
@@ -144,21 +144,21 @@ class Cluster:
             variances = self._svd.inverse_diagonal * attempt.fit.variance(4 * int(attempt.present.sum()))
         return 1000 * _SIGMAS_IN_AN_ERROR * np.sqrt(variances[:, :3])
 
-    def event_usage(self, attempt: Attempt) -> Usage:
+    def event_usage(self, attempt: Attempt) -> DataUsage:
         """The numbers of data and the RMS residuals of each event that is left, in the event file's order."""
         return self._usage(attempt, self.system.arrivals.event, len(self.listed))[self.in_file_order(attempt.present)]
 
-    def station_usage(self, attempt: Attempt) -> Usage:
+    def station_usage(self, attempt: Attempt) -> DataUsage:
         """The numbers of data and the RMS residuals of every station in the station file."""
         usage = self._usage(attempt, self.system.arrivals.station, len(self._data.station_list))
         return replace(usage, counts=usage.counts / 2)  # both arrivals of an equation are at its station
 
-    def _usage(self, attempt: Attempt, owner: Array, count: int) -> Usage:
+    def _usage(self, attempt: Attempt, owner: Array, count: int) -> DataUsage:
         slot = 2 * owner + self.system.arrivals.wave
         counts = [np.bincount(slot, attempt.fit.count[:, kind], 2 * count).reshape(-1, 2) for kind in (1, 0)]
         totals = np.column_stack([of_kind.sum(axis=1) for of_kind in counts])
         squares = np.column_stack([np.bincount(owner, attempt.fit.squares[:, kind], count) for kind in (1, 0)])
-        return Usage(np.hstack(counts), np.sqrt(squares / np.where(totals > 0, totals, np.nan)))
+        return DataUsage(np.hstack(counts), np.sqrt(squares / np.where(totals > 0, totals, np.nan)))
 
     def residual_text(self, attempt: Attempt) -> Iterator[Array]:
         """The lines of `hypoDD.res`: the data that are left, in the order and direction of their files."""

@@ -18,7 +18,7 @@ from rtdd.catalog.observatory.public_ids import Ids
 from rtdd.catalog.tables import Catalog
 from rtdd.formats import registry
 from rtdd.formats.scrtdd import origin_list
-from rtdd.formats.xml.bulletin_columns import Fields, gather
+from rtdd.formats.xml.bulletin_columns import Fields, gather_tables
 from rtdd.formats.xml.markup import MadeUpIds
 from rtdd.formats.xml.stations import stations_beside
 from rtdd.formats.xml.stream import XmlFile, XmlSource
@@ -27,7 +27,7 @@ from rtdd.support.arrays import Ints
 from rtdd.support.errors import InputError, counted, shown
 from rtdd.support.progress import Progress, silent
 from rtdd.support.text import is_xml, read_utf8
-from rtdd.workflows.inputs.catalogs import ExtraSources
+from rtdd.workflows.inputs.extra_sources import ExtraSources
 
 if TYPE_CHECKING:
     from rtdd.database.seiscomp.connection import Database
@@ -93,7 +93,7 @@ def read(
             raise InputError(f"{lists[0]} is a list of origins; give -d URL or --ep FILE to look them up in")
         database = open_database(stores.database)
         batches, names = chain(batches, _stored(database, list(listed), progress)), database.name
-    bulletin, own = gather(batches)
+    bulletin, own = gather_tables(batches)
     from_bulletin.refuse_repeats(bulletin, names)
     if listed is not None:
         chosen: tuple[Ints, list[str]] = _listed_rows(bulletin, listed, names), []
@@ -116,18 +116,21 @@ def read(
 
 def read_inventory(sources: Sequence[Any]) -> Inventory:
     """One inventory from SCML, StationXML, ObsPy's objects, station files and database URLs. The first one wins."""
-    parts = [gather([])[1]]
+    parts = [gather_tables([])[1]]
     for source in sources:
         if isinstance(source, str):
             from rtdd.database.seiscomp import reading
 
             with open_database(source).session() as session:
-                name, inventory = session.source, gather(reading.inventory(session))[1]
+                name, inventory = session.source, gather_tables(reading.inventory(session))[1]
         elif isinstance(source, Path) and source.is_file() and not is_xml(source):
             name, inventory = str(source), Inventory.of_stations(registry.read_stations(source))
         else:
             reader = open_xml(source)
-            name, inventory = reader.file.name, gather(f for f in reader.fields(silent) if f.kind == "station")[1]
+            name, inventory = (
+                reader.file.name,
+                gather_tables(f for f in reader.fields(silent) if f.kind == "station")[1],
+            )
         if not len(inventory):
             raise InputError(f"{name}: found no station, expected an inventory")
         parts.append(inventory)

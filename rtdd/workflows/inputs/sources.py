@@ -14,7 +14,7 @@ from rtdd.formats.hypodd.stations import StationList
 from rtdd.support.errors import InputError, counted
 from rtdd.support.progress import Progress, silent
 from rtdd.support.text import is_xml
-from rtdd.workflows.inputs.catalogs import ExtraSources
+from rtdd.workflows.inputs.extra_sources import ExtraSources
 
 log = logging.getLogger(__name__)
 
@@ -45,7 +45,7 @@ def catalog_files(source: Paths) -> list[Path]:
     return [file for path in paths for file in (registry.find_in(path) if path.is_dir() else [path])]
 
 
-def stores_of(events: Any, inventory: Any, database: str | None) -> ExtraSources:
+def extra_sources_of(events: Any, inventory: Any, database: str | None) -> ExtraSources:
     """The extra sources that the user named. The first two are paths or ObsPy objects, or a URL for `inventory`."""
     if isinstance(inventory, str) and "://" in inventory and not inventory.startswith("file://"):
         return ExtraSources(_xml_sources(events), [inventory], database or "")

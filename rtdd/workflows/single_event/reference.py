@@ -22,7 +22,7 @@ from rtdd.support.arrays import Floats, Ints, as_index, differs_from_previous, j
 from rtdd.traveltime.interface import Model, Rays, TravelTimes
 from rtdd.waveforms.traces import Source
 from rtdd.workflows.inputs import models
-from rtdd.workflows.xcorr.sensors import Sensors
+from rtdd.workflows.xcorr.sensors import SensorGroups
 
 _ROUGH_WIDENING = 3
 
@@ -186,7 +186,7 @@ class Reference:
             as_index(shared.own),
             rows[count:],
         )
-        sensors = Sensors(
+        sensors = SensorGroups(
             small, arrivals, self.settings.profile.correlation, self._inventory, (rows >= count) | (not automatic)
         )
         lags = sensors.unmeasured(links)

@@ -18,7 +18,7 @@ from rtdd.support.arrays import Floats, Ints, Mask, rows_by_group
 from rtdd.support.errors import InputError, counted
 from rtdd.support.progress import Progress, counting, silent
 from rtdd.workflows.inputs import models, sources
-from rtdd.workflows.inputs.catalogs import ExtraSources
+from rtdd.workflows.inputs.extra_sources import ExtraSources
 from rtdd.workflows.results.relocation import Relocation
 from rtdd.workflows.single_event.reference import EventSolution, Reference
 from rtdd.workflows.xcorr import correlator
@@ -118,7 +118,7 @@ class Route:
             else source
         )
         self.files: list[Path] = [] if isinstance(source, Catalog) else sources.catalog_files(self._source)
-        self.correlator = correlator.prepare(settings, waveforms, [], progress)
+        self.correlator = correlator.correlator_from_settings(settings, waveforms, [], progress)
 
     @cached_property
     def reference(self) -> Reference:

@@ -30,9 +30,9 @@ from rtdd.support.progress import DETAIL, Progress, silent
 from rtdd.waveforms import filters
 from rtdd.waveforms.sources import open_source
 from rtdd.waveforms.traces import Source
-from rtdd.workflows.inputs.catalogs import ExtraSources
+from rtdd.workflows.inputs.extra_sources import ExtraSources
 from rtdd.workflows.xcorr.measurements import MeasuredCorrelations, sensor_columns
-from rtdd.workflows.xcorr.sensors import Sensors
+from rtdd.workflows.xcorr.sensors import SensorGroups
 
 log = logging.getLogger(__name__)
 
@@ -65,7 +65,7 @@ class Correlator:
 
         The profile's thresholds are applied last, to reused and new measurements alike.
         """
-        sensors = Sensors(catalog, arrivals, self.settings, self.orientations(catalog))
+        sensors = SensorGroups(catalog, arrivals, self.settings, self.orientations(catalog))
         note = xcorr.Note([], self.source.name if self.source else "", xcorr.pick_checksums(catalog))
         done = MeasuredCorrelations(catalog, arrivals, links, sensors.unmeasured(links), note, [], 0, {})
         for path in (*self._left_by_earlier_run(note), *self.files):
@@ -150,7 +150,7 @@ class Correlator:
             )
             log.warning("%s was made with other settings, and is used as it is: %s", path, listed)
 
-    def _measure(self, done: MeasuredCorrelations, sensors: Sensors, source: Source, progress: Progress) -> Mask:
+    def _measure(self, done: MeasuredCorrelations, sensors: SensorGroups, source: Source, progress: Progress) -> Mask:
         """Correlate the equations that are still unmeasured, and return which arrivals got a window."""
         links, found, decimals = done.links, np.zeros(len(done.arrivals), bool), done.catalog.time_decimals()
         work = [
@@ -218,7 +218,7 @@ def _measured(source: Source, task: sensor_pairs.SensorTask) -> sensor_pairs.Sen
     return sensor_pairs.measure(task, source)
 
 
-def prepare(
+def correlator_from_settings(
     settings: Settings, waveforms: Any, files: Sequence[Path], progress: Progress = silent
 ) -> Correlator | None:
     """The correlator that the profile and the given waveforms or files call for, or None if they call for none.
@@ -255,7 +255,7 @@ def _measuring_keys(settings: Correlation) -> dict[str, str]:
     return {key.name: format_value(key.value_in(settings)) for key in keys}
 
 
-def _by_sensor(done: MeasuredCorrelations, sensors: Sensors, found: Mask) -> Any:
+def _by_sensor(done: MeasuredCorrelations, sensors: SensorGroups, found: Mask) -> Any:
     links, lags, rows = done.links, done.lags, []
     picked, measured = np.zeros(len(found), bool), lags.measured
     for side in (links.arrival1, links.arrival2):

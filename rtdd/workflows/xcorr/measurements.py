@@ -15,7 +15,7 @@ from rtdd.catalog.differential_times import DifferentialTimes
 from rtdd.catalog.links import Links
 from rtdd.catalog.tables import Catalog
 from rtdd.formats.hypodd import dtimes, maps, stations
-from rtdd.formats.hypodd.maps import Names
+from rtdd.formats.hypodd.maps import ShortNames
 from rtdd.formats.output import Output
 from rtdd.formats.scrtdd import triplet, xcorr
 from rtdd.formats.scrtdd.pairs import PairRows
@@ -102,7 +102,7 @@ class MeasuredCorrelations:
             log.warning("%s is left as it is; `rtdd convert --xcorr %s --to hypodd` exports the new times", path, name)
         else:
             names, codes = (
-                Names.of(self.catalog, maps.HYPODD_ID_DIGITS, stations.LABEL_WIDTH),
+                ShortNames.of(self.catalog, maps.HYPODD_ID_DIGITS, stations.LABEL_WIDTH),
                 self.catalog.stations.codes,
             )
             size = output.pieces(

@@ -20,7 +20,7 @@ from rtdd.support.arrays import Index, Ints, Mask, as_index, rows_by_group
 
 
 @dataclass(frozen=True)
-class Sensors:
+class SensorGroups:
     """A catalog's arrivals in groups that can be correlated with each other.
 
     A group is the picks of one wave at one station, on channels with the same band and instrument letters.

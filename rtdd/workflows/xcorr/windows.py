@@ -18,9 +18,9 @@ from rtdd.support.progress import Progress
 from rtdd.waveforms import cache
 from rtdd.waveforms.traces import Source
 from rtdd.workflows.inputs import sources
-from rtdd.workflows.inputs.catalogs import ExtraSources
+from rtdd.workflows.inputs.extra_sources import ExtraSources
 from rtdd.workflows.xcorr.correlator import Correlator, waveform_source
-from rtdd.workflows.xcorr.sensors import Sensors
+from rtdd.workflows.xcorr.sensors import SensorGroups
 
 _FOLDER = "windows"
 
@@ -54,7 +54,7 @@ def load_windows(job: WindowJob, waveforms: str | None, dump: bool, progress: Pr
         check_output(job.folder, [], [])
     catalog = sources.read_catalog(sources.catalog_files(job.source), job.stores, progress)
     inventory = Correlator(profile.correlation, source, [], job.stores).orientations(catalog)
-    sensors = Sensors(catalog, usable_arrivals(catalog, profile.pick_rules), profile.correlation, inventory)
+    sensors = SensorGroups(catalog, usable_arrivals(catalog, profile.pick_rules), profile.correlation, inventory)
     counts = np.zeros(len(Outcome), np.int64)
     with Output(job.folder) as output:
         for number, (task, picks) in enumerate(sensors.tasks_without_pairs()):

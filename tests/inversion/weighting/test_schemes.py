@@ -6,7 +6,7 @@ import numpy as np
 
 import rtdd
 from rtdd.inversion.policy import Conclusion, Policy
-from rtdd.inversion.uncertainty.sandwich import sandwich, tally
+from rtdd.inversion.uncertainty.sandwich import sandwich, sum_by_arrival
 from rtdd.inversion.weighting.schemes import SCHEMES
 from rtdd.inversion.weights import Weights
 from rtdd.profile.settings import Solver
@@ -23,7 +23,7 @@ class EqualWeights(Policy):
         return Weights(self._weight, damping=0, held=(True,) * 3)
 
     def conclude(self, engine, last):
-        sums = tally(engine.system, last.rows.weight, last.state.residual_s)
+        sums = sum_by_arrival(engine.system, last.rows.weight, last.state.residual_s)
         return Conclusion(last.state, sandwich(engine.system, last.state.gradient, sums, 1), sums.equations)
 
 

@@ -14,7 +14,7 @@ from rtdd.inversion.policy import Conclusion, Policy
 from rtdd.inversion.sample import Sample
 from rtdd.inversion.start_ties import neighbour_sums
 from rtdd.inversion.system import System
-from rtdd.inversion.uncertainty.sandwich import tally
+from rtdd.inversion.uncertainty.sandwich import sum_by_arrival
 from rtdd.inversion.weighting.adaptive import constants, neighbourhood, noise
 from rtdd.inversion.weighting.adaptive.constraints import Constraints
 from rtdd.inversion.weighting.adaptive.correlation_noise import CorrelationNoise
@@ -200,7 +200,7 @@ class AdaptivePolicy(Policy):
 
     def conclude(self, engine: Engine, last: Round) -> Conclusion:
         """Errors are found where the events are. Then each cluster that floated is moved back to its depth."""
-        equations = tally(self._system, last.rows.weight, last.state.residual_s).equations
+        equations = sum_by_arrival(self._system, last.rows.weight, last.state.residual_s).equations
         covariance, data_error_km = self._covariances(engine, last.weights)
         final = self._constraints.moved_back(engine.forward, last.state)
         return Conclusion(final, covariance, equations, data_error_km, self._pick_noise_s, self._choices())

@@ -5,12 +5,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from rtdd.formats.registry import read_stations
-
 if TYPE_CHECKING:
     from rtdd.catalog.inventory import Inventory
-
-__all__ = ["ExtraSources", "read_stations"]
 
 
 @dataclass(frozen=True)

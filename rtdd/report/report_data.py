@@ -13,6 +13,7 @@ from rtdd.catalog.tables import Events, StationCodes
 from rtdd.formats import results
 from rtdd.formats.hypodd import results as hypodd
 from rtdd.formats.hypodd.maps import Maps
+from rtdd.formats.registry import read_stations
 from rtdd.formats.scrtdd import triplet
 from rtdd.formats.text.sheet import Layout, Sheet
 from rtdd.inversion.medians import group_medians
@@ -20,7 +21,6 @@ from rtdd.report.projection import LocalProjection
 from rtdd.support.arrays import Floats, Ints
 from rtdd.support.errors import InputError
 from rtdd.support.text import read_utf8
-from rtdd.workflows.inputs.catalogs import read_stations
 from rtdd.workflows.results.run_record import residual_record
 from rtdd.workflows.results.writing import NOT_RELOCATED
 
@@ -29,7 +29,7 @@ _RESIDUALS = Layout("phase", ("networkCode", "stationCode", "type"), ("locationC
 
 
 @dataclass(frozen=True)
-class Findings:
+class ReportData:
     """The relocated events, and whatever else their folder tells. What it does not tell is None or empty."""
 
     name: str
@@ -78,7 +78,7 @@ class Findings:
         return self.projection.trend(self.events.place[self.cluster == np.bincount(self.cluster).argmax()])
 
 
-def read(folder: Path) -> Findings:
+def read(folder: Path) -> ReportData:
     """Read a folder that holds `reloc-event.csv` or a hypoDD `.reloc` file. Raises InputError for any other."""
     if not folder.is_dir():
         raise InputError(f"{folder}: no such folder")
@@ -93,7 +93,7 @@ def _first(folder: Path, *patterns: str) -> Path | None:
     return next((path for pattern in patterns for path in sorted(folder.glob(pattern)) if path.stat().st_size), None)
 
 
-def _with_start(found: Findings, start: Events) -> Findings:
+def _with_start(found: ReportData, start: Events) -> ReportData:
     """Add the starting places, unless they lack one of the events: then they are those of another run."""
     row = found.events.id.rows_in(start.id)
     if (row < 0).any():
@@ -104,8 +104,8 @@ def _with_start(found: Findings, start: Events) -> Findings:
     )
 
 
-def _from_csv(folder: Path) -> Findings:
-    found = Findings(
+def _from_csv(folder: Path) -> ReportData:
+    found = ReportData(
         folder.resolve().name,
         *results.read_events(folder / "reloc-event.csv"),
         record=results.read_record(folder / results.RECORD),
@@ -150,9 +150,9 @@ def _station_residuals(path: Path) -> tuple[StationCodes, dict[str, Any] | None]
     }
 
 
-def _from_hypodd(path: Path) -> Findings:
+def _from_hypodd(path: Path) -> ReportData:
     folder, maps = path.parent, Maps(path.parent)
-    found = Findings(
+    found = ReportData(
         folder.resolve().name,
         maps.events(hypodd.read_events(path, data := read_utf8(path))),
         {},
@@ -172,11 +172,11 @@ def _from_hypodd(path: Path) -> Findings:
             / 1000
         )
         if np.isfinite(table).all(axis=1).any():
-            found.record.update(results.plain(residual_record([None, table[:, 1]], [None, table[:, 0]])))
+            found.record.update(results.json_ready(residual_record([None, table[:, 1]], [None, table[:, 0]])))
     return found
 
 
-def _with_hypodd_stations(found: Findings, data: bytes) -> Findings:
+def _with_hypodd_stations(found: ReportData, data: bytes) -> ReportData:
     """A station has a line for each cluster; that with most data is taken."""
     names, table = (
         [line.split()[0].decode() for line in data.splitlines() if line.strip()],
