@@ -36,6 +36,8 @@ def relocate(
     differential_times: FilePath | None = None,
     waveforms: "FilePath | obspy.Stream | None" = None,
     xcorr: FilePath | Sequence[FilePath] | None = None,
+    solve_model: bool | str | None = None,
+    checkerboard: bool = False,
     bootstrap: int = 0,
     jackknife: bool = False,
     seed: int = 1,
@@ -63,6 +65,9 @@ def relocate(
         waveforms: Waveforms to cross-correlate: an ObsPy `Stream`, or a source as the flag `-I` takes it, such as
             `"sdsarchive:///data/sds"`.
         xcorr: The `xcorr.csv` of an earlier run. Only the correlations that it lacks are measured.
+        solve_model: `True` to solve for the velocity model too, starting from the given one; `"1d"` to stop before 3-D
+            structure; `False` never to. By default that is done only if no model is given.
+        checkerboard: Whether to solve for the model and test its resolution with a checkerboard.
         bootstrap: The number of resampled runs from which further errors are estimated, or 0 for none.
         jackknife: Whether to estimate further errors by leaving out each station in turn.
         seed: The seed of the bootstrap's random numbers.
@@ -84,7 +89,9 @@ def relocate(
         result.write("out")
         ```
     """
-    chosen = load_settings(velocity_model, profile, config_file, settings)
+    chosen = load_settings(
+        velocity_model, profile, config_file, {**_solving(solve_model, checkerboard), **(settings or {})}
+    )
     times_file = None if differential_times is None else Path(differential_times)
     options = Options(sources.split_paths(clusters or []), times_file, diagnostics, progress or silent)
     options = replace(options, resampling=Resampling(bootstrap, jackknife, seed))
@@ -93,7 +100,7 @@ def relocate(
         if isinstance(velocity_model, pd.DataFrame):
             model = layers.from_sheet(dataframes.to_sheet(velocity_model, "velocity_model", layers.LAYOUT))
         else:
-            model = models.load_model(chosen)
+            model = models.load_model(chosen, may_solve=True)
         if not isinstance(catalog, Catalog):
             stores = sources.extra_sources_of(None, inventory, chosen.site.database)
             catalog = read_with(catalog, replace(stores, picks_optional=times_file is not None))
@@ -103,8 +110,20 @@ def relocate(
             correlator = correlator_from_settings(chosen, waveforms, sources.split_paths(xcorr or []), options.progress)
             stores = sources.extra_sources_of(None, inventory, chosen.site.database)
             options = replace(options, correlator=correlator and replace(correlator, stores=stores))
-        relocation = relocate_in_steps(Inputs(catalog._tables, model, chosen, options))
+        relocation = relocate_in_steps(
+            Inputs(catalog._tables, model, chosen, options, model_is_given=models.names_a_model(chosen))
+        )
         if not len(relocation.rows):
             reporting.log.warning("No event was relocated; %s", reporting.main_reason(relocation))
     files = [*catalog._files, *options.files, *models.model_files(chosen)]
     return Result(relocation, files, log_lines, diagnostics)
+
+
+def _solving(solve_model: bool | str | None, checkerboard: bool) -> dict[str, object]:
+    """The settings that these two arguments stand for."""
+    keys: dict[str, object] = {"velocityModel.checkerboard": True} if checkerboard else {}
+    if solve_model is not None or checkerboard:
+        keys["velocityModel.solve"] = (
+            solve_model if isinstance(solve_model, str) else "off" if solve_model is False else "3d"
+        )
+    return keys

@@ -22,6 +22,11 @@ def chosen_settings(options: argparse.Namespace, profile: str | None = None) -> 
     overrides = []
     if options.velocity_model is not None:
         overrides += loader.model_overrides(options.velocity_model, "--velocity-model")
+    checkerboard = getattr(options, "checkerboard", False)
+    if solve := getattr(options, "solve_model", None) or (checkerboard and "3d"):
+        overrides.append(loader.override("velocityModel.solve", solve, "--solve-model"))
+    if checkerboard:
+        overrides.append(loader.override("velocityModel.checkerboard", "true", "--checkerboard"))
     for text in options.set:
         key, equals, value = text.partition("=")
         if not equals:

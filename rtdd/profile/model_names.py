@@ -55,6 +55,7 @@ class ModelKind:
 MODEL_KINDS = {
     "homogeneous": ModelKind("homogeneous", argument=r"[-+\d.,;eE\s]+", is_at=lambda path: False),
     "layered": ModelKind("layered"),
+    "solved": ModelKind("solved", is_at=lambda path: _is_file(path / "model.json")),
     "simul2000": ModelKind("simul2000", argument=_WITH_ORIGIN),
     "LOCSAT": ModelKind("locsat", file_name=_LOCSAT_NAME, is_at=_has_locsat_tables),
     "libtau": ModelKind("taup"),

@@ -65,15 +65,19 @@ class Section(BaseModel):
 class ReferenceCatalog(Section):
     """The files of the catalog among whose events single events are placed."""
 
-    event_file: str = key("eventFile", "", "The event file, or alone a list of origin ids.")
-    phase_file: str = key("phaFile", "", "The phase file.")
-    station_file: str = key("stationFile", "", "The station file.")
+    event_file: str = key(
+        "eventFile", "", "The reference's event file. Without the other two files, it is a list of origin ids."
+    )
+    phase_file: str = key("phaFile", "", "The reference's phase file.")
+    station_file: str = key("stationFile", "", "The reference's station file.")
 
 
 class EventFiltering(Section):
     """How well an event must be linked to others for it to be relocated."""
 
-    min_phases: PositiveCount = key("minNumPhases", 8, "Usable phases that two events must share to be neighbours.")
+    min_phases: PositiveCount = key(
+        "minNumPhases", 8, "The number of usable phases that two events must share to be neighbours."
+    )
     min_neighbours: Count = key("minNumNeighbours", 4, "An event with fewer neighbours is not relocated.")
 
 
@@ -105,8 +109,8 @@ class PhaseFiltering(Section):
 
 _NEIGHBOURS = "The most neighbours that an event chooses. 0: no limit."
 _ELLIPSOIDS = (
-    "0 takes the nearest neighbours. More takes them in turn from this many nested shells and their 8 octants,"
-    " which spreads them out and suits poor starting locations."
+    "With 0, an event takes its nearest neighbours. With more, it takes them in turn from the 8 octants of this"
+    " many nested shells, which spreads them out and suits poor starting locations."
 )
 Ellipsoids = Annotated[int, Field(ge=0, le=100)]
 
@@ -118,8 +122,8 @@ class Neighbourhood(Section):
     max_distance_km: Positive | Auto = key(
         "maxNeighbourDistance",
         5.0,
-        "How far a neighbour may be, in km; with ellipsoids, twice this vertically."
-        " `auto` follows from the distances to stations and between events.",
+        "How far away a neighbour may be, in km. With ellipsoids, the vertical limit is twice this. `auto` follows"
+        " from the distances to the stations and between the events.",
     )
     ellipsoids: Ellipsoids = key("numEllipsoids", 0, _ELLIPSOIDS)
 
@@ -161,7 +165,7 @@ def _known_components(names: Texts) -> Texts:
 
 Components = Annotated[Texts, AfterValidator(_known_components)]
 _WINDOW_END = "The window's end, in seconds from the pick, or `auto`."
-_WINDOW_SCALING = "The window grows by this share of the travel time."
+_WINDOW_SCALING = "The window is lengthened by this fraction of the travel time."
 _COMPONENTS = (
     "Components in order of preference: Z, N, E, R, T, H (both horizontals) or L2 (the length of their vector)."
     " Empty: the pick's own channel."
@@ -172,7 +176,7 @@ class PWindow(Section):
     """The waveform window that is correlated about a P pick, and the lags that are accepted."""
 
     min_coefficient: Annotated[float, Field(ge=0, le=1)] = key(
-        "minCCCoef", 0.7, "The least coefficient at which a lag is used."
+        "minCCCoef", 0.7, "A lag is used only if its correlation coefficient is at least this."
     )
     start_s: float | Auto = key("winStart", -0.5, "The window's start, in seconds from the pick, or `auto`.")
     end_s: float | Auto = key("winEnd", 0.5, _WINDOW_END)
@@ -223,9 +227,14 @@ class Correlation(Section):
     min_peak_ratio: NotNegative = key(
         "minPeakRatio",
         0.0,
-        "A lag is ambiguous unless 1 − the next peak's coefficient is this many times 1 − its own. 0: off.",
+        "A lag is rejected as ambiguous unless 1 − c of the second-best peak is at least this many times 1 − c of"
+        " the best, where c is the coefficient. 0: off.",
     )
-    allow_reversed: bool = key("allowReversed", True, "Accept a lag whose coefficient is negative.")
+    allow_reversed: bool = key(
+        "allowReversed",
+        True,
+        "Accept a lag whose coefficient is negative, as when the two waveforms have opposite polarities.",
+    )
     p: PWindow = section("p-phase", "Correlation of P")
     s: SWindow = section("s-phase", "Correlation of S")
     filtering: WaveformFiltering = section("waveformFiltering", "Waveform processing")
@@ -234,28 +243,47 @@ class Correlation(Section):
 class Detection(Section):
     """The templates and thresholds of the matched filter of `rtdd detect`."""
 
-    threshold: Positive = key("threshold", 10.0, "A detection's stack is above this many times the stack's MAD.")
+    threshold: Positive = key(
+        "threshold", 10.0, "A detection needs a stack of coefficients that is this many times the stack's MAD."
+    )
     filter: str = key("filterString", AUTO, "A SeisComP filter. `auto`: three octaves, 2 to 16 Hz for data at 100 Hz.")
     rate_hz: Positive | Auto = key(
-        "samplingRate", AUTO, "Of the scan, in Hz. `auto`: about three times the filter's upper corner."
+        "samplingRate",
+        AUTO,
+        "The sampling rate of the scan, in Hz. `auto`: about three times the filter's upper corner.",
     )
     length_s: Positive | Auto = key(
-        "templateLength", AUTO, "Of each window, in seconds. `auto`: five periods of the filter's lower corner."
+        "templateLength",
+        AUTO,
+        "The length of each template window, in seconds. `auto`: five periods of the filter's lower corner.",
     )
-    lead_s: NotNegative | Auto = key("templateLead", AUTO, "Seconds of a window before its pick. `auto`: 0.4 periods.")
-    min_snr: NotNegative = key("minSNR", 2.0, "A template's window needs this many times the RMS before P.")
-    min_channels: PositiveCount = key("minChannels", 4, "The windows that a template needs, and a detection too.")
+    lead_s: NotNegative | Auto = key(
+        "templateLead", AUTO, "How long before its pick a window begins, in seconds. `auto`: 0.4 of those periods."
+    )
+    min_snr: NotNegative = key(
+        "minSNR", 2.0, "A template uses a window only if its RMS is this many times that of the noise before P."
+    )
+    min_channels: PositiveCount = key(
+        "minChannels", 4, "The number of windows that a template needs, and that a detection needs too."
+    )
     interval_s: Positive | Auto = key(
-        "minInterval", AUTO, "Origin times within so many seconds are one event. `auto`: four periods."
+        "minInterval",
+        AUTO,
+        "Detections whose origin times are within this many seconds are one event. `auto`: four periods.",
     )
     max_lag_s: Positive | Auto = key(
-        "maxDelay", AUTO, "The largest lag of a window against the stack, in seconds. `auto`: 0.3 periods."
+        "maxDelay",
+        AUTO,
+        "The largest lag of a single window against the peak of the stack, in seconds. `auto`: 0.3 periods.",
     )
     min_coefficient: Annotated[float, Field(ge=0, le=1)] = key(
         "minCCCoef", 0.5, "The least coefficient at which a window gives a pick and a lag."
     )
     chunk_s: Positive | Auto = key(
-        "chunkLength", AUTO, "About so many seconds are in memory for each thread. It changes no result."
+        "chunkLength",
+        AUTO,
+        "Each thread scans about this many seconds of data at a time. That sets the memory that is needed, and"
+        " changes no result.",
     )
 
 
@@ -281,12 +309,16 @@ class Solver(Section):
         (10.0, 5.0),
         "With `biweight`: a weight falls to zero at this many robust standard deviations of the residuals. 0: off.",
     )
-    damping: Ramp = key("dampingFactor", (0.01,), "Damps each step, with the columns scaled to unit length.")
+    damping: Ramp = key(
+        "dampingFactor",
+        (0.01,),
+        "The damping of each step, with the matrix's columns scaled to unit length. More damping gives smaller steps.",
+    )
     absolute_weight: Ramp = key(
         "absoluteLocationConstraint",
         (0.3,),
-        "The weight of each pick's own travel-time residual. 0: off. These rows carry"
-        " the model's error into the cluster's position.",
+        "The weight of the absolute travel times beside the double differences. 0: off. They carry the model's"
+        " error into the cluster's position.",
     )
     hold_centroid: bool = key(
         "holdCentroid",
@@ -297,14 +329,14 @@ class Solver(Section):
     float_depth: bool = key(
         "floatDepth",
         True,
-        "With `adaptive` and `holdCentroid`: solve each cluster at the depth that fits best, then move it back whole."
-        " That takes up part of the model's error.",
+        "With `adaptive` and `holdCentroid`: solve each cluster at the depth that fits best, and then move it back"
+        " as a whole. That absorbs part of the model's error.",
     )
     locate_first: bool | Auto = key(
         "locateFirst",
         AUTO,
-        "With `adaptive`: locate each event alone before pairing. `auto`: where the picks show the start to be far off,"
-        " or its depth is a placeholder.",
+        "With `adaptive`: locate each event alone before pairing. `auto`: only where the picks show that the"
+        " starting location is far off, or where its depth is a placeholder.",
     )
     min_depth_km: float | Auto = key(
         "minDepth",
@@ -313,17 +345,29 @@ class Solver(Section):
         " station, whichever is higher, unless most events begin above that.",
     )
     pick_noise_s: Fitted = key(
-        "pickNoise", (AUTO,), "With `adaptive`: the scale of P and of S picks' errors, in seconds."
+        "pickNoise", (AUTO,), "With `adaptive`: the noise of P picks and of S picks, in seconds. `auto` estimates it."
     )
-    correlation_noise_s: Fitted = key("correlationNoise", (AUTO,), "With `adaptive`: the same for correlation times.")
+    correlation_noise_s: Fitted = key(
+        "correlationNoise",
+        (AUTO,),
+        "With `adaptive`: the noise of P and of S correlation times, in seconds. `auto` estimates it.",
+    )
     outlier_scale: Annotated[float, Field(ge=1)] = key(
-        "outlierScale", 6.0, "With `adaptive`: a pick this many times its noise off loses another half of its weight."
+        "outlierScale",
+        6.0,
+        "With `adaptive`: the weight of a pick is halved again if its misfit is this many times the noise. A lower"
+        " value is harder on outliers.",
     )
     taper_km: Positive | Auto = key(
-        "taperDistance", AUTO, "With `adaptive`: the separation in km at which a pair of picks counts a ninth."
+        "taperDistance",
+        AUTO,
+        "With `adaptive`: the distance between two events, in km, at which their picks have a ninth of the full"
+        " weight. `auto` estimates it.",
     )
     start_scatter_km: Fitted = key(
-        "startScatter", (AUTO,), "With `adaptive`: the horizontal and vertical errors of the starting locations, in km."
+        "startScatter",
+        (AUTO,),
+        "With `adaptive`: the horizontal and vertical errors of the starting locations, in km. `auto` estimates them.",
     )
     correlation_gain: NotNegative = key(
         "xcorrWeightScaler",
@@ -336,14 +380,40 @@ class Solver(Section):
     tolerance: Annotated[float, Field(ge=1e-14, le=0.1)] = key(
         "tolerance",
         1e-6,
-        "An iterative solver stops when the scaled gradient is this share of the residuals' norm."
-        " At most 1e-6 counts for clusters of up to 200 events.",
+        "An iterative solver stops when the scaled gradient has fallen to this fraction of the residuals' norm."
+        " Clusters of up to 200 events use 1e-6 if that is smaller.",
     )
 
     @property
     def floats(self) -> bool:
         """Whether a cluster may change its depth while it is solved, to be moved back as a whole at the end."""
         return self.weighting == "adaptive" and self.hold_centroid and self.float_depth
+
+
+class ModelSolving(Section):
+    """Whether the velocity model is solved for, and the choices that held-out data would otherwise make."""
+
+    solve: Annotated[Literal["auto", "off", "1d", "3d"], BeforeValidator(str.lower)] = key(
+        "solve",
+        AUTO,
+        "`3d`: solve for a 1-D model, station terms and 3-D structure. `1d`: without the last. `auto`: `3d` if no model"
+        " is given and the weighting is `adaptive`, and otherwise `off`. `--solve-model` sets it.",
+    )
+    stage: Annotated[Literal["auto", "layers", "terms", "grid"], BeforeValidator(str.lower)] = key(
+        "stage", AUTO, "The stage to end with. `auto`: the last one that predicts held-out data better."
+    )
+    spacing_km: Positive | Auto = key(
+        "gridSpacing", AUTO, "The distance between the grid's nodes in map view, in km. It widens beyond the events."
+    )
+    anomaly_size: Annotated[float, Field(gt=0, le=0.5)] | Auto = key(
+        "anomalySize",
+        AUTO,
+        "The expected size of 3-D anomalies, as a share of Vp. A smaller one smooths and damps more.",
+    )
+    fixed_events: Texts = key(
+        "fixedEvents", (), "The ids of shots or blasts, which are held at their listed places. Origin times stay free."
+    )
+    checkerboard: bool = key("checkerboard", False, "Test the grid's resolution. `--checkerboard` sets it.")
 
 
 def _table_type(text: str) -> str:
@@ -370,7 +440,10 @@ class Profile(Section):
         " for `simul2000`, `FILE,LAT3D,LON3D,ROT3D`.",
     )
     p_and_s_tables_only: bool = key(
-        "PSTableOnly", True, "Use the first P or S arrival whatever a pick's label. False: the table of that label."
+        "PSTableOnly",
+        True,
+        "Compare each pick with the first P or S arrival, whatever its label. If false, compare it with the phase"
+        " that its label names.",
     )
     p_labels: Texts = key("P-Phases", ("P", "Pg", "Pn"), "The pick labels that are used as P.")
     s_labels: Texts = key("S-Phases", ("S", "Sg", "Sn"), "The pick labels that are used as S.")
@@ -386,18 +459,26 @@ class Profile(Section):
         "Bounds of the classes of pick uncertainty, in seconds. Each class has half the weight of the one before;"
         " a pick at or beyond the last bound, or with no uncertainty, has half that of the last class.",
     )
-    automatic_p_label: str = key("automaticOriginP", "", "The catalog's label that an automatic origin's P pairs with.")
-    automatic_s_label: str = key("automaticOriginS", "", "The catalog's label that an automatic origin's S pairs with.")
+    automatic_p_label: str = key(
+        "automaticOriginP",
+        "",
+        "For single events: the reference's label, such as Pg, that the P picks of an automatic origin pair with.",
+    )
+    automatic_s_label: str = key("automaticOriginS", "", "The same for the S picks of an automatic origin.")
     method_id: str = key("methodID", "RTDD", "The method named in relocated SeisComP origins.")
     region_type: Annotated[Literal["CIRCULAR", "RECTANGULAR"], Capitals] = key(
-        "regionType", "CIRCULAR", "The shape of the region whose single events take this profile."
+        "regionType", "CIRCULAR", "The shape of `region`: CIRCULAR or RECTANGULAR."
     )
     region: tuple[float, ...] = key(
-        "region", (), "CIRCULAR: latitude, longitude, radius in km. RECTANGULAR: south, west, north, east."
+        "region",
+        (),
+        "Single events in this region take this profile. A circle is latitude, longitude and radius in km, and a"
+        " rectangle is south, west, north and east. Empty: everywhere.",
     )
     pairing: Pairing = section("doubleDifferenceSystem", "")
     solver: Solver = section("solver", "Inversion")
     correlation: Correlation = section("crossCorrelation", "Cross-correlation")
+    model_solving: ModelSolving = section("velocityModel", "Solving for the velocity model")
     detection: Detection = section("detection", "Matched filtering")
     reference: ReferenceCatalog = section("catalog", "The reference catalog for single events")
 
@@ -437,7 +518,9 @@ class Performance(Section):
     """The service's wait for waveforms, and the waveform cache."""
 
     delay_s: NotNegative = key("delayTime", 10.0, "Seconds that the service waits for a new origin's waveforms.")
-    profile_life_s: float = key("profileTimeAlive", 600.0, "Has no effect: references stay loaded.")
+    profile_life_s: float = key(
+        "profileTimeAlive", 600.0, "Accepted for scrtdd's files, but ignored: rtdd keeps its reference catalogs loaded."
+    )
     cache_waveforms: bool = key(
         "cacheWaveforms",
         True,
@@ -452,11 +535,15 @@ class Performance(Section):
 class Site(Section):
     """The settings of a whole installation, which stand outside any profile: data sources and real-time filters."""
 
-    active_profiles: Texts = key("activeProfiles", (), "The profiles that single events choose from, in order.")
+    active_profiles: Texts = key(
+        "activeProfiles", (), "A single event takes the first of these profiles whose region holds it."
+    )
     automatic_origins: bool = key("automaticOrigins", True, "Relocate automatic origins in real time.")
     manual_origins: bool = key("manualOrigins", True, "Relocate manual origins in real time.")
     only_preferred_origins: bool = key("onlyPreferredOrigins", True, "Relocate only preferred origins in real time.")
-    accepted_authors: Texts = key("acceptedOriginAuthors", (), "Relocate only these authors' origins. Empty: all.")
+    accepted_authors: Texts = key(
+        "acceptedOriginAuthors", (), "Relocate only origins whose author begins with one of these. Empty: all."
+    )
     database: str = Field("", alias="database", description="The URL of the SeisComP database.", repr=False)
     record_stream: str = Field("", alias="recordstream", description="The URL of the waveform source.", repr=False)
     agency_id: str = key("agencyID", "", "The agency named in relocated origins.")

@@ -63,3 +63,16 @@ class Blurrable(Protocol):
     def blurred_times(self, sources: Floats, blur_km: Floats, receivers: Floats, rays: Rays) -> TravelTimes:
         """Like `Model.times`, but averaged over places `blur_km` above and below each source."""
         ...
+
+
+@runtime_checkable
+class Calibrated(Protocol):
+    """A model that was fitted to this network, so that absolute travel times in it can be trusted."""
+
+    def speeds_at(self, places: Floats) -> Floats:
+        """Rows of Vp and Vs in km/s, for rows of latitude, longitude and depth."""
+        ...
+
+    def location_errors_km(self, places: Floats) -> Floats:
+        """Rows of what the model's error adds to events at these places: one sigma on a map axis, and in depth."""
+        ...

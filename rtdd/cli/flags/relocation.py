@@ -80,6 +80,15 @@ def main_parser() -> Parser:
     results.add_argument("--parquet", action="store_true", help="write pairs, correlations and equations as Parquet")
     results.add_argument("--report", action="store_true", help="also write report.html")
     results.add_argument("--figures", type=Path, metavar="DIR", help=FIGURES_HELP)
+    results.add_argument(
+        "--solve-model",
+        nargs="?",
+        const="3d",
+        type=str.lower,
+        choices=("1d", "3d", "off"),
+        help="solve for the velocity model too, and write it to model/; 1d stops before 3-D structure",
+    )
+    results.add_argument("--checkerboard", action="store_true", help="solve for the model, and test its resolution")
     results.add_argument("--bootstrap", type=positive, default=0, metavar="N", help="add errors from N resampled runs")
     results.add_argument("--jackknife", action="store_true", help="add errors from leaving out each station in turn")
     results.add_argument("--seed", type=int, default=1, metavar="N", help="of the bootstrap; default: 1")

@@ -145,6 +145,23 @@ def locate_rough(network: Network, arrivals: Arrivals, phase: Array, starts: Sta
     return _locate_some(network, arrivals, phase, _with_trial_depths(starts, lost, scales), lost)
 
 
+def locate_in_trusted_model(network: Network, arrivals: Arrivals, phase: Array, starts: Starts) -> Starts:
+    """Locate every event by its absolute times, in a model that was solved for this network.
+
+    Events that their picks cannot place move as the others do.
+    """
+    if not (able := (np.diff(arrivals.start) >= UNKNOWNS) & ~starts.known).any():
+        return starts
+    begun = starts if starts.located.any() else _with_trial_depths(starts, able, network.scales)
+    locator = _Locator(network, arrivals, phase, begun)
+    locator.converge(StartPrior(starts, np.zeros(len(able), np.uint32), network.scales, None), None, able)
+    shift_km = np.median(geometry.offsets_km(begun.place[able], locator.place[able]), axis=0, keepdims=True)
+    place = np.where(able[:, None], locator.place, geometry.moved(begun.place, shift_km))
+    place[:, 2], place[starts.known] = np.maximum(place[:, 2], network.scales.ground_km), starts.listed[starts.known]
+    no_error_km = np.full((len(able), 3), 1e-12 * network.scales.range_km)
+    return replace(starts, place=place, time_shift_s=locator.time_shift_s, located=able, model_km=no_error_km)
+
+
 def _usual_depth_km(scales: Scales) -> float:
     return min(constants.USUAL_DEPTH_KM, scales.range_km / 4)
 

@@ -5,30 +5,56 @@ velocity changes most, and move across it by quasi-Newton steps. Every ray has t
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from rtdd.support import parallel
-from rtdd.support.arrays import Floats
+from rtdd.support.arrays import Floats, Singles
 from rtdd.support.jit import inlined, kernel, signed, subroutine
 from rtdd.traveltime.grid.model import Medium, chord_frame, sample
 from rtdd.traveltime.interface import Rays, TravelTimes
 
 _SEGMENTS = 32
-_COARSE_STRIDE = 4
+_QUICK_STRIDE, _COARSE_STRIDE = 2, 4
 # Starting arcs, by their sag over the chord's length. The deeper ones find rays that turn in a fast layer.
 _SAGS = (0.03, 0.12, 0.3)
 _MEMORY = 6
 _MOST_STEPS = 80
-_COARSE_TOLERANCE, _TOLERANCE = 1e-5, 1e-8
+_COARSE_TOLERANCE, _QUICK_TOLERANCE, _TOLERANCE = 1e-5, 1e-6, 1e-8
 
 # Columns of a corner.
 _SHARE, _X, _SLOWNESS, _SLOPE, _FORCE, _STIFFNESS, _PIVOT, _COLUMNS = 0, 1, 4, 5, 8, 11, 13, 14
 
 
+class Paths(NamedTuple):
+    """The shapes of rays, over [ray, corner], for a caller that traces them again and again."""
+
+    offsets: Singles
+    """From the chord, downward and sideways, in km. NaN for a ray that has not been traced."""
+    corners: Singles
+    """In the grid's x, y and depth, in km."""
+
+    @classmethod
+    def unknown(cls, count: int) -> "Paths":
+        """For `count` rays that have not been traced."""
+        corners = _SEGMENTS // _QUICK_STRIDE + 1
+        return cls(np.full((count, corners, 2), np.nan, np.float32), np.zeros((count, corners, 3), np.float32))
+
+
 def least_time(medium: Medium, ends: tuple[Floats, Floats], rays: Rays, result: TravelTimes) -> None:
     """The `Tracer` that follows Fermat's principle: it makes T = ∫ds/v least over the shapes of each ray."""
-    parallel.divide(_trace, len(rays.source), medium, ends, rays, result, cost=1000, uneven=True)
+    parallel.divide(_trace, len(rays.source), medium, ends, rays, 1, Paths.unknown(0), result, cost=1000, uneven=True)
+
+
+def quick_least_time(
+    medium: Medium, ends: tuple[Floats, Floats], rays: Rays, paths: Paths | None = None
+) -> TravelTimes:
+    """The same with half the corners, between points of the grid's own frame. `paths` are started from, and renewed."""
+    count, kept = len(rays.source), Paths.unknown(0) if paths is None else paths
+    result = TravelTimes(np.zeros(count), np.zeros((count, 3)), np.ones(count, bool))
+    parallel.divide(_trace, count, medium, ends, rays, _QUICK_STRIDE, kept, result, cost=500, uneven=True)
+    return result
 
 
 @subroutine
@@ -137,7 +163,9 @@ def _bend(medium: Medium, wave: int, chord: Floats, stride: int, points: Floats,
             _combine(work, direction, direction, factor, move)
 
         gain_s, length = _dot(work, gradient, direction), 1.0
-        if not gain_s > time_s * (_TOLERANCE if stride == 1 else _COARSE_TOLERANCE):
+        if not gain_s > time_s * (
+            _TOLERANCE if stride == 1 else _QUICK_TOLERANCE if stride == 2 else _COARSE_TOLERANCE
+        ):
             break
         while True:
             _combine(work, trial, offsets, -length, direction)
@@ -153,9 +181,39 @@ def _bend(medium: Medium, wave: int, chord: Floats, stride: int, points: Floats,
     return time_s
 
 
+@subroutine
+def _best_arc(medium: Medium, wave: int, chord: Floats, points: Floats, work: Floats, best: Floats) -> None:
+    """Bend three coarse arcs, and leave the offsets of the fastest in row 0 of `work`, at every corner."""
+    level_km, least_s = math.hypot(chord[1, 0], chord[1, 1]), np.inf
+    for sag in _SAGS:
+        work[0] = 0.0
+        for row in range(0, 2 * _SEGMENTS, 2 * _COARSE_STRIDE):
+            work[0, row] = 4 * sag * level_km * points[row, _SHARE] * (1 - points[row, _SHARE])
+        time_s = _bend(medium, wave, chord, signed(_COARSE_STRIDE), points, work)
+        if time_s < least_s:
+            least_s = time_s
+            for row in range(len(best)):
+                best[row] = work[0, row]
+    for row in range(2 * _SEGMENTS):
+        side, corner = row % 2, row - row % 2
+        a = corner - corner % (2 * _COARSE_STRIDE)
+        b = a + 2 * _COARSE_STRIDE
+        part = (points[corner, _SHARE] - points[a, _SHARE]) / (points[b, _SHARE] - points[a, _SHARE])
+        work[0, row] = best[a + side] + part * (best[b + side] - best[a + side])
+
+
 @kernel
-def _trace(low: int, high: int, medium: Medium, ends: tuple[Floats, Floats], rays: Rays, result: TravelTimes) -> None:
-    """Fill in rays `low` to `high`: bend three coarse arcs, then refine the fastest of them.
+def _trace(
+    low: int,
+    high: int,
+    medium: Medium,
+    ends: tuple[Floats, Floats],
+    rays: Rays,
+    stride: int,
+    paths: Paths,
+    result: TravelTimes,
+) -> None:
+    """Fill in rays `low` to `high`, with a corner at every `stride`th place. Each begins from its path, if it has one.
 
     The gradient, in s/km along x, y and depth, is Σ (1 − share)·∂T/∂corner, since a corner at that share of the chord
     follows the source by 1 − share.
@@ -165,27 +223,21 @@ def _trace(low: int, high: int, medium: Medium, ends: tuple[Floats, Floats], ray
     for row in range(2 * _SEGMENTS + 1):
         points[row, _SHARE] = (1 - math.cos(math.pi * row / (2 * _SEGMENTS))) / 2
     for ray in range(low, high):
-        wave = signed(rays.wave[ray])
+        wave, kept = signed(rays.wave[ray]), len(paths.offsets) > 0
         if not result.valid[ray] or chord_frame(ends, rays, ray, chord) < 1e-9:
             continue
-        level_km = math.hypot(chord[1, 0], chord[1, 1])
-        least_s = np.inf
-        for sag in _SAGS:
-            work[0] = 0.0
-            for row in range(0, 2 * _SEGMENTS, 2 * _COARSE_STRIDE):
-                work[0, row] = 4 * sag * level_km * points[row, _SHARE] * (1 - points[row, _SHARE])
-            time_s = _bend(medium, wave, chord, signed(_COARSE_STRIDE), points, work)
-            if time_s < least_s:
-                least_s = time_s
-                for row in range(len(best)):
-                    best[row] = work[0, row]
-        for row in range(2 * _SEGMENTS):
-            side, corner = row % 2, row - row % 2
-            a = corner - corner % (2 * _COARSE_STRIDE)
-            b = a + 2 * _COARSE_STRIDE
-            part = (points[corner, _SHARE] - points[a, _SHARE]) / (points[b, _SHARE] - points[a, _SHARE])
-            work[0, row] = best[a + side] + part * (best[b + side] - best[a + side])
-        result.time_s[ray] = _bend(medium, wave, chord, signed(1), points, work)
-        for row in range(0, 2 * _SEGMENTS, 2):
+        if kept and not math.isnan(paths.offsets[ray, 0, 0]):
+            for corner in range(_SEGMENTS // stride):
+                for side in range(2):
+                    work[0, 2 * stride * corner + side] = paths.offsets[ray, corner, side]
+        else:
+            _best_arc(medium, wave, chord, points, work, best)
+        result.time_s[ray] = _bend(medium, wave, chord, stride, points, work)
+        for row in range(0, 2 * _SEGMENTS, 2 * stride):
             for axis in range(3):
                 result.gradient[ray, axis] += (1 - points[row, _SHARE]) * points[row, _FORCE + axis]
+        for corner in range(_SEGMENTS // stride + 1 if kept else 0):
+            for side in range(2):
+                paths.offsets[ray, corner, side] = work[0, 2 * stride * corner + side]
+            for axis in range(3):
+                paths.corners[ray, corner, axis] = points[2 * stride * corner, _X + axis]

@@ -26,6 +26,18 @@ class Medium(NamedTuple):
     corners: Floats
     """Over [wave, z, y, x]: the coefficients of 1, u, v, uv, w, uw, vw and uvw, for shares u, v, w of the cell."""
 
+    @classmethod
+    def of(cls, axes: tuple[Floats, Floats, Floats], speed_km_s: Floats) -> "Medium":
+        """From the nodes in x, y and depth, and the velocities over [wave, z, y, x]."""
+        bounds = np.zeros((3, max(map(len, axes)), 3))
+        for cells, nodes in zip(bounds, axes, strict=True):
+            cells[: len(nodes) - 1] = np.column_stack([nodes[:-1], nodes[1:], 1 / np.diff(nodes)])
+        terms = [speed_km_s]
+        for axis in (3, 2, 1):
+            terms = [np.delete(term, -1, axis) for term in terms] + [np.diff(term, axis=axis) for term in terms]
+        x, y, z = (len(nodes) - 2 for nodes in axes)
+        return cls(bounds, (x, y, z), np.ascontiguousarray(np.stack(terms, axis=-1)))
+
 
 Tracer = Callable[[Medium, tuple[Floats, Floats], Rays, TravelTimes], None]
 """Fills in the times of the valid rays, and their gradients in x, y and depth."""
@@ -48,14 +60,7 @@ class Grid:
 
     @cached_property
     def _medium(self) -> Medium:
-        bounds = np.zeros((3, max(map(len, self.axes)), 3))
-        for cells, nodes in zip(bounds, self.axes, strict=True):
-            cells[: len(nodes) - 1] = np.column_stack([nodes[:-1], nodes[1:], 1 / np.diff(nodes)])
-        terms = [np.array([self.vp_km_s, self.vs_km_s])]
-        for axis in (3, 2, 1):
-            terms = [np.delete(term, -1, axis) for term in terms] + [np.diff(term, axis=axis) for term in terms]
-        x, y, z = (len(nodes) - 2 for nodes in self.axes)
-        return Medium(bounds, (x, y, z), np.ascontiguousarray(np.stack(terms, axis=-1)))
+        return Medium.of(self.axes, np.array([self.vp_km_s, self.vs_km_s]))
 
     def times(self, sources: Floats, receivers: Floats, rays: Rays) -> TravelTimes:
         """Trace the rays with `tracer`, and turn their gradients from the grid's axes to east, north and down."""
@@ -86,7 +91,7 @@ class Grid:
 
 
 @inlined
-def _locate(bounds: Floats, axis: int, last: int, cell: int, at: float) -> tuple[int, float, float]:
+def find_cell(bounds: Floats, axis: int, last: int, cell: int, at: float) -> tuple[int, float, float]:
     """The cell, found from a near one; the share of the way through it; and 1 / its width, or 0 outside the grid."""
     while at >= bounds[axis, unsigned(cell), 1]:
         if cell == last:
@@ -108,9 +113,9 @@ def sample(
 
     The search for the cell starts from `near`. Outside the grid, the velocity is that of the nearest edge.
     """
-    i, u, per_x = _locate(medium.bounds, 0, medium.last_cell[0], near[0], x)
-    j, v, per_y = _locate(medium.bounds, 1, medium.last_cell[1], near[1], y)
-    k, w, per_z = _locate(medium.bounds, 2, medium.last_cell[2], near[2], z)
+    i, u, per_x = find_cell(medium.bounds, 0, medium.last_cell[0], near[0], x)
+    j, v, per_y = find_cell(medium.bounds, 1, medium.last_cell[1], near[1], y)
+    k, w, per_z = find_cell(medium.bounds, 2, medium.last_cell[2], near[2], z)
     c, q, a, b, d = medium.corners, unsigned(wave), unsigned(k), unsigned(j), unsigned(i)
     by_u = c[q, a, b, d, 1] + w * c[q, a, b, d, 5]
     by_v = c[q, a, b, d, 2] + w * c[q, a, b, d, 6]

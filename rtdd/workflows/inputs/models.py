@@ -9,7 +9,7 @@ import numpy as np
 from rtdd.catalog.arrivals import Arrivals
 from rtdd.catalog.tables import Catalog
 from rtdd.profile.loader import Settings
-from rtdd.profile.settings import Profile
+from rtdd.profile.settings import AUTO, Profile
 from rtdd.support.arrays import Array, starts_of
 from rtdd.support.errors import InputError, counted
 from rtdd.traveltime.interface import FIRST_ARRIVALS, Model, Tabulated
@@ -30,14 +30,29 @@ def names_a_model(settings: Settings) -> bool:
     return bool({"table_type", "table_model"} & settings.profile.model_fields_set)
 
 
-def load_model(settings: Settings) -> Model:
-    """Make the velocity model that the profile names, and describe it in the log."""
+def solves_model(profile: Profile, given: bool) -> bool:
+    """Whether a catalog's run solves for its velocity model. `given` is whether the user has chosen one."""
+    solve = profile.model_solving.solve
+    return profile.adaptive and not given if solve == AUTO else solve != "off"
+
+
+def warn_of_iasp91(given: bool) -> None:
+    """Say so, if a run keeps the model that it only has for want of another."""
+    if not given:
+        log.warning("No velocity model was given, so the global iasp91 is used; --velocity-model takes a local one")
+
+
+def load_model(settings: Settings, may_solve: bool = False) -> Model:
+    """Make the velocity model that the profile names, and describe it in the log.
+
+    With `may_solve`, the caller will solve for a model if the profile asks for that.
+    """
     model, source, warning = loader_of(settings.profile.table_type).load(settings.profile.table_model, settings)
     log.info("Velocity model%s: %s", f" {source}" if source else "", model)
     if warning:
         log.warning("%s", warning)
-    if not names_a_model(settings):
-        log.warning("No velocity model was given, so the global iasp91 is used; --velocity-model takes a local one")
+    if not (may_solve and solves_model(settings.profile, names_a_model(settings))):
+        warn_of_iasp91(names_a_model(settings))
     return model
 
 

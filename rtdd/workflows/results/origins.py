@@ -37,6 +37,10 @@ class NewOrigins(Sequence[NewOrigin]):
         self._source_ids = provenance.origin_id[relocation.rows].tolist()
         self._columns = {name: texts(column) for name, column in relocation.event_columns().items()}
         covariance = relocation.covariances
+        if covariance is not None and relocation.absolute is not None:
+            covariance = _with_model_error(covariance, relocation.absolute[:, :2])
+            for axis, name in enumerate(("errorEast", "errorNorth", "errorDepth")):
+                self._columns[name] = _figures(np.sqrt(covariance[:, axis, axis]), relocation.decimals + 1)
         self._ellipses = None if covariance is None else _ellipses(covariance)
 
         self._associations = associations = provenance.associations
@@ -159,6 +163,13 @@ def model_id(settings: Settings) -> str:
 
 def _figures(values: Floats, decimals: int) -> list[str]:
     return ["" if value != value else f"{value:.{decimals}f}" for value in values.tolist()]
+
+
+def _with_model_error(covariance: Floats, absolute_km: Floats) -> Floats:
+    """An origin's uncertainties are absolute where a solved model tells them: its share is added on each axis."""
+    own = covariance.diagonal(axis1=1, axis2=2)
+    added = np.fmax(absolute_km**2 - np.column_stack([own[:, :2].mean(axis=1), own[:, 2]]), 0)
+    return covariance + np.eye(4) * np.column_stack([added[:, [0, 0, 1]], np.zeros(len(added))])[:, None]
 
 
 def _ellipses(covariance: Floats) -> Floats:

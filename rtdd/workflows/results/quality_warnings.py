@@ -11,6 +11,7 @@ from rtdd.support import parallel
 from rtdd.support.arrays import Floats, Index, Mask
 from rtdd.support.errors import counted
 from rtdd.support.jit import kernel
+from rtdd.traveltime.interface import Calibrated
 from rtdd.workflows.results.relocation import Inversion, Relocation
 from rtdd.workflows.results.reporting import figure
 
@@ -103,8 +104,9 @@ def _warn_of_the_run(relocation: Relocation, run: Inversion) -> None:
     ):
         log.warning(
             "The absolute residuals (median RMS %s ms) are far above the picks' noise (%s ms), so the velocity model or"
-            " the starting locations are wrong. That affects a cluster's position and shape more than its detail",
+            " the starting locations are wrong. That affects a cluster's position and shape more than its detail%s",
             *(figure(after_s * 1000), figure(np.fmin(*run.pick_noise_s) * 1000)),
+            "" if isinstance(relocation.model, Calibrated) else "; --solve-model finds a better model",
         )
     if after_s > _GROWN_RMS * before_s + 10.0**-relocation.decimals:
         log.warning(

@@ -17,11 +17,14 @@ from rtdd.inversion.statistics import Statistics
 from rtdd.inversion.system import System
 from rtdd.profile.loader import Settings
 from rtdd.support.arrays import Array, Floats, Index, Ints, Mask, Singles, positions_in
+from rtdd.traveltime.interface import Calibrated, Model
 
 if TYPE_CHECKING:
+    from rtdd.tomography.result import ModelResult
     from rtdd.workflows.xcorr.measurements import MeasuredCorrelations
 
 _AXES = ("East", "North", "Depth", "Time")
+_ABSOLUTE = ("absoluteErrorHorizontal", "absoluteErrorDepth", "vp", "vs")
 _LARGEST_ERROR = 10
 """In units of the usual distance to a station."""
 
@@ -83,6 +86,10 @@ class Relocation:
     inversion: Inversion | None
     """None if no two events could be paired."""
     correlated: "MeasuredCorrelations | None" = None
+    solved_model: "ModelResult | None" = None
+    """The velocity model with its appraisal, if the run solved for one."""
+    model: Model | None = None
+    """The velocity model in which the events were relocated."""
 
     @cached_property
     def rows(self) -> Ints:
@@ -146,7 +153,29 @@ class Relocation:
             "pickEquations": Numbers(self.equations[:, 0]),
             "correlationEquations": Numbers(self.equations[:, 1]),
         }
+        if self.absolute is not None:
+            decimals = (self.decimals + 1, self.decimals + 1, 4, 4)
+            columns |= dict(zip(_ABSOLUTE, map(Numbers, self.absolute.T.copy(), decimals), strict=True))
         return columns | triplet.origin_column(self.moved)
+
+    def models_of_events(self) -> list[tuple[Model | None, Ints]]:
+        """Each velocity model that was used, with the numbers of the events that were relocated in it."""
+        return [(self.model, np.arange(len(self.rows)))]
+
+    @cached_property
+    def absolute(self) -> Floats | None:
+        """For each relocated event: its absolute error on a horizontal axis and in depth (km), and Vp and Vs there.
+
+        Only a solved model gives these, so it is None if no event was relocated in one.
+        """
+        values, place = np.full((len(self.rows), 4), np.nan), self.moved.events.place
+        for model, events in self.models_of_events():
+            if isinstance(model, Calibrated) and len(events):
+                own_km = self.errors["error"][events]
+                own_km = np.column_stack([np.hypot(own_km[:, 0], own_km[:, 1]) / np.sqrt(2), own_km[:, 2]])
+                error_km = np.hypot(own_km, model.location_errors_km(place[events]))
+                values[events] = np.column_stack([error_km, model.speeds_at(place[events])])
+        return None if np.isnan(values).all() else values
 
     @property
     def equations(self) -> Array:

@@ -101,6 +101,9 @@ def _error_lines(relocation: Relocation) -> list[str]:
             f"  {'among neighbours' if name == 'error' else name:25}"
             + "".join(f"{figure(value):>11}" for value in medians)
         )
+    if relocation.absolute is not None and np.isfinite(relocation.absolute[:, :2]).all(axis=1).any():
+        medians = np.nanmedian(relocation.absolute[:, [0, 0, 1]], axis=0) * 1000
+        lines.append(f"  {'absolute':25}" + "".join(f"{figure(value):>11}" for value in medians))
     return lines
 
 

@@ -12,6 +12,7 @@ from rtdd import geometry
 from rtdd.catalog.links import Measures
 from rtdd.catalog.tables import Catalog
 from rtdd.formats import results
+from rtdd.formats.models import solved
 from rtdd.formats.output import Output
 from rtdd.formats.scrtdd import triplet
 from rtdd.formats.scrtdd.pairs import PairRows
@@ -28,6 +29,7 @@ from rtdd.workflows.results.run_record import record_of
 
 NOT_RELOCATED = "not-relocated.csv"
 RESULT_FILES = (*triplet.file_names("reloc-"), NOT_RELOCATED, results.START)
+MODEL_FILES = tuple(f"{solved.FOLDER}/{name}" for name in solved.FILES)
 
 
 def write_results(output: Output, relocation: Relocation, log_lines: list[str]) -> None:
@@ -45,6 +47,8 @@ def write_locations(output: Output, relocation: Relocation, log_lines: list[str]
         output.csv("reloc-station.csv", triplet.station_columns(relocation.catalog.stations))
         output.csv(results.START, triplet.event_columns(relocation.catalog.events))
         output.text(results.RECORD, results.record_text(record_of(relocation, log_lines)))
+        if relocation.solved_model:
+            solved.write(output, relocation.solved_model)
     output.csv(NOT_RELOCATED, relocation.reason_columns())
 
 

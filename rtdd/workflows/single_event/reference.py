@@ -43,6 +43,7 @@ class EventSolution:
     measured: float
     """The share of the pairs to be correlated that had waveforms."""
     settings: Settings
+    model: Model
 
 
 class Reference:
@@ -57,7 +58,7 @@ class Reference:
         inventory: Inventory | None = None,
     ) -> None:
         self.catalog, self.settings, self.source, self._inventory = catalog, settings, source, inventory
-        profile = settings.profile
+        profile, self._given_model = settings.profile, model
         chosen = models.for_catalog(model, catalog, usable_arrivals(catalog, profile.pick_rules), profile)
         self._model, self._arrivals, self._phase = chosen.model, chosen.arrivals, chosen.phase_of(chosen.arrivals)
         self._sites, self._neighbours = (
@@ -111,7 +112,9 @@ class Reference:
             float(lags.measured[tried].mean()) if tried.any() else 0.0,
         )
         start_s = np.where(start.valid, observed_s - start.time_s, np.nan)
-        return EventSolution(fit, picks, start_s, np.unique(shared.event), counts, measured, self.settings)
+        return EventSolution(
+            fit, picks, start_s, np.unique(shared.event), counts, measured, self.settings, self._given_model
+        )
 
     def _matched(self, new: Catalog, event: int, picks: Ints, automatic: bool) -> tuple[Ints, Ints]:
         """The event's usable picks in the order of their keys, and for each a reference arrival with the same key."""

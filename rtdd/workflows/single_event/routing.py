@@ -17,6 +17,7 @@ from rtdd.profile.settings import Profile
 from rtdd.support.arrays import Floats, Ints, Mask, rows_by_group
 from rtdd.support.errors import InputError, counted
 from rtdd.support.progress import Progress, counting, silent
+from rtdd.traveltime.interface import Model
 from rtdd.workflows.inputs import models, sources
 from rtdd.workflows.inputs.extra_sources import ExtraSources
 from rtdd.workflows.results.relocation import Relocation
@@ -92,6 +93,13 @@ class SingleRelocation(Relocation):
                 np.array([one.fit.weight, one.start_residual_s, one.fit.residual_s]) + 0 * one.fit.weight
             )
         return values
+
+    def models_of_events(self) -> list[tuple[Model | None, Ints]]:
+        """Each profile's velocity model, with the numbers of the events that were relocated in it."""
+        used = [one.model for one in self.solutions.values()]
+        return [
+            (model, np.flatnonzero([own is model for own in used])) for model in {id(own): own for own in used}.values()
+        ]
 
     def settings_of(self, number: int) -> Settings:
         """The settings of the profile that relocated the event at this position among `rows`."""

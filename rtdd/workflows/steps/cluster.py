@@ -37,4 +37,4 @@ def form_clusters(equations: Equations) -> Clusters:
 
     phase, least_times = observed.model.phase_of(system.arrivals), inputs.profile.pairing.events.min_phases
     forward = Forward(system, observed.model.model, catalog.stations.place, phase=phase, least_times=least_times)
-    return Clusters(inputs, Problem(forward, starts, scales), reasons, equations.correlations)
+    return Clusters(inputs, Problem(forward, starts, scales), reasons, equations.correlations, equations.solved_model)

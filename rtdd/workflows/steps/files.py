@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
+from rtdd.formats.models import solved
 from rtdd.formats.output import Output, check_output
 from rtdd.profile.printing import as_profile
 from rtdd.workflows.checkpoint import FOLDER, Checkpoint
@@ -19,11 +20,14 @@ def read(job: Job, options: Options) -> Inputs:
     """Read the velocity model and the catalog, once it is sure that the results can be written."""
     catalog_files = sources.catalog_files(job.source)
     files = [*catalog_files, *job.stores.files, *options.files, *models.model_files(job.settings)]
-    check_output(job.folder, writing.RESULT_FILES, files)
-    model = models.load_model(job.settings)
+    given = models.names_a_model(job.settings)
+    model_files = writing.MODEL_FILES if models.solves_model(job.settings.profile, given) else ()
+    check_output(job.folder, (*writing.RESULT_FILES, *model_files), files)
+    model = models.load_model(job.settings, may_solve=True)
     options.progress("Reading", 0, 1)
     stores = replace(job.stores, picks_optional=options.differential_times is not None)
-    return Inputs(sources.read_catalog(catalog_files, stores, options.progress), model, job.settings, options, files)
+    catalog = sources.read_catalog(catalog_files, stores, options.progress)
+    return Inputs(catalog, model, job.settings, options, files, given)
 
 
 @contextmanager
@@ -51,6 +55,8 @@ def write(job: Job, inputs: Inputs, relocation: Relocation, log_lines: list[str]
         written = output.paths
         if options.diagnostics:
             written.append(job.folder / writing.write_diagnostics(output, relocation, log_lines, options.progress))
+    if relocation.solved_model and not relocation.solved_model.model.has_grid:
+        (job.folder / solved.FOLDER / solved.GRID).unlink(missing_ok=True)  # that of an earlier run
     options.progress("Writing", 1, 1)
     if options.correlator and relocation.correlated:
         options.correlator.forget_partial()

@@ -28,7 +28,8 @@ def judge(solved: Solved) -> Relocation:
     stuck = solved.at_edge & (geometry.distance_km(clusters.problem.starts.place, inversion.final.place) < _UNMOVED_KM)
     inversion = replace(inversion, used=inversion.used & ~stuck[inversion.system.arrivals.event])
     reasons = clusters.reasons | _reasons_for_unsolved(catalog, inversion, stuck, settings)
-    relocation = Relocation(catalog, settings, reasons, inversion, clusters.correlations)
+    model = clusters.solved_model.model if clusters.solved_model else clusters.inputs.model
+    relocation = Relocation(catalog, settings, reasons, inversion, clusters.correlations, clusters.solved_model, model)
     _warn_of_edges(catalog, inversion, solved.at_edge)
     warn_of_poor_quality(relocation)
     return relocation

@@ -22,6 +22,7 @@ from rtdd.workflows.inputs.models import CatalogModel
 from rtdd.workflows.results.relocation import Inversion
 
 if TYPE_CHECKING:
+    from rtdd.tomography.result import ModelResult
     from rtdd.workflows.xcorr.correlator import Correlator
     from rtdd.workflows.xcorr.measurements import MeasuredCorrelations
 
@@ -80,6 +81,8 @@ class Inputs:
     options: Options = field(default_factory=Options)
     files: Sequence[Path] = ()
     """The files that these were read from, which no result may overwrite."""
+    model_is_given: bool = True
+    """False if the model is only the iasp91 that stands in for none."""
 
     @property
     def profile(self) -> Profile:
@@ -123,6 +126,7 @@ class Equations:
     """Each equation's lag and coefficient from correlation; empty if there are none."""
     correlations: "MeasuredCorrelations | None" = None
     """What the waveforms gave, for the run's files."""
+    solved_model: "ModelResult | None" = None
 
 
 @dataclass(frozen=True)
@@ -143,6 +147,7 @@ class Clusters:
     """None if no two events pair."""
     reasons: Reasons
     correlations: "MeasuredCorrelations | None" = None
+    solved_model: "ModelResult | None" = None
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,12 @@ import numpy as np
 from rtdd import geometry
 from rtdd.catalog.arrivals import Arrivals
 from rtdd.catalog.tables import Catalog
-from rtdd.inversion.preparation.locate_first import Network, locate_rough
+from rtdd.inversion.preparation.locate_first import Network, locate_in_trusted_model, locate_rough
 from rtdd.inversion.weighting.adaptive.starts import Scales, Starts
 from rtdd.profile.settings import AUTO, Profile
 from rtdd.support.errors import counted
 from rtdd.support.progress import Progress
+from rtdd.traveltime.interface import Calibrated
 from rtdd.workflows.inputs.models import CatalogModel
 from rtdd.workflows.results.reporting import figure
 from rtdd.workflows.steps.records import Observations, StartingPoints
@@ -28,10 +29,12 @@ def scales_of(catalog: Catalog, arrivals: Arrivals, profile: Profile) -> Scales:
 def check_starts(observed: Observations) -> StartingPoints:
     """Events begin at their listed places. With adaptive weights, those that are far off are located first."""
     inputs = observed.inputs
-    return StartingPoints(observed, _starts(observed.catalog, observed.model, inputs.profile, inputs.options.progress))
+    trusted = isinstance(inputs.model, Calibrated)
+    starts = _starts(observed.catalog, observed.model, inputs.profile, trusted, inputs.options.progress)
+    return StartingPoints(observed, starts)
 
 
-def _starts(catalog: Catalog, chosen: CatalogModel, profile: Profile, progress: Progress) -> Starts:
+def _starts(catalog: Catalog, chosen: CatalogModel, profile: Profile, trusted: bool, progress: Progress) -> Starts:
     arrivals, settings = chosen.arrivals, profile.solver
     starts = Starts.of(catalog.events.place, arrivals)
     if not profile.adaptive or not len(arrivals):
@@ -47,10 +50,13 @@ def _starts(catalog: Catalog, chosen: CatalogModel, profile: Profile, progress: 
     progress("Checking the starts", 0, 1)
     scales = scales_of(catalog, arrivals, profile)
     network = Network(chosen.model, catalog.stations.place, scales, settings.outlier_scale)
-    starts = locate_rough(network, arrivals, chosen.phase_of(arrivals), starts, settings.locate_first is True)
+    if trusted:
+        starts = locate_in_trusted_model(network, arrivals, chosen.phase_of(arrivals), starts)
+    else:
+        starts = locate_rough(network, arrivals, chosen.phase_of(arrivals), starts, settings.locate_first is True)
     progress("Checking the starts", 1, 1)
     if starts.located.any():
-        _report(catalog, starts, settings.locate_first is True)
+        _report(catalog, starts, trusted or settings.locate_first is True)
     return starts
 
 

@@ -6,7 +6,7 @@ from rtdd.inversion.forward import Forward, State
 from rtdd.inversion.weighting.adaptive import constants
 from rtdd.inversion.weighting.adaptive.event_fit import EventFits, Prior
 from rtdd.inversion.weighting.adaptive.starts import Scales
-from rtdd.support.arrays import Floats, Index
+from rtdd.support.arrays import Floats, Index, Mask
 
 _RIGID = 1e4
 """Times an event's own stiffness."""
@@ -30,7 +30,9 @@ class OscillationDamping:
 class Constraints:
     """Makes the rows that each hold one event alone, whatever its neighbours do."""
 
-    def __init__(self, cluster: Index, scales: Scales, floats: bool) -> None:
+    def __init__(self, cluster: Index, scales: Scales, floats: bool, known: Mask) -> None:
+        """The `known` events stay where they are."""
+        self._known = known
         self._cluster, self._scales, self._floats, self.damping = (
             cluster,
             scales,
@@ -77,6 +79,7 @@ class Constraints:
         stiffness[:, 2] += ground
         force[:, 2] -= ground * room_km
         stiffness[:, :3] += self.damping.strength[:, None] / variance[:, :3]
+        stiffness[self._known, :3] += _RIGID**2 / variance[self._known, :3]
         return Prior(stiffness, force / stiffness)
 
     def moved_back(self, forward: Forward, floated: State) -> State:

@@ -58,7 +58,7 @@ class AdaptivePolicy(Policy):
         self._telling = ~starts.copied
         self.floats = settings.floats and not starts.model_km.any()
         """Whether clusters may sink or rise. Those that were located first are at the model's own depth already."""
-        self._constraints = Constraints(system.graph.cluster, scales, self.floats)
+        self._constraints = Constraints(system.graph.cluster, scales, self.floats, starts.known)
         self._correlations = None
         if system.measures.correlated.any():
             given_s = _given_pair(settings.correlation_noise_s)

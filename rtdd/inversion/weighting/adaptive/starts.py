@@ -39,13 +39,17 @@ class Starts(Table):
     """Whether its place and travel times are copies of another event's, as a matched filter's are."""
     template: Mask
     """Whether it is that other event."""
+    known: Mask
+    """Whether its listed place is exact, as a shot's is, so that it stays there."""
 
     @classmethod
     def of(cls, listed: Floats, arrivals: Arrivals) -> Self:
         """Every event at its listed place, with the placeholder depths and the copied events marked."""
         copied, template = _copies(listed, arrivals)
         placeholder, none = is_placeholder(listed[:, 2], ~copied), np.zeros(len(listed), bool)
-        return cls(listed, listed, np.zeros(len(listed)), none, np.zeros_like(listed), placeholder, copied, template)
+        return cls(
+            listed, listed, np.zeros(len(listed)), none, np.zeros_like(listed), placeholder, copied, template, none
+        )
 
 
 @dataclass(frozen=True)

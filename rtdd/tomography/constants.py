@@ -1,0 +1,50 @@
+"""Every number in the solving of a model that the data do not choose. R is the usual distance to a station."""
+
+MOST_EVENTS = 2500
+"""In the subset on which the model is solved, so that the cost does not grow with the catalog."""
+MOST_ARRIVALS = 80_000
+"""The same, for networks in which an event has many picks."""
+GROUP_SIZE = 32
+"""Neighbouring events whose times are differenced against each other."""
+LEAST_PICKS = 6
+"""Of an event in the subset. Four would only locate it."""
+FEWEST_EVENTS = 20
+"""With fewer such events, no model is solved."""
+
+SPACING_SHARE = 1 / 8
+"""The finest spacing of the nodes in x and y, as a share of R. That is about half the distance between stations."""
+FLATNESS = 2.5
+"""Rock changes this many times faster with depth than sideways."""
+MOST_NODES = 40
+"""Evenly spaced, along one axis."""
+WIDENING = 1.4
+"""From one cell to the next, beyond the events."""
+
+PROFILE_SIGMA = (0.12, 0.04)
+"""How far the starting model's P slowness and Vp/Vs may be off at a depth, as shares of them."""
+PROFILE_LENGTH = 0.2
+"""The depth range over which those errors are alike, as a share of R."""
+TERM_SIGMA = 0.015
+"""Of a station's P term, as a share of the usual travel time: 60 ms at 20 km."""
+GRIDS = ((2, 0.015), (2, 0.04), (1, 0.04), (1, 0.1))
+"""The grids that are tried in turn: their spacing in units of the finest, and the size of their P anomalies."""
+RATIO_SHARE = 0.6
+"""Anomalies in Vp/Vs are this share of those."""
+ANOMALY_LENGTH = 0.5
+"""The distance over which anomalies are alike, as a share of R."""
+
+HELD_OUT = 0.07
+"""The share of picks that is held out singly, and again the share that is held out for a whole group at a station."""
+SIGNIFICANT = 3.0
+"""Standard errors by which a richer model must improve the held-out data."""
+CAUCHY = 2.0
+"""A residual of this many robust sigmas has half the weight."""
+LARGEST_CHANGE = 0.15
+"""Of a velocity in one step, as a share of it."""
+SAMPLES = 10
+"""Random models for the uncertainties. They give an error to 18%."""
+MOST_STEPS = 60
+LEAST_DIFFERENCE_GAIN = -2.0
+FIRST_NOISE = 0.02
+START_BIAS = 0.03
+DATA_SHARE = 0.1

@@ -1,0 +1,151 @@
+"""Ever richer models, each judged by how well it predicts data that it was not fitted to."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from rtdd.support.arrays import Mask
+from rtdd.tomography import constants, mesh
+from rtdd.tomography.joint import Estimate, JointInversion
+from rtdd.tomography.prior import ModelSpace
+from rtdd.tomography.subset import Subset
+
+START, LAYERS, TERMS, GRID = "start", "layers", "terms", "grid"
+_ORDER = (START, LAYERS, TERMS, GRID)
+_KEPT_PICKS = 6
+"""An event keeps at least this many of its picks."""
+
+
+@dataclass(frozen=True)
+class Wishes:
+    """What the user has fixed. None is for the held-out data to choose."""
+
+    richest: str = GRID
+    """The last stage that is tried."""
+    forced: bool = False
+    """Whether that stage is kept, whatever the held-out data say."""
+    spacing_km: float | None = None
+    anomaly_sigma: float | None = None
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One model that was tried, and the median size of the held-out residuals in it."""
+
+    stage: str
+    spacing_km: float
+    """NaN without a grid, like `anomaly_sigma`."""
+    anomaly_sigma: float
+    absolute_s: float
+    """Of picks at a station that their whole group was fitted without."""
+    difference_s: float
+    """Of single picks, against their neighbours' at the same station."""
+    correlation_s: float
+    better: bool
+    """Whether it beat the best model before it."""
+
+
+class _HeldOut(NamedTuple):
+    """Masks over the data."""
+
+    absolute: Mask
+    difference: Mask
+    used: Mask
+
+
+def _hold_out(subset: Subset) -> _HeldOut:
+    """Picks that would leave their event with too few stay in. Correlation times go with a held-out station."""
+    random, picks, event = np.random.default_rng(0), subset.picks, subset.rays.source[subset.picks]
+    whole = (random.random(subset.path.max() + 1) < constants.HELD_OUT)[subset.path]
+    single = random.random(len(subset.kind)) < constants.HELD_OUT
+    wanted = whole[picks] | single[: len(picks)]
+    spare = (np.bincount(event, ~wanted) >= np.minimum(_KEPT_PICKS, np.bincount(event) - 1).clip(5))[event]
+    whole &= (np.bincount(subset.path[picks], ~spare, subset.path.max() + 1) == 0)[subset.path]
+    absolute = np.append(whole[picks], np.zeros(len(subset.first), bool))
+    difference = np.append(spare & single[: len(picks)] & ~whole[picks], whole[subset.first])
+    return _HeldOut(absolute, difference, ~absolute & ~difference)
+
+
+class _Judge:
+    """Compares two models datum by datum, so that the noise that both see cancels."""
+
+    def __init__(self, subset: Subset, held: _HeldOut) -> None:
+        self._subset, self._held = subset, held
+        self._path = subset.path[np.append(subset.picks, subset.first)]
+
+    def gain(self, old: Estimate, new: Estimate, among: Mask) -> float:
+        """By how many standard errors the new model's Cauchy loss is lower. A group's data at a station are one."""
+        old_s, new_s, kind = old.noise.residual_s[among], new.noise.residual_s[among], self._subset.kind[among]
+        scale_s = constants.CAUCHY * np.minimum(old.noise.datum_s, new.noise.datum_s)[kind]
+        gains = np.bincount(self._path[among], np.log((scale_s**2 + old_s**2) / (scale_s**2 + new_s**2)))
+        return float(gains.sum() / (np.linalg.norm(gains) + 1e-300))
+
+    def is_better(self, old: Estimate, new: Estimate) -> bool:
+        """It must predict the data as a whole significantly better, and their differences no worse."""
+        held = self._held
+        whole, differences = self.gain(old, new, ~held.used), self.gain(old, new, held.difference)
+        return max(whole, differences) > constants.SIGNIFICANT and differences > constants.LEAST_DIFFERENCE_GAIN
+
+    def trial(self, stage: str, estimate: Estimate, better: bool) -> Trial:
+        """The figures for the user."""
+        size_s, held, space = np.abs(estimate.noise.residual_s), self._held, estimate.space
+        correlated = self._subset.kind >= 2
+        medians_s = (
+            float(np.median(size_s[among])) if among.any() else np.nan
+            for among in (held.absolute, held.difference & ~correlated, held.difference & correlated)
+        )
+        spacing_km = float(np.diff(space.map_nodes[0]).min()) if space.map_nodes else np.nan
+        return Trial(stage, spacing_km, space.anomaly_sigma or np.nan, *medians_s, better)  # type: ignore[call-arg, arg-type]
+
+
+class Chosen(NamedTuple):
+    """The best model, fitted to all the data."""
+
+    stage: str
+    estimate: Estimate
+    trials: list[Trial]
+
+
+def choose_model(inversion: JointInversion, start: Estimate, wishes: Wishes, tried: Callable[[Trial], None]) -> Chosen:
+    """Fit each stage in turn to most of the data, and keep it if it predicts the rest better than the best so far.
+
+    Each begins from the one before, even if that was not kept. The grids end at the first that gains nothing.
+    """
+    held, trials = _hold_out(inversion.layout.subset), []
+    judge, best_stage = _Judge(inversion.layout.subset, held), START
+    best = latest = inversion.iterate(start, held.used, 4, model_moves=False)
+    trials.append(judge.trial(START, best, True))
+    tried(trials[-1])
+    for stage, space, steps in _ladder(inversion, latest, wishes):
+        latest = inversion.iterate(latest.within(space), held.used, steps)
+        inversion.forget_paths()
+        latest = inversion.iterate(latest, held.used, 1, model_moves=False)
+        better = judge.is_better(best, latest) or (wishes.forced and stage == wishes.richest != best_stage)
+        trials.append(judge.trial(stage, latest, better))
+        tried(trials[-1])
+        if better:
+            best, best_stage = latest, stage
+        elif stage == GRID:
+            break
+    if best_stage != START:
+        best = inversion.iterate(best, np.ones_like(held.used), 2)
+    return Chosen(best_stage, best, trials)
+
+
+def _ladder(inversion: JointInversion, start: Estimate, wishes: Wishes) -> Iterator[tuple[str, ModelSpace, int]]:
+    """Each model to try, with its stage and its number of steps."""
+    scales, space, last = inversion.scales, start.space, _ORDER.index(wishes.richest)
+    yield LAYERS, space, 4
+    if last < _ORDER.index(TERMS):
+        return
+    space = replace(space, term_sigma_s=constants.TERM_SIGMA * scales.travel_s)
+    yield TERMS, space, 4
+    grids = (
+        (wishes.spacing_km or cells * constants.SPACING_SHARE * scales.range_km, wishes.anomaly_sigma or sigma)
+        for cells, sigma in constants.GRIDS
+    )
+    for spacing_km, sigma in dict.fromkeys(grids) if last == _ORDER.index(GRID) else ():
+        nodes = mesh.map_nodes(start.hypocentres, inversion.stations_in_use, spacing_km, scales.range_km)
+        yield GRID, space.with_grid(nodes, sigma), 2
