@@ -41,9 +41,10 @@ CAUCHY = 2.0
 """A residual of this many robust sigmas has half the weight."""
 LARGEST_CHANGE = 0.15
 """Of a velocity in one step, as a share of it."""
-SAMPLES = 10
+SAMPLES = 8
 """Random models for the uncertainties. They give an error to 18%."""
-MOST_STEPS = 60
+MOST_STEPS = 45
+UNCORRECTED = 0.5
 LEAST_DIFFERENCE_GAIN = -2.0
 FIRST_NOISE = 0.02
 START_BIAS = 0.03

@@ -18,6 +18,7 @@ from rtdd.tomography.rays import Sensitivity
 from rtdd.tomography.subset import Subset
 from rtdd.traveltime.grid.least_time import Paths, quick_least_time
 from rtdd.traveltime.grid.model import Medium
+from rtdd.traveltime.interface import TravelTimes
 
 
 @dataclass(frozen=True)
@@ -29,10 +30,12 @@ class Estimate:
     hypocentres: Floats
     """Rows of x, y and depth (km), and the origin time less the listed one (s)."""
     noise: Noise
+    given: Callable[[Floats], TravelTimes] | None = None
+    """If the model is the user's own and not that of the unknowns: its times for the subset, from rows of x, y and depth."""
 
     def within(self, space: ModelSpace) -> "Estimate":
         """The same model, as a start for a richer one."""
-        return replace(self, space=space, unknowns=space.taken_from(self.space, self.unknowns))
+        return replace(self, space=space, unknowns=space.taken_from(self.space, self.unknowns), given=None)
 
 
 @dataclass(frozen=True)
@@ -107,7 +110,10 @@ class JointInversion:
         subset, space, (points, time_s) = self.layout.subset, estimate.space, np.hsplit(estimate.hypocentres, [3])
         speed_km_s, rays = space.speeds_km_s(estimate.unknowns)[1], subset.rays
         medium = Medium.of(space.axes, speed_km_s)
-        traced = quick_least_time(medium, (points.copy(), self.stations), rays, self._paths)
+        if estimate.given:
+            traced = estimate.given(points)
+        else:
+            traced = quick_least_time(medium, (points.copy(), self.stations), rays, self._paths)
         computed_s = (
             traced.time_s + time_s[rays.source, 0] + space.parts(estimate.unknowns)[1][rays.receiver, rays.wave]
         )
@@ -138,9 +144,9 @@ class JointInversion:
                 change /= max(np.abs(profile[..., None, None] + anomalies).max() / constants.LARGEST_CHANGE, 1)
                 residual_s = residual_s - self.layout.subset.of_data(system.sensitivity.times(change))
             local = system.misfit.local_step(residual_s, pull)
-            noise = system.misfit.revised(estimate.noise, system.misfit.left_s(residual_s, local), local)
+            noise = system.misfit.revised(estimate.noise, system.misfit.left_s(residual_s, local), local, self.scales.travel_s)
             hypocentres = self._moved(estimate.hypocentres, local[self.layout.of_event])
-            estimate = Estimate(estimate.space, estimate.unknowns + change, hypocentres, noise)
+            estimate = replace(estimate, unknowns=estimate.unknowns + change, hypocentres=hypocentres, noise=noise)
         return estimate
 
     def _moved(self, hypocentres: Floats, step: Floats) -> Floats:

@@ -10,12 +10,17 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import lapack
 
 from rtdd.inversion.medians import MAD_PER_SIGMA, group_medians
 from rtdd.inversion.weighting.adaptive.event_fit import Prior
 from rtdd.support.arrays import Floats, Mask, starts_of
 from rtdd.tomography import constants
 from rtdd.tomography.subset import Subset
+
+_LEAST_NOISE = np.array([0.3, 0.7, 0.03, 0.03])
+_FINEST_SHARE = 2e-4
+"""Of the usual travel time: about the precision of the rays."""
 
 
 @dataclass(frozen=True)
@@ -86,10 +91,12 @@ class Misfit:
         normal, blocks = sparse.coo_array(self._pull @ self._local), np.zeros((groups * size, size))
         blocks[normal.row, normal.col % size] = normal.data
         blocks[np.arange(groups * size), np.arange(groups * size) % size] += self.stiffness
-        self._inverse = np.linalg.inv(blocks.reshape(groups, size, size))
+        # With N⁻¹ = UᵀU, what is taken off for the local unknowns stays a sum of squares, however rounding falls.
+        factors = np.linalg.cholesky(blocks.reshape(groups, size, size))
+        self._root = np.array([lapack.dtrtri(factor, lower=True)[0] for factor in factors], order="C")
 
     def _solve(self, right: Floats) -> Floats:
-        return (self._inverse @ right.reshape(*self._layout.shape, -1)).reshape(right.shape)
+        return (self._root.mT @ (self._root @ right.reshape(*self._layout.shape, -1))).reshape(right.shape)
 
     def local_step(self, residual_s: Floats, pull: Floats | float = 0.0) -> Floats:
         """The local unknowns that best fit these residuals of the data, with a further `pull` on them."""
@@ -109,24 +116,27 @@ class Misfit:
 
     def between(self, columns: sparse.csr_array) -> Floats:
         """CᵀPC, as a dense matrix, for a few columns C over the arrivals."""
-        pulled = (self._pull @ columns).toarray()
-        return (columns.T @ (self.coupling @ columns)).toarray() - pulled.T @ self._solve(pulled)
+        pulled = self._root @ (self._pull @ columns).toarray().reshape(*self._layout.shape, -1)
+        pulled = pulled.reshape(-1, columns.shape[1])
+        return (columns.T @ (self.coupling @ columns)).toarray() - pulled.T @ pulled
 
     def random_errors(self, random: np.random.Generator) -> tuple[Floats, Floats]:
         """One draw of the assumed errors: the data's in seconds, and the pull of the local unknowns' priors."""
         noise_s = random.standard_normal(len(self.weight)) / np.sqrt(self.weight)
         return noise_s, random.standard_normal(len(self.stiffness)) * np.sqrt(self.stiffness)
 
-    def revised(self, noise: Noise, left_s: Floats, local: Floats) -> Noise:
+    def revised(self, noise: Noise, left_s: Floats, local: Floats, travel_s: float) -> Noise:
         """The noise that a step's residuals show, with the degrees of freedom that the step took counted."""
         layout, kind, used = self._layout, self._layout.subset.kind, self._used
-        variance = self._inverse.diagonal(axis1=1, axis2=2).ravel()
+        variance = np.einsum("gij,gij->gj", self._root, self._root).ravel()
         taken = 1 - self.stiffness * variance
         # Each kind of datum gives up its share of what the local unknowns take; picks are the last to be fitted.
         picks = max(int(used[: len(layout.subset.picks)].sum()), 1)
         lost = np.minimum([taken.sum() / picks, taken[layout.of_event].sum() / max(used.sum() - picks, 1)], 0.75)
         seen_s = group_medians(kind[used], np.abs(left_s[used]), 4) / MAD_PER_SIGMA / np.sqrt(1 - lost.repeat(2))
         squares, freedom = (np.bincount(layout.path_wave, part[layout.of_path], 2) for part in (local**2, taken))
-        datum_s = np.maximum(np.where(np.isnan(seen_s), noise.datum_s, seen_s), noise.datum_s / 10)
+        # A few data of one kind can be fitted exactly, so each is held above a share of the commoner kind of pick.
+        picks_s = max(seen_s[np.bincount(kind[used], minlength=2)[:2].argmax()], _FINEST_SHARE * travel_s)
+        datum_s = np.maximum(np.nan_to_num(seen_s, nan=picks_s), picks_s * _LEAST_NOISE)
         shared_s = np.sqrt((squares + noise.shared_s**2) / (freedom + 1))
         return Noise(datum_s, np.maximum(shared_s, datum_s[:2] / 10), left_s)

@@ -17,7 +17,9 @@ from rtdd.tomography.prior import ModelSpace
 from rtdd.tomography.result import ModelResult
 from rtdd.tomography.stages import GRID, START, Trial, Wishes, choose_model
 from rtdd.tomography.subset import Subset
-from rtdd.traveltime.interface import Model
+from rtdd.traveltime.interface import Model, TravelTimes
+from functools import partial
+from rtdd.support.arrays import Floats
 from rtdd.traveltime.solved.model import LocationErrors, MapFrame, SolvedModel
 
 
@@ -45,11 +47,11 @@ def solve_model(
     inversion = JointInversion(Layout(subset), frame.project(problem.stations.place), listed, scales)
     # One thread of linear algebra gives the same bits on any number of cores, and leaves them to the kernels.
     with threadpool_limits(1):
-        stage, estimate, trials = choose_model(inversion, _first_estimate(problem, inversion), wishes, tried)
+        stage, estimate, trials, simpler = choose_model(inversion, _first_estimate(problem, inversion), wishes, tried)
         if stage == START and problem.given is not None:
             return None
         unseen_sigma = constants.GRIDS[0 if wishes.richest == GRID else 1][1]
-        appraisal = appraise(inversion, estimate, unseen_sigma, checkerboard, progress)
+        appraisal = appraise(inversion, estimate, simpler, unseen_sigma, checkerboard, progress)
 
     space, rays = estimate.space, subset.rays
     picks = np.bincount((2 * rays.receiver + rays.wave)[subset.picks], minlength=2 * space.station_count).reshape(-1, 2)
@@ -85,4 +87,11 @@ def _first_estimate(problem: ModelProblem, inversion: JointInversion) -> Estimat
     space = ModelSpace(depths_km, speed_km_s, len(stations), scales.range_km)
     rough_s = constants.FIRST_NOISE * scales.travel_s * np.array([1, 2, 1, 2])
     noise = Noise(rough_s, rough_s[:2], np.zeros(len(subset.kind)))
-    return Estimate(space, np.zeros(len(space)), np.column_stack([sources, starts.time_shift_s]), noise)
+    given = None if problem.given is None else partial(_given_times, problem, problem.given)
+    return Estimate(space, np.zeros(len(space)), np.column_stack([sources, starts.time_shift_s]), noise, given)
+
+
+def _given_times(problem: ModelProblem, model: Model, points: Floats) -> TravelTimes:
+    """A ray for which the model has no time gets 0, which makes its pick an outlier."""
+    time_s, gradient, valid = model.times(problem.frame.places(points), problem.stations.place, problem.subset.rays)
+    return TravelTimes(np.where(valid, time_s, 0), np.where(valid[:, None], gradient, 0), valid)

@@ -106,6 +106,8 @@ class Chosen(NamedTuple):
     stage: str
     estimate: Estimate
     trials: list[Trial]
+    simpler: Estimate
+    """The best model of an earlier stage."""
 
 
 def choose_model(inversion: JointInversion, start: Estimate, wishes: Wishes, tried: Callable[[Trial], None]) -> Chosen:
@@ -115,23 +117,28 @@ def choose_model(inversion: JointInversion, start: Estimate, wishes: Wishes, tri
     """
     held, trials = _hold_out(inversion.layout.subset), []
     judge, best_stage = _Judge(inversion.layout.subset, held), START
-    best = latest = inversion.iterate(start, held.used, 4, model_moves=False)
+    first = simpler = best = latest = inversion.iterate(start, held.used, 4, model_moves=False)
     trials.append(judge.trial(START, best, True))
     tried(trials[-1])
     for stage, space, steps in _ladder(inversion, latest, wishes):
         latest = inversion.iterate(latest.within(space), held.used, steps)
-        inversion.forget_paths()
+        if stage == LAYERS:
+            inversion.forget_paths()
         latest = inversion.iterate(latest, held.used, 1, model_moves=False)
         better = judge.is_better(best, latest) or (wishes.forced and stage == wishes.richest != best_stage)
         trials.append(judge.trial(stage, latest, better))
         tried(trials[-1])
         if better:
-            best, best_stage = latest, stage
+            simpler, best, best_stage = simpler if stage == best_stage else best, latest, stage
         elif stage == GRID:
             break
+    print("   GATE", round(judge.gain(first, best, held.difference), 1), np.sqrt(((best.hypocentres - simpler.hypocentres) ** 2).mean(0))[:3].round(3), end=" ")  # DEBUG
+    # Station terms always improve the absolute times. Only better differences show that the events lie better.
+    if first.given and not wishes.forced and judge.gain(first, best, held.difference) < constants.SIGNIFICANT:
+        best, best_stage = first, START
     if best_stage != START:
         best = inversion.iterate(best, np.ones_like(held.used), 2)
-    return Chosen(best_stage, best, trials)
+    return Chosen(best_stage, best, trials, simpler)
 
 
 def _ladder(inversion: JointInversion, start: Estimate, wishes: Wishes) -> Iterator[tuple[str, ModelSpace, int]]:
@@ -140,8 +147,8 @@ def _ladder(inversion: JointInversion, start: Estimate, wishes: Wishes) -> Itera
     yield LAYERS, space, 4
     if last < _ORDER.index(TERMS):
         return
-    space = replace(space, term_sigma_s=constants.TERM_SIGMA * scales.travel_s)
-    yield TERMS, space, 4
+    space = replace(space, term_sigma_s=max(constants.TERM_SIGMA * scales.travel_s, start.noise.shared_s.min() / 3))
+    yield TERMS, space, 3
     grids = (
         (wishes.spacing_km or cells * constants.SPACING_SHARE * scales.range_km, wishes.anomaly_sigma or sigma)
         for cells, sigma in constants.GRIDS

@@ -19,9 +19,11 @@ _SEGMENTS = 32
 _QUICK_STRIDE, _COARSE_STRIDE = 2, 4
 # Starting arcs, by their sag over the chord's length. The deeper ones find rays that turn in a fast layer.
 _SAGS = (0.03, 0.12, 0.3)
+_STEEP = 4
+"""A ray that is less than this many times as long as it is high does not dive, so one arc finds it."""
 _MEMORY = 6
 _MOST_STEPS = 80
-_COARSE_TOLERANCE, _QUICK_TOLERANCE, _TOLERANCE = 1e-5, 1e-6, 1e-8
+_COARSE_TOLERANCE, _QUICK_TOLERANCE, _TOLERANCE = 1e-5, 3e-6, 1e-8
 
 # Columns of a corner.
 _SHARE, _X, _SLOWNESS, _SLOPE, _FORCE, _STIFFNESS, _PIVOT, _COLUMNS = 0, 1, 4, 5, 8, 11, 13, 14
@@ -182,10 +184,12 @@ def _bend(medium: Medium, wave: int, chord: Floats, stride: int, points: Floats,
 
 
 @subroutine
-def _best_arc(medium: Medium, wave: int, chord: Floats, points: Floats, work: Floats, best: Floats) -> None:
+def _best_arc(medium: Medium, wave: int, chord: Floats, quick: bool, points: Floats, work: Floats, best: Floats) -> None:
     """Bend three coarse arcs, and leave the offsets of the fastest in row 0 of `work`, at every corner."""
     level_km, least_s = math.hypot(chord[1, 0], chord[1, 1]), np.inf
     for sag in _SAGS:
+        if quick and sag != _SAGS[1] and level_km < _STEEP * abs(chord[1, 2]):
+            continue
         work[0] = 0.0
         for row in range(0, 2 * _SEGMENTS, 2 * _COARSE_STRIDE):
             work[0, row] = 4 * sag * level_km * points[row, _SHARE] * (1 - points[row, _SHARE])
@@ -231,7 +235,7 @@ def _trace(
                 for side in range(2):
                     work[0, 2 * stride * corner + side] = paths.offsets[ray, corner, side]
         else:
-            _best_arc(medium, wave, chord, points, work, best)
+            _best_arc(medium, wave, chord, stride > 1, points, work, best)
         result.time_s[ray] = _bend(medium, wave, chord, stride, points, work)
         for row in range(0, 2 * _SEGMENTS, 2 * stride):
             for axis in range(3):

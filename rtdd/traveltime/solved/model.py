@@ -19,6 +19,8 @@ Axes = tuple[Floats, Floats, Floats]
 FLAT_AXES = (np.array([-1e4, 1e4]), np.array([-1e4, 1e4]))
 """Those in x and y of a model that varies only with depth."""
 
+_LATTICE = 1.3
+"""The spacing of the sources whose times are tabulated, in units of that of the nodes in depth."""
 _UNSEEN_ERROR = 0.03
 """Away from the events that a model was solved on, a place is off by this further share of the distance from them."""
 
@@ -99,7 +101,7 @@ class SolvedModel:
 
     @cached_property
     def _lookup(self) -> Lookup:
-        return Lookup(Medium.of(self.axes, self.speed_km_s), float(np.diff(self.axes[2]).min()))
+        return Lookup(Medium.of(self.axes, self.speed_km_s), _LATTICE * float(np.diff(self.axes[2]).min()))
 
     def times(self, sources: Floats, receivers: Floats, rays: Rays) -> TravelTimes:
         """Without the stations' terms, which `select` adds."""
