@@ -1,4 +1,4 @@
-"""The command `rtdd convert`, which writes a catalog in another format."""
+"""The command `rtdd convert`, which writes a catalog or a solved model in another format."""
 
 import argparse
 import logging

@@ -56,6 +56,7 @@ FORMATS = [
     Format("rtdd.formats.xml.stations", reads="xml"),
     Format("rtdd.formats.xml.documents", writes=("scml", "quakeml")),
     Format("rtdd.formats.geojson", writes=("geojson",)),
+    Format("rtdd.formats.locators.nonlinloc", writes=("nonlinloc",)),
 ]
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from rtdd.catalog.pick_rules import PickRules
-from rtdd.catalog.tables import Catalog, Events
+from rtdd.catalog.tables import Catalog, Events, Stations
 from rtdd.formats.output import Output
 from rtdd.support.arrays import Array, Floats, Index
 
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from rtdd.formats.hypodd.stations import StationList
     from rtdd.formats.models.layers import LayerTable
     from rtdd.pairing.ph2dt import Limits
+    from rtdd.traveltime.solved.model import SolvedModel
 
 
 class PickPairs(NamedTuple):
@@ -42,7 +43,9 @@ class Export:
     """As the user typed it, such as `0.12`."""
     pick_rules: PickRules
     layers: "Callable[[], LayerTable]"
-    """Loads the velocity model, for a format that has a control file."""
+    """Loads the velocity model, for a format that has a control file. Of a solved model, these are its 1-D part."""
+    solved_model: "Callable[[], SolvedModel | None]"
+    """Loads the whole of a solved model, for a format that can hold a grid. None for any other kind."""
     ph2dt: "Callable[[PhaseFile, StationList, Limits], PickPairs]"
     """Chooses pairs of events and picks, for a format that holds differences of picks."""
 
@@ -58,12 +61,14 @@ class EventWriter(NamedTuple):
 
 @dataclass(frozen=True)
 class Writer:
-    """Writes a whole catalog, or events alone, or either.
+    """Writes a whole catalog, or events alone, or either; or else a solved velocity model.
 
-    With both, `events` is used when the input is only a list of events.
+    With the first two, `events` is used when the input is only a list of events.
     """
 
     catalog: Callable[[Output, Export], None] | None = None
     events: EventWriter | None = None
     file_name: str = ""
     """For a catalog that is one file, its name if the user names only a folder. Empty for a folder of files."""
+    model: "Callable[[Output, SolvedModel, Stations], None] | None" = None
+    """Takes the model, and the stations that it has terms for."""

@@ -1,7 +1,7 @@
-"""`rtdd convert`: read a catalog in any format, and hand it to the writer of another."""
+"""`rtdd convert`: read a catalog in any format, or a solved model, and hand it to the writer of another."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 
@@ -9,17 +9,18 @@ import numpy as np
 
 from rtdd.catalog.arrivals import usable_arrivals
 from rtdd.catalog.differential_times import DifferentialTimes
-from rtdd.catalog.tables import Catalog, Events
+from rtdd.catalog.tables import Catalog, Events, Stations
 from rtdd.formats import registry, results
 from rtdd.formats.hypodd.phases import PhaseFile
 from rtdd.formats.hypodd.stations import StationList
-from rtdd.formats.models import layers
+from rtdd.formats.models import layers, solved
 from rtdd.formats.models.layers import LayerTable
 from rtdd.formats.output import Output, check_output
 from rtdd.formats.scrtdd import pairs
 from rtdd.formats.writers import EventWriter, Export, PickPairs
 from rtdd.pairing.ph2dt import Limits
 from rtdd.profile.loader import Settings
+from rtdd.profile.model_names import MODEL_KINDS
 from rtdd.support.arrays import Floats, Index
 from rtdd.support.errors import InputError, counted
 from rtdd.support.progress import Progress
@@ -27,6 +28,7 @@ from rtdd.support.resources import shipped
 from rtdd.support.text import is_xml
 from rtdd.traveltime.homogeneous import Homogeneous
 from rtdd.traveltime.layered import Layered
+from rtdd.traveltime.solved.model import SolvedModel
 from rtdd.workflows.hypodd import ph2dt
 from rtdd.workflows.inputs import models, sources
 from rtdd.workflows.inputs.dt_cc import read_correlations
@@ -48,7 +50,12 @@ def convert(
     `times_file` (a dt.cc) and `xcorr_files` give correlation times to write with it. For a format that is one file,
     the job's folder may be that file's path.
     """
-    writer, files, folder = registry.writer(target), sources.catalog_files(job.source), job.folder
+    writer, paths = registry.writer(target), sources.split_paths(job.source)
+    if writer.model is not None:
+        return _write_model(writer.model, target, paths, job.folder)
+    for path in filter(_is_solved_model, paths):
+        raise InputError(f"{path}: found a solved model, expected a catalog; give the model with --velocity-model")
+    files, folder = sources.catalog_files(paths), job.folder
     inputs = [*files, *job.stores.files, *models.model_files(job.settings), *filter(None, [times_file]), *xcorr_files]
     if writer.catalog is None:
         assert writer.events is not None
@@ -67,14 +74,35 @@ def convert(
         times = DifferentialTimes.concatenate(
             [times or DifferentialTimes.none(), _from_xcorr(xcorr_files, catalog, job.settings)]
         )
-    rules, load_layers = job.settings.profile.pick_rules, partial(_layers, job.settings, files)
+    rules = job.settings.profile.pick_rules
+    loaders = partial(_layers, job.settings, files), partial(_solved_model, job.settings)
     progress("Writing", 0, 1)
     with Output(folder, inputs) as output:
-        writer.catalog(output, Export(catalog, times, name, scml_version, rules, load_layers, _ph2dt))
+        writer.catalog(output, Export(catalog, times, name, scml_version, rules, *loaders, _ph2dt))
     progress("Writing", 1, 1)
-    return "\n".join(
-        [f"Converted {counted(len(catalog.events), 'event')}.", "", "Wrote", *(f"  {path}" for path in output.paths)]
-    )
+    return _summary(counted(len(catalog.events), "event"), output)
+
+
+def _summary(what: str, output: Output) -> str:
+    return "\n".join([f"Converted {what}.", "", "Wrote", *(f"  {path}" for path in output.paths)])
+
+
+def _is_solved_model(path: Path) -> bool:
+    return MODEL_KINDS["solved"].is_at(path)
+
+
+def _write_model(
+    write: Callable[[Output, SolvedModel, Stations], None], target: str, paths: list[Path], folder: Path
+) -> str:
+    if len(paths) != 1 or not _is_solved_model(paths[0]):
+        raise InputError(
+            f"{','.join(map(str, paths))}: found no solved model; --to {target} expects the folder OUT/model"
+            " of a run with --solve-model"
+        )
+    model, stations = solved.read(paths[0]), registry.read_stations(paths[0] / solved.TERMS)
+    with Output(folder) as output:
+        write(output, model, stations)
+    return _summary(f"the velocity model and the terms of {counted(len(stations), 'station')}", output)
 
 
 def _event_list(files: list[Path]) -> Events | None:
@@ -124,6 +152,10 @@ def _from_xcorr(files: list[Path], catalog: Catalog, settings: Settings) -> Diff
     return correlator.run(catalog, arrivals, pairs.read(files, catalog, arrivals)).differences()
 
 
+def _solved_model(settings: Settings) -> SolvedModel | None:
+    return solved.read(Path(settings.profile.table_model)) if settings.profile.table_type == "solved" else None
+
+
 def _layers(settings: Settings, files: list[Path]) -> LayerTable:
     """The model that was given; else `model.csv` beside the catalog; else an ordinary crust, with a warning."""
     if models.names_a_model(settings):
@@ -136,8 +168,13 @@ def _layers(settings: Settings, files: list[Path]) -> LayerTable:
             "No --velocity-model was given, so the control file holds a generic crust; put your own model there"
         )
         model = layers.read(shipped("share") / "models/demo.csv")
+    if isinstance(model, SolvedModel):
+        model = layers.read(Path(settings.profile.table_model) / solved.LAYERS)
     if isinstance(model, Homogeneous):
         return LayerTable(np.zeros(1), np.array([model.vp_km_s]), np.array([model.vs_km_s]))
     if isinstance(model, Layered):
         return LayerTable(model.top_km, model.vp_km_s, model.vs_km_s)
-    raise InputError("convert writes layers only; give --velocity-model with VP,VS or a CSV file of layers")
+    raise InputError(
+        "convert writes layers only, or a solved model; give --velocity-model with VP,VS, a CSV file of layers"
+        " or OUT/model"
+    )

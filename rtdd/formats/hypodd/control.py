@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from itertools import takewhile
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,6 +17,9 @@ from rtdd.inversion.hypodd.weights import KindWeights, WeightingSet
 from rtdd.pairing.ph2dt import Limits
 from rtdd.traveltime.grid.model import Grid
 from rtdd.traveltime.grid.pseudo_bending import Bending
+
+if TYPE_CHECKING:
+    from rtdd.formats.hypodd.solved_grid import SolvedGrid
 
 _VERSION_2 = ("hypodd_2", "hypodd_v2")
 _IDAT = {0: "synthetic", 1: "correlations", 2: "picks", 3: "both"}
@@ -246,7 +250,7 @@ def ph2dt_text(control: Ph2dtControl) -> str:
     return f"* Stations and phases\n{control.stations}\n{control.phases}\n* {_LIMITS}\n{values}\n"
 
 
-def hypodd_text(layers: LayerTable, with_correlations: bool, equations: int) -> str:
+def hypodd_text(model: "LayerTable | SolvedGrid", with_correlations: bool, equations: int) -> str:
     """The text of a hypoDD.inp for ph2dt's outputs that suits most data. The damping is 0.15 √`equations`."""
     damping = max(round(0.15 * math.sqrt(equations)), 1)  # gives a condition number near 60
     sets = ["5 0.01 0.01 -999 -999 1.0 0.5 -999 -999", "5 0.01 0.01 -999 -999 1.0 0.5 6 -999"]
@@ -254,8 +258,6 @@ def hypodd_text(layers: LayerTable, with_correlations: bool, equations: int) -> 
         sets += ["5 1.0 0.5 -999 2 0.01 0.005 6 -999", "5 1.0 0.5 6 2 0.01 0.005 6 -999"]
     else:
         sets += ["5 0.01 0.01 -999 -999 1.0 0.5 5 -999"]
-    layers = layers.from_sea_level()
-    columns = (layers.top_km, layers.vp_km_s, layers.vp_km_s / layers.vs_km_s)
     lines = [
         "hypoDD_2",
         *("* Correlation times, catalog times, events, stations", "dt.cc", "dt.ct", "event.sel", "station.sel"),
@@ -271,8 +273,15 @@ def hypodd_text(layers: LayerTable, with_correlations: bool, equations: int) -> 
         *("* OBSCC OBSCT MINDS MAXDS MAXGAP", "0 8 -999 -999 -999"),
         *("* ISTART ISOLV IAQ NSET", f"2 2 0 {len(sets)}"),
         *("* NITER WTCCP WTCCS WRCC WDCC WTCTP WTCTS WRCT WDCT DAMP", *(f"{values} {damping}" for values in sets)),
-        *("* IMOD", "1" if len(layers) > 1 else "5"),
-        *("* TOP, VEL, RAT", *(" ".join(f"{value:.5g}" for value in column) for column in columns)),
+        *(_layer_lines(model.from_sea_level()) if isinstance(model, LayerTable) else model.control_lines()),
         *("* CID", "0"),
     ]
     return "\n".join(lines) + "\n"
+
+
+def _layer_lines(layers: LayerTable) -> list[str]:
+    columns = (layers.top_km, layers.vp_km_s, layers.vp_km_s / layers.vs_km_s)
+    return [
+        *("* IMOD", "1" if len(layers) > 1 else "5"),
+        *("* TOP, VEL, RAT", *(" ".join(f"{value:.5g}" for value in column) for column in columns)),
+    ]

@@ -50,6 +50,17 @@ class LayerTable(Table):
         kept = self[max(np.searchsorted(self.top_km, 0, "right") - 1, 0) :]
         return replace(kept, top_km=np.append(0, kept.top_km[1:]))
 
+    def at_most(self, count: int) -> Self:
+        """So many layers, by joining the neighbours that are most alike. Vertical travel times stay as they are."""
+        top_km, slowness = self.top_km, 1 / np.array([self.vp_km_s, self.vs_km_s])
+        while len(top_km) > max(count, 2):
+            thickness_km = np.diff(top_km)
+            contrast = np.abs(np.diff(slowness[:, :-1])).sum(axis=0) / (1 / thickness_km[1:] + 1 / thickness_km[:-1])
+            pair = slice(upper := int(contrast.argmin()), upper + 2)
+            slowness[:, upper] = np.average(slowness[:, pair], axis=1, weights=thickness_km[pair])
+            top_km, slowness = np.delete(top_km, upper + 1), np.delete(slowness, upper + 1, axis=1)
+        return replace(self, top_km=top_km, vp_km_s=1 / slowness[0], vs_km_s=1 / slowness[1])
+
 
 def read(path: Path) -> Layered:
     """The model in a CSV file with the columns depth, vp and vs."""
