@@ -13,7 +13,7 @@ from rtdd.workflows.demo import files
 
 log = logging.getLogger(__name__)
 
-_COLUMNS = ("before", "picks", "waveforms")
+_TITLES = {files.RESULTS: "picks", files.CORRELATED: "waveforms", files.SOLVED: "no model"}
 _ROWS = {
     "relative to neighbours": "relative_m",
     "absolute": "absolute_m",
@@ -32,34 +32,32 @@ def execute(options: argparse.Namespace, console: Console) -> None:
     log.info("Making %s synthetic events in %s", f"{options.events:,}", folder)
     with threads(options.threads):
         files.write_inputs(folder, options.events, options.seed, not options.no_waveforms, console.progress)
-    runs: dict[str, list[object]] = {files.RESULTS: []} | (
-        {} if options.no_waveforms else {files.CORRELATED: ["-I", folder / files.WAVEFORMS]}
-    )
+    given: list[object] = ["--velocity-model", folder / files.MODEL]
+    runs = {files.RESULTS: given}
+    if not options.no_waveforms:
+        runs[files.CORRELATED] = [*given, "-I", folder / files.WAVEFORMS]
+    best = list(runs)[-1]
+    if options.solve_model:
+        runs[files.SOLVED] = ["--solve-model"]
     commands = []
     for name, flags in runs.items():
-        words = [
-            "--reloc-catalog",
-            folder,
-            "--velocity-model",
-            folder / files.MODEL,
-            *flags,
-            "--report",
-            "--output-dir",
-            folder / name,
-        ]
+        words = ["--reloc-catalog", folder, *flags, "--report", "--output-dir", folder / name]
         command = [str(word) for word in words + ["--threads", options.threads] * bool(options.threads)]
         commands.append(f"rtdd {shlex.join(command)}")
         log.info("Running %s", commands[-1])
         tasks.execute(main_parser().parse_args(command), console)
 
     scores = files.scores(folder, list(runs))
-    print(f"\n{'Median location error (m)':28}" + "".join(f"{title:>12}" for title in _COLUMNS[: len(scores)]))
+    titles = ["before", *(_TITLES[name] for name in runs)]
+    print(f"\n{'Median location error (m)':28}" + "".join(f"{title:>12}" for title in titles))
     for title, name in _ROWS.items():
         print(f"  {title:26}" + "".join(f"{getattr(score, name):>12.0f}" for score in scores))
-    print(f"\nTo see the result, open {folder / list(runs)[-1] / 'report.html'} in a browser.")
+    print(f"\nTo see the result, open {folder / best / 'report.html'} in a browser.")
+    if options.solve_model:
+        print(f"The run with no model had only the picks. Its report is {folder / files.SOLVED / 'report.html'}.")
     print(f"The files in {folder} are a template for your own. To relocate them again:", *commands, sep="\n  ")
     if options.serve:
-        words = ["--velocity-model", folder / files.MODEL, "--port", options.port, *runs[list(runs)[-1]]]
-        with files.replaying(folder, list(runs)[-1]) as (reference, incoming, state):
+        words = ["--port", options.port, *runs[best]]
+        with files.replaying(folder, best) as (reference, incoming, state):
             words += ["--reference", reference, "--watch", incoming, "--state", state, "--interval", 0.5]
             serve.execute(serve_parser().parse_args(list(map(str, words))), console)

@@ -20,6 +20,7 @@ def demo_parser() -> Parser:
     parser.add_argument("--serve", action="store_true", help="then play the last tenth of the events into the service")
     parser.add_argument("--port", type=int, default=8080, help="of the service; default: 8080")
     parser.add_argument("--no-waveforms", action="store_true", help="relocate from picks alone")
+    parser.add_argument("--solve-model", action="store_true", help="also relocate the picks with no model given")
     parser.add_argument("--seed", type=positive, default=1, metavar="N", help="another number gives another sequence")
     parser.add_run_flags()
     return parser
@@ -31,7 +32,7 @@ def convert_parser() -> Parser:
         "rtdd convert",
         "Write a catalog in another format. INPUT is a CSV triplet; a hypoDD phase file or Hypoinverse archive with\n"
         "its station file; SCML or QuakeML; a list of origins; or a folder. A .reloc file beside a triplet or a phase\n"
-        "file gives the locations, and alone it gives events.",
+        "file gives the locations, and alone it gives events. For --to nonlinloc, INPUT is a solved model: OUT/model.",
     )
     parser.add_argument("input", nargs="+", metavar="INPUT", help="files, joined by commas or not")
     parser.add_argument(

@@ -19,7 +19,7 @@ from rtdd.workflows.demo.scoring import Score, score
 from rtdd.workflows.demo.seismograms import write_archive
 from rtdd.workflows.demo.sequence import make_sequence
 
-WAVEFORMS, CORRELATED = "waveforms", "correlated"
+WAVEFORMS, CORRELATED, SOLVED = "waveforms", "correlated", "solved"
 MODEL, RESULTS, _TRUTH, _RECORD = "model.csv", "relocated", "truth.csv", ".rtdd-demo"
 _SHIPPED = {MODEL: ("share", "models/demo.csv"), "profile.cfg": ("profiles", "example.cfg")}
 _PLAY_EVERY_S = 3
