@@ -15,6 +15,7 @@ nav:
       - Coming from scrtdd: seiscomp.md
   - Guides:
       - The default profile: default-profile.md
+      - Solving for the model: solve-model.md
       - correlation.md
       - report.md
       - real-time.md
