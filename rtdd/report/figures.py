@@ -1,6 +1,5 @@
 """Figures for papers, two columns wide, with text that stays text in the PDF."""
 
-import io
 from pathlib import Path
 from typing import Any
 
@@ -8,60 +7,43 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
-from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
 from rtdd.formats.output import Output
+from rtdd.report import model_figures
+from rtdd.report.drawing import COLOURS, STAGES, STYLE, WIDTH_IN, at_least, encoded, frame_map, limits_of, map_limits
 from rtdd.report.projection import along_and_across
 from rtdd.report.report_data import ReportData
 from rtdd.support.arrays import Floats
 
-_WIDTH_IN = 7.2
-_STAGES = ("Before", "After")
-_COLOURS = ("#E69F00", "#0072B2")
-_STYLE: Any = {
-    "font.size": 8,
-    "axes.titlesize": 9,
-    "pdf.fonttype": 42,
-    "text.parse_math": False,
-    "axes.formatter.useoffset": False,
-    "legend.frameon": False,
-}
 _DEPTH_COLOURS = ListedColormap(mpl.colormaps["viridis"](np.linspace(0.88, 0, 256)))  # its yellow is faint on white
 _MOST_VECTOR_POINTS = 20_000
 
 
 def make(found: ReportData) -> dict[str, Figure]:
-    """The figures `map` and `sections`, and `residuals` if the results have any."""
-    with mpl.rc_context(_STYLE):
+    """The figures `map` and `sections`, `residuals` if the results have any, and those of a solved model."""
+    with mpl.rc_context(STYLE):
         figures = {"map": _map(found), "sections": _sections(found), "residuals": _residuals(found)}
+    figures |= {name: made.figure for name, made in model_figures.make(found).items()}
     return {name: figure for name, figure in figures.items() if figure is not None}
 
 
 def write(found: ReportData, folder: Path) -> list[Path]:
     """Write each figure into the folder as PDF and PNG, and return the files."""
-    with Output(folder) as output, mpl.rc_context(_STYLE):
+    with Output(folder) as output:
         for name, figure in make(found).items():
             for kind in ("pdf", "png"):
-                figure.savefig(buffer := io.BytesIO(), format=kind, dpi=300, bbox_inches="tight")
-                output.stream(f"{name}.{kind}", [buffer.getvalue()])
+                output.stream(f"{name}.{kind}", [encoded(figure, kind, 300)])
     return output.paths
 
 
 def _stages(found: ReportData) -> dict[str, Floats]:
-    places = zip(_STAGES, (found.start, found.events.place), strict=True)
+    places = zip(STAGES, (found.start, found.events.place), strict=True)
     return {stage: found.projection.local(place) for stage, place in places if place is not None}
 
 
-def _limits(stages: dict[str, Floats]) -> Floats:
-    """A row of the low and high end for each axis. They hold every relocated event, and all but the wildest starts."""
-    points = np.vstack([stages["After"], *(np.percentile(points, [0.5, 99.5], axis=0) for points in stages.values())])
-    low, high = points.min(axis=0), points.max(axis=0)
-    margin = 0.06 * (high - low) + 0.02 * (high - low).max() + 1e-9
-    return np.column_stack([low - margin, high + margin])
-
-
-def _at_least(limits: Floats, span: float) -> Floats:
-    return limits.mean() + np.array([-0.5, 0.5]) * max(float(np.ptp(limits)), span)
+def _in_view(stages: dict[str, Floats]) -> Floats:
+    """The points that a figure must hold: every relocated event, and all but the wildest starts."""
+    return np.vstack([stages["After"], *(np.percentile(points, [0.5, 99.5], axis=0) for points in stages.values())])
 
 
 def _dots(axes: Any, x: Floats, y: Floats, depth: Floats, found: ReportData) -> Any:
@@ -83,23 +65,15 @@ def _dots(axes: Any, x: Floats, y: Floats, depth: Floats, found: ReportData) -> 
 
 def _map(found: ReportData) -> Figure:
     stages, unit = _stages(found), found.projection.unit
-    east, north, _ = _limits(stages)
-    east, north = _at_least(east, 0.6 * np.ptp(north)), _at_least(north, 0.5 * np.ptp(east))
-    figure = Figure((_WIDTH_IN, 0.8 + 2.9 * np.ptp(north) / np.ptp(east)), layout="compressed")
+    east, north = map_limits(_in_view(stages))
+    figure = Figure((WIDTH_IN, 0.8 + 2.9 * np.ptp(north) / np.ptp(east)), layout="compressed")
     panels = figure.subplots(1, len(stages), sharex=True, sharey=True, squeeze=False)[0]
     sites = found.projection.local(found.station_places)
-    power = 10 ** np.floor(np.log10(np.ptp(east) / 4))
-    bar = max(step * power for step in (1, 2, 5) if step * power <= np.ptp(east) / 4 * 1.001)
     for axes, (stage, points) in zip(panels, stages.items(), strict=True):
         dots = _dots(axes, points[:, 0], points[:, 1], points[:, 2], found)
         axes.scatter(*sites.T[:2], 28, "white", marker="^", edgecolors="black", linewidths=0.7)
-        axes.add_artist(
-            AnchoredSizeBar(
-                axes.transData, bar, f"{bar:g} {unit}", "lower left", pad=0.5, frameon=False, size_vertical=bar / 40
-            )
-        )
-        axes.set(title=stage, xlim=east, ylim=north, xlabel=found.projection.titles[0])
-    panels[0].set_ylabel(found.projection.titles[1])
+        axes.set_title(stage)
+        frame_map(axes, found.projection, east, north)
     figure.colorbar(dots, ax=panels, label=f"Depth ({unit})").ax.invert_yaxis()
     return figure
 
@@ -109,14 +83,14 @@ def _sections(found: ReportData) -> Figure:
         {stage: along_and_across(points, found.strike) for stage, points in _stages(found).items()},
         found.projection.unit,
     )
-    along, across, depth = _limits(stages)
-    spans = [_at_least(limits, 0.4 * np.ptp(depth)) for limits in (along, across)]
+    along, across, depth = limits_of(_in_view(stages))
+    spans = [at_least(limits, 0.4 * np.ptp(depth)) for limits in (along, across)]
     ratio = np.ptp(depth) / sum(map(np.ptp, spans))
     beside = ratio > 0.6  # tall sections stand in one row
     shape = (1, 2 * len(stages)) if beside else (len(stages), 2)
     widths = np.repeat([np.ptp(span) for span in spans], len(stages) if beside else 1)
     figure = Figure(
-        (_WIDTH_IN, min(0.8 + 6.4 * ratio / len(stages), 7) if beside else len(stages) * (0.7 + 6.4 * ratio)),
+        (WIDTH_IN, min(0.8 + 6.4 * ratio / len(stages), 7) if beside else len(stages) * (0.7 + 6.4 * ratio)),
         layout="constrained",
     )
     panels = figure.subplots(shape[0], shape[1], sharey=True, squeeze=False, width_ratios=widths.tolist())
@@ -138,9 +112,9 @@ def _residuals(found: ReportData) -> Figure | None:
     if not kinds:
         return None
     rows, columns = (2, 2) if len(kinds) == 4 else (1, len(kinds))
-    figure = Figure((_WIDTH_IN, 2.4 * rows), layout="constrained")
+    figure = Figure((WIDTH_IN, 2.4 * rows), layout="constrained")
     for letter, kind, axes in zip("abcd", kinds, figure.subplots(rows, columns, squeeze=False).flat, strict=False):
-        for number, (stage, colour) in enumerate(zip(_STAGES, _COLOURS, strict=True)):
+        for number, (stage, colour) in enumerate(zip(STAGES, COLOURS, strict=True)):
             style: Any = {"color": colour, "label": stage, "linestyle": ("--", "-")[number]}
             if kind == "rms":
                 rms_ms = np.sort(found.figures[("startRms", "finalRms")[number]]) * 1000

@@ -1,5 +1,6 @@
 """The report: one HTML file with its data, its code and plotly.js in it."""
 
+import base64
 from pathlib import Path
 
 from rtdd.formats.output import Output
@@ -34,7 +35,23 @@ def write(found: ReportData, path: Path) -> None:
         headline=summary.headline(found),
         record=found.record,
         cards=summary.cards(found),
+        pictures=_model_pictures(found) if found.solved_model else [],
         data=data,
     )
     with Output(path.parent) as output:
         output.text(path.name, text)
+
+
+def _model_pictures(found: ReportData) -> list[dict[str, str]]:
+    """Only these need matplotlib, which is slow to import."""
+    from rtdd.report import drawing, model_figures
+
+    return [
+        {
+            "id": name,
+            "title": title,
+            "caption": caption,
+            "png": base64.b64encode(drawing.encoded(figure, "png", 200)).decode(),
+        }
+        for name, (title, caption, figure) in model_figures.make(found).items()
+    ]

@@ -8,6 +8,12 @@ import numpy as np
 from rtdd import geometry
 from rtdd.support.arrays import Floats
 
+Ticks = tuple[list[float], list[str]]
+"""Positions on an axis, and their labels."""
+
+_EDGE_POINTS = 65
+_MOST_TICKS = 5
+
 
 @dataclass(frozen=True)
 class LocalProjection:
@@ -46,13 +52,31 @@ class LocalProjection:
         east, north = (flat - flat.mean(axis=0)).T
         return float(np.round(np.degrees(np.arctan2(2 * (east * north).sum(), (north**2 - east**2).sum())) / 2) % 180)
 
-    @property
-    def titles(self) -> tuple[str, str]:
-        """The labels of the east and north axes, which name the centre and the unit."""
-        decimals = {"km": 3, "m": 5, "mm": 8}[self.unit]
-        east = f"{abs(self.longitude):.{decimals}f}°{'EW'[self.longitude < 0]}"
-        north = f"{abs(self.latitude):.{decimals}f}°{'NS'[self.latitude < 0]}"
-        return f"East of {east} ({self.unit})", f"North of {north} ({self.unit})"
+    def degree_ticks(self, east: Floats, north: Floats) -> tuple[Ticks, Ticks]:
+        """Where round meridians cross the lower edge of a map with these limits, and parallels its left edge."""
+        found = []
+        for axis, limits in enumerate((east, north)):
+            edge = np.tile([east[0], north[0], 0.0], (_EDGE_POINTS, 1))
+            edge[:, axis] = np.linspace(limits[0], limits[1], _EDGE_POINTS)
+            places = geometry.moved(np.tile([self.latitude, self.longitude, 0], (len(edge), 1)), edge / self.per_km)
+            found.append(_ticks(edge[:, axis], np.unwrap(places[:, 1 - axis], period=360), ("EW", "NS")[axis]))
+        return found[0], found[1]
+
+
+def _ticks(positions: Floats, degrees: Floats, sides: str) -> Ticks:
+    """Near a pole an edge can cross a parallel twice. `draw.js` does the same as the page's maps are zoomed."""
+    least = max(float(np.ptp(degrees)), 1e-12) / _MOST_TICKS
+    power = 10 ** np.floor(np.log10(least))
+    step = next(size * power for size in (1, 2, 5, 10) if size * power >= least)
+    decimals, cell = max(0, -int(np.floor(np.log10(step) + 1e-9))), np.floor(degrees / step)
+    found: Ticks = [], []
+    for k in np.flatnonzero(np.diff(cell)):
+        value = max(cell[k], cell[k + 1]) * step
+        share = (value - degrees[k]) / (degrees[k + 1] - degrees[k])
+        found[0].append(float(positions[k] + share * (positions[k + 1] - positions[k])))
+        value = round((value + 180) % 360 - 180, decimals)
+        found[1].append(f"{abs(value):.{decimals}f}°{sides[int(value < 0)] if abs(value) % 180 else ''}")
+    return found
 
 
 def along_and_across(local: Floats, strike: float) -> Floats:

@@ -13,6 +13,7 @@ from typing import Any
 
 import jinja2
 
+from rtdd import geometry
 from rtdd.report.projection import LocalProjection
 from rtdd.support.arrays import Array, Floats
 from rtdd.support.resources import shipped
@@ -81,10 +82,10 @@ def packed(values: Array | None, kind: str = "f4") -> dict[str, str] | None:
 
 
 def map_data(projection: LocalProjection, names: list[str], places: Floats) -> dict[str, Any]:
-    """What every page's script needs to draw a map: the unit, the axes' titles, and the stations."""
+    """What every page's script needs to draw a map: the unit, the projection, and the stations."""
     return {
         "unit": projection.unit,
         "perKm": projection.per_km,
-        "titles": projection.titles,
+        "origin": [projection.latitude, projection.longitude, geometry.EARTH_RADIUS_KM * projection.per_km],
         "stations": {"names": names, "place": packed(projection.local(places))},
     }

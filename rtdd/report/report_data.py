@@ -17,13 +17,17 @@ from rtdd.formats.registry import read_stations
 from rtdd.formats.scrtdd import triplet
 from rtdd.formats.text.sheet import Layout, Sheet
 from rtdd.inversion.medians import group_medians
+from rtdd.report import model_data
 from rtdd.report.projection import LocalProjection
-from rtdd.support.arrays import Floats, Ints
+from rtdd.support.arrays import Floats, Ints, Mask
 from rtdd.support.errors import InputError
 from rtdd.support.text import read_utf8
 from rtdd.workflows.results.run_record import residual_record
 from rtdd.workflows.results.writing import NOT_RELOCATED
 
+ABSOLUTE_ERRORS = ("absoluteErrorHorizontal", "absoluteErrorDepth")
+
+_IDS = Layout("event", ("id",), (), {})
 _REASONS = Layout("reasons", ("id", "reason"), (), {})
 _RESIDUALS = Layout("phase", ("networkCode", "stationCode", "type"), ("locationCode",), {})
 
@@ -47,11 +51,18 @@ class ReportData:
     """The run's record, as `workflows.results.run_record` makes it, or a part of that."""
     by_station: dict[str, Any] | None = None
     """A `title`, the stations' `names`, and `series` of residuals in s."""
+    solved_model: model_data.ModelData | None = None
 
     @cached_property
     def projection(self) -> LocalProjection:
         """The projection for maps and sections, centred on the relocated events."""
         return LocalProjection.about(self.events.place)
+
+    @cached_property
+    def network_projection(self) -> LocalProjection:
+        """The projection for a solved model, whose unit suits its stations too."""
+        assert self.solved_model is not None
+        return LocalProjection.about(np.vstack([self.events.place, self.solved_model.station_places]))
 
     @cached_property
     def cluster(self) -> Ints:
@@ -73,9 +84,14 @@ class ReportData:
         return None if self.start is None else geometry.offsets_km(self.start, self.events.place)
 
     @cached_property
+    def in_largest_cluster(self) -> Mask:
+        """Which events belong to the cluster that has the most."""
+        return self.cluster == np.bincount(self.cluster).argmax()
+
+    @cached_property
     def strike(self) -> float:
         """The azimuth of the largest cluster's long axis, in degrees from north."""
-        return self.projection.trend(self.events.place[self.cluster == np.bincount(self.cluster).argmax()])
+        return self.projection.trend(self.events.place[self.in_largest_cluster])
 
 
 def read(folder: Path) -> ReportData:
@@ -110,6 +126,8 @@ def _from_csv(folder: Path) -> ReportData:
         *results.read_events(folder / "reloc-event.csv"),
         record=results.read_record(folder / results.RECORD),
     )
+    found = replace(found, solved_model=model_data.read(folder, found.record))
+    found.figures.update(results.read_figures(folder / "reloc-event.csv", _IDS, ABSOLUTE_ERRORS)[1])
     if path := _first(folder, NOT_RELOCATED):
         found = replace(
             found, reasons=dict(Counter(Sheet.open(path, _REASONS).read().labels["reason"].tolist()).most_common())

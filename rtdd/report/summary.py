@@ -3,7 +3,7 @@
 import numpy as np
 
 from rtdd.report.rendering import Card, Table
-from rtdd.report.report_data import ReportData
+from rtdd.report.report_data import ABSOLUTE_ERRORS, ReportData
 from rtdd.support.arrays import Floats
 from rtdd.support.errors import counted
 from rtdd.workflows.results.reporting import figure
@@ -25,6 +25,7 @@ def cards(found: ReportData) -> list[Card]:
         Card("Not relocated", Table("reasons", ("Reason", "Events"), reasons), style="wide"),
         _residuals(found),
         _errors(found),
+        _absolute_errors(found),
         _shifts(found),
         Card("Correlation", lines=found.record.get("correlation", ()), style="wide"),
     ]
@@ -49,18 +50,28 @@ def _residuals(found: ReportData) -> Card:
     return Card("Residuals", Table("residuals", ("", "Before (ms)", "After (ms)"), rows))
 
 
+def _error_rows(errors_km: Floats) -> list[tuple[str, ...]]:
+    shares = (("Median", 50), ("90% within", 90))
+    return [(name, *(_percentile(axis, share) for axis in errors_km)) for name, share in shares]
+
+
 def _errors(found: ReportData) -> Card | None:
     if found.errors_km is None:
         return None
-    rows = [
-        (name, *(_percentile(axis, share) for axis in found.errors_km.T))
-        for name, share in (("Median", 50), ("90% within", 90))
-    ]
+    rows = _error_rows(found.errors_km.T)
     own = found.record.get("program", "").startswith("rtdd")
     note = (
         "Relative to each event's neighbours." if own else "As the files give them. hypoDD's own are far off with LSQR."
     )
     return Card("Errors, one sigma", Table("errors", ("", "East (m)", "North (m)", "Depth (m)"), rows), note=note)
+
+
+def _absolute_errors(found: ReportData) -> Card | None:
+    if not set(ABSOLUTE_ERRORS) <= found.figures.keys():
+        return None
+    rows = _error_rows(np.array([found.figures[name] for name in ABSOLUTE_ERRORS]))
+    table = Table("absolute-errors", ("", "Horizontal (m)", "Depth (m)"), rows)
+    return Card("Absolute errors, one sigma", table, note="With the model's uncertainty. Horizontal is for each axis.")
 
 
 def _shifts(found: ReportData) -> Card | None:

@@ -52,8 +52,8 @@ const Rtdd = (() => {
     return { type: "scatter", mode: "markers", x: place[0], y: place[1], hovertext: names.map(literal), hoverinfo: "text", marker, name: "Stations" };
   }
 
-  // Panels side by side at true scale, which zoom together. Each is {title, traces}.
-  function panels(id, list, { titles, x, y, down, unit, layout }) {
+  // Panels side by side at true scale, which zoom together. Each is {title, traces}. Maps have an `origin` and a `unit`.
+  function panels(id, list, { titles = ["Longitude", "Latitude"], origin, x, y, down, unit, layout }) {
     const plot = $(id), ratio = (y[1] - y[0]) / (x[1] - x[0]), width = (plot.clientWidth - 180) / list.length;
     plot.style.height = `${Math.round(Math.min(Math.max(width * ratio, 220), 520)) + 75}px`;
     const whole = { annotations: [], height: parseInt(plot.style.height), ...layout }, traces = [];
@@ -61,10 +61,53 @@ const Rtdd = (() => {
       const n = k ? k + 1 : "", domain = [k / list.length + 0.01 * k, (k + 1) / list.length - 0.01 * (list.length - 1 - k)];
       whole[`xaxis${n}`] = axis(titles[0], { domain, anchor: `y${n}`, range: [...x], matches: k ? "x" : undefined });
       whole[`yaxis${n}`] = axis(k ? "" : titles[1], { anchor: `x${n}`, range: down ? [y[1], y[0]] : [...y], showticklabels: !k, ...(k ? { matches: "y" } : { scaleanchor: "x" }) });
+      // Meridians and parallels are not straight, and labels along the edges keep the margins still during a zoom.
+      if (origin) [`xaxis${n}`, `yaxis${n}`].forEach((name, side) => Object.assign(whole[name], { showgrid: false, tickangle: -90 * side, tickmode: "array", tickvals: [] }));
       whole.annotations.push({ text: `<b>${panel.title}</b>`, xref: `x${n} domain`, yref: "paper", x: 0.5, y: 1, yanchor: "bottom", showarrow: false });
       traces.push(...panel.traces.map((trace) => ({ ...trace, xaxis: `x${n}`, yaxis: `y${n}` })));
     });
-    return draw(id, traces, whole).then(() => unit && scaleBar(plot, unit));
+    return draw(id, traces, whole).then(() => origin && degreeAxes(plot, origin, list.length).then(() => scaleBar(plot, unit)));
+  }
+
+  // The inverse of the projection about [latitude, longitude, the Earth's radius]: [longitude, latitude].
+  function degrees([latitude, longitude, radius], east, north) {
+    const radian = Math.PI / 180, sine = Math.sin(latitude * radian), cosine = Math.cos(latitude * radian);
+    const angle = Math.hypot(east, north) / radius, scale = (angle ? Math.sin(angle) / angle : 1) / radius;
+    const x = Math.cos(angle) * cosine - north * scale * sine, y = east * scale, z = Math.cos(angle) * sine + north * scale * cosine;
+    return [longitude + Math.atan2(y, x) / radian, Math.atan2(z, Math.hypot(x, y)) / radian];
+  }
+
+  // Where round degrees cross an edge, as in rtdd.report.projection.
+  function degreeTicks([low, high], degreesAt, sides, most) {
+    const at = Array.from({ length: 65 }, (_, k) => low + ((high - low) * k) / 64), values = at.map(degreesAt);
+    for (let k = 1; k < at.length; k++) values[k] -= 360 * Math.round((values[k] - values[k - 1]) / 360);
+    const least = Math.max(Math.max(...values) - Math.min(...values), 1e-12) / most, power = 10 ** Math.floor(Math.log10(least));
+    const step = [1, 2, 5, 10].map((size) => size * power).find((size) => size >= least), decimals = Math.max(0, -Math.floor(Math.log10(step) + 1e-9));
+    const cells = values.map((value) => Math.floor(value / step)), tickvals = [], ticktext = [];
+    for (let k = 1; k < at.length; k++) {
+      if (cells[k] === cells[k - 1]) continue;
+      const value = Math.max(cells[k], cells[k - 1]) * step, wrapped = +(value - 360 * Math.round(value / 360)).toFixed(decimals);
+      tickvals.push(at[k - 1] + ((at[k] - at[k - 1]) * (value - values[k - 1])) / (values[k] - values[k - 1]));
+      ticktext.push(`${Math.abs(wrapped).toFixed(decimals)}°${wrapped % 180 ? sides[+(wrapped < 0)] : ""}`);
+    }
+    return { tickvals, ticktext };
+  }
+
+  function degreeAxes(plot, origin, count) {
+    const update = async () => {
+      const change = {}, { xaxis, yaxis } = plot._fullLayout;
+      const edges = [[xaxis, "xaxis", "EW", (east) => degrees(origin, east, yaxis.range[0])[0]], [yaxis, "yaxis", "NS", (north) => degrees(origin, xaxis.range[0], north)[1]]];
+      for (const [{ range, _length: pixels }, name, sides, degreesAt] of edges) {
+        const { tickvals, ticktext } = degreeTicks(range, degreesAt, sides, Math.max(3, pixels / 95)), shown = plot.layout[name];
+        const pixel = Math.abs(range[1] - range[0]) / pixels;
+        if (`${shown.ticktext ?? ""}` === `${ticktext}` && tickvals.every((value, k) => Math.abs(value - shown.tickvals[k]) < pixel / 2)) continue;
+        for (let k = 0; k < count; k++) Object.assign(change, { [`${name}${k ? k + 1 : ""}.tickvals`]: tickvals, [`${name}${k ? k + 1 : ""}.ticktext`]: ticktext });
+      }
+      if (Object.keys(change).length) await Plotly.relayout(plot, change);
+    };
+    if (!plot.hasDegrees) plot.on("plotly_relayout", update);
+    plot.hasDegrees = true;
+    return update();
   }
 
   function scaleBar(plot, unit) {

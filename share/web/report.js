@@ -55,7 +55,7 @@
     $("inside").textContent = `${inside.length.toLocaleString("en")} of ${chosen.length.toLocaleString("en")} events lie in the box.`;
     const network = $("network").checked, [x, y] = [0, 1].map((k) => (network ? span(ends(sets, k, chosen), [...data.stations.place[k]]) : ends(sets, k, chosen)));
     const maps = stages.map(([title, points]) => ({ title, traces: [trace(points[0], points[1], points, chosen), Rtdd.stations(data.stations), box(strike, length, width)] }));
-    const drawn = [panels("map", maps, { titles: data.titles, x, y, unit, layout: { coloraxis, uirevision: `${$("cluster").value}${network}` } })];
+    const drawn = [panels("map", maps, { origin: data.origin, x, y, unit, layout: { coloraxis, uirevision: `${$("cluster").value}${network}` } })];
     const names = [`Along N${strike}°E (${unit})`, `Across, towards N${(strike + 90) % 360}°E (${unit})`];
     ["along", "across"].forEach((id, k) => {
       const list = stages.map(([title, points], n) => ({ title, traces: [trace(rotated[n][k], points[2], points, inside)] }));

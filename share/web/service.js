@@ -9,7 +9,7 @@
   if (data.recent) {
     const { reference, recent } = data, marker = { color: COLOURS[3], size: 8, line: { color: "white", width: 1 } };
     const traces = [grey(reference, 0, 1), Rtdd.stations(data.stations), dots(recent[0], recent[1], marker, { name: "Recent" })];
-    await panels("map", [{ title: "", traces }], { titles: data.titles, x: ends(0, reference, recent), y: ends(1, reference, recent), unit, layout });
+    await panels("map", [{ title: "", traces }], { origin: data.origin, x: ends(0, reference, recent), y: ends(1, reference, recent), unit, layout });
     tips("map", (point) => point.curveNumber === 2 && data.labels[point.pointNumber]);
     $("map").on("plotly_click", ({ points: [point] }) => point.curveNumber === 2 && location.assign(`events/${data.keys[point.pointNumber]}`));
     setTimeout(() => document.activeElement === document.body && location.reload(), 60000);
@@ -21,7 +21,7 @@
       { x: event[x], y: event[y], mode: "lines", line: { color: "black", width: 1 }, showlegend: false, hoverinfo: "skip" },
       ...Array.from(event[x], (_, k) => dots([event[x][k]], [event[y][k]], { color: COLOURS[k ? 3 : 1], symbol: k ? "star" : "square", size: k ? 18 : 11, line: { color: "black", width: 1 } }, { name: k ? "Relocated" : "Routine" })),
     ];
-    await panels("map", [{ title: "", traces: traces(flat, 0, 1) }], { titles: data.titles, x: ends(0, ...flat), y: ends(1, ...flat), unit, layout });
+    await panels("map", [{ title: "", traces: traces(flat, 0, 1) }], { origin: data.origin, x: ends(0, ...flat), y: ends(1, ...flat), unit, layout });
     const sections = [`Along N${data.strike}°E`, "Across"].map((title, k) => ({ title, traces: traces(rotated, k, 2) }));
     await panels("section", sections, { titles: [`Distance (${unit})`, `Depth (${unit})`], x: ends(0, ...rotated), y: ends(2, ...rotated), down: true });
   }
