@@ -6,9 +6,9 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from rtdd.cli.arguments import convert_parser
 
 import rtdd
+from rtdd.cli.flags.commands import convert_parser
 from rtdd.formats import registry
 from rtdd.formats.registry import Format
 from rtdd.profile import loader
