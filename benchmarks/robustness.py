@@ -31,6 +31,7 @@ from rtdd.support.parallel import core_count
 
 _ERRORS = ["errorEast", "errorNorth", "errorDepth"]
 _MUCH_WORSE = 1.25
+_HARM = 1.1
 _LEAST_COVERAGE = 0.82
 _FEWEST_TO_COMPARE = 10
 
@@ -175,6 +176,32 @@ def summary(scores: list[Scores]) -> str:
     return "\n".join(lines)
 
 
+def _solving_ratio(seed: int) -> float:
+    """The relative error with --solve-model over that without, on one draw."""
+    drawn, errors_m = draw(seed), []
+    logging.disable(logging.WARNING)
+    for solve in ("off", "3d"):
+        with tempfile.TemporaryDirectory() as folder:
+            events = run_default(drawn, Path(folder), {"velocityModel.solve": solve}).events
+        errors_m.append(relative_m(events.set_index("id"), drawn.truth.set_index("id")))
+    return errors_m[1] / errors_m[0]
+
+
+def solving_harm(seeds: range) -> None:
+    """List the draws on which solving for the model does harm."""
+    ratios = []
+    with ProcessPoolExecutor(core_count()) as pool:
+        for seed, ratio in zip(seeds, pool.map(_solving_ratio, seeds), strict=True):
+            ratios.append(ratio)
+            if ratio > _HARM:
+                print(f"{seed}: {ratio:.2f} times the default's error\n    {draw(seed).shape}", flush=True)
+    changed = [ratio for ratio in ratios if np.isfinite(ratio) and ratio != 1]
+    print(
+        f"A model was solved in {len(changed)} of {len(ratios)} draws, with a median ratio of {np.median(changed):.2f}."
+    )
+    print(f"The error is over {_HARM} times the default's in {sum(ratio > _HARM for ratio in ratios)}.")
+
+
 def _errors_under(changes: list[tuple[str, float]], seed: int) -> list[float]:
     """The default's relative error on one draw, with each constant in turn multiplied by its factor."""
     drawn, errors_m = draw(seed), []
@@ -203,9 +230,13 @@ def main() -> None:
     parser.add_argument("--draws", type=int, default=200)
     parser.add_argument("--first-seed", type=int, default=secrets.randbelow(10**9), help="to repeat a run or a draw")
     parser.add_argument("--vary", nargs="+", metavar="CONSTANT", help="halve and double these of the default's instead")
+    parser.add_argument("--solve-model", action="store_true", help="compare that flag with the default instead")
     options, scores = parser.parse_args(), []
     print(f"Seeds from {options.first_seed}")
     seeds = range(options.first_seed, options.first_seed + options.draws)
+    if options.solve_model:
+        solving_harm(seeds)
+        return
     if options.vary:
         vary(options.vary, seeds)
         return

@@ -81,7 +81,7 @@ class VelocityModel:
         """A row for each model that was tried, as in `stages.csv`.
 
         `stage` is `start`, `layers`, `terms` or `grid`, and a grid has a `gridSpacing` (km) and an `anomalySize` (a
-        share of Vp). `absoluteResidual`, `differenceResidual` and `correlationResidual` are the median sizes of the
+        share of Vp). `absoluteResidual` and `differenceResidual` are the median sizes of the
         held-out residuals in s. `better` says whether the model beat the best before it; the last such was kept.
         """
         return self._stages.copy()

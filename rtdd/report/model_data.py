@@ -15,7 +15,7 @@ from rtdd.support.errors import InputError
 from rtdd.tomography.constants import RATIO_SHARE
 from rtdd.traveltime.solved.model import SolvedModel
 
-HELD_OUT = ("absoluteResidual", "differenceResidual", "correlationResidual")
+HELD_OUT = ("absoluteResidual", "differenceResidual")
 LEAST_RESOLUTION = 0.5
 """The share of the anomalies' variance that the data must remove for a velocity to be shown: more signal than error."""
 

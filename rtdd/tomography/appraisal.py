@@ -46,9 +46,9 @@ def appraise(
         space = space.with_grid(
             mesh.map_nodes(solved.hypocentres, inversion.stations_in_use, spacing_km, scales.range_km), sigma
         )
-    everything, random = np.ones(len(layout.subset.kind), bool), np.random.default_rng(0)
-    truth = inversion.linearise(solved.within(space), everything)
-    system = truth if solved.space.map_nodes else inversion.linearise(solved, everything)
+    picks, random = layout.subset.is_pick, np.random.default_rng(0)
+    truth = inversion.linearise(solved.within(space), picks)
+    system = truth if solved.space.map_nodes else inversion.linearise(solved, picks)
     solver, misfit, colouring = Solver(system), truth.misfit, splu(space.whitening.tocsc(), "MMD_AT_PLUS_A")
 
     drawn, missed, moves = [], [], []
@@ -73,9 +73,7 @@ def appraise(
     speed_error = resolution = None
     if solved.space.map_nodes:
         speed_error = np.sqrt(_variance(profile[..., None, None] + anomalies))
-        resolution = np.clip(
-            1 - _variance(anomalies) / _variance(np.array([space.parts(one)[2] for one in drawn])), 0, 1
-        )
+        resolution = np.clip(1 - speed_error**2 / _variance(np.array([space.parts(one)[2] for one in drawn])), 0, 1)
     return Appraisal(
         np.sqrt(np.mean(profile.cumsum(axis=1) ** 2, axis=0)),
         np.sqrt(np.mean(terms_s**2, axis=0)),

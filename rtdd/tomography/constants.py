@@ -1,4 +1,7 @@
-"""Every number in the solving of a model that the data do not choose. R is the usual distance to a station."""
+"""Every number in the solving of a model that the data do not choose. R is the usual distance to a station.
+
+They are chosen from what crusts and networks are usually like. Their effects have not been measured one by one.
+"""
 
 MOST_EVENTS = 2500
 """In the subset on which the model is solved, so that the cost does not grow with the catalog."""
@@ -42,10 +45,22 @@ CAUCHY = 2.0
 LARGEST_CHANGE = 0.15
 """Of a velocity in one step, as a share of it."""
 SAMPLES = 8
-"""Random models for the uncertainties. They give an error to 18%."""
+"""Random models for the uncertainties. They give an error to 25%, and better where nodes or axes are pooled."""
+UNCORRECTED = 0.4
+"""The share of the last stage's correction of the hypocentres that is added to their absolute errors.
+
+This is calibrated on synthetic crusts, and not derived. Without it the errors are often too small.
+"""
 MOST_STEPS = 45
-UNCORRECTED = 0.5
+"""Of conjugate gradients in one iteration. The next iteration makes up for what is left."""
 LEAST_DIFFERENCE_GAIN = -2.0
+"""Standard errors by which a richer model's held-out differences may seem worse, as chance often makes them."""
+LEAST_APERTURE = 0.2
+"""The radius of the events, as a share of R. In a smaller cluster the rays to a station part by under two cells,
+so that velocities cannot be told from the station's term and the cluster's position."""
 FIRST_NOISE = 0.02
+"""Of a P pick before the first step, as a share of the travel time. It is too much, so that no good pick is lost."""
 START_BIAS = 0.03
-DATA_SHARE = 0.1
+"""How far the listed epicentres are off as a whole, as a share of R. For depths it is twice that."""
+START_SMOOTHING = 1.5
+"""The standard deviation, in nodes, of the Gaussian with which the given model's steps are smoothed."""

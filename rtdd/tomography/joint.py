@@ -1,5 +1,6 @@
 """Gauss-Newton steps for the model and the hypocentres together."""
 
+import copy
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -20,6 +21,9 @@ from rtdd.traveltime.grid.least_time import Paths, quick_least_time
 from rtdd.traveltime.grid.model import Medium
 from rtdd.traveltime.interface import TravelTimes
 
+_DATA_SHARE = 0.1
+"""About how much of the data's hold on a node is left by the hypocentres. It only speeds up the solver."""
+
 
 @dataclass(frozen=True)
 class Estimate:
@@ -31,7 +35,7 @@ class Estimate:
     """Rows of x, y and depth (km), and the origin time less the listed one (s)."""
     noise: Noise
     given: Callable[[Floats], TravelTimes] | None = None
-    """If the model is the user's own and not that of the unknowns: its times for the subset, from rows of x, y and depth."""
+    """If the model is the user's own: its times for the subset, from rows of x, y and depth."""
 
     def within(self, space: ModelSpace) -> "Estimate":
         """The same model, as a start for a richer one."""
@@ -67,7 +71,7 @@ class Solver:
         block = system.misfit.between(system.sensitivity.smooth) + self._prior[:count, :count].toarray()
         self._factor = linalg.cho_factor(block + 1e-10 * np.diag(block.diagonal()))
         data = system.sensitivity.transposed(system.misfit.coupling.diagonal(), squared=True)
-        self._diagonal = (constants.DATA_SHARE * data + self._prior.diagonal())[count:]
+        self._diagonal = (_DATA_SHARE * data + self._prior.diagonal())[count:]
 
     def _precondition(self, vector: Floats) -> Floats:
         smooth, anomalies = np.split(vector, [self.system.space.smooth_count])
@@ -99,7 +103,17 @@ class JointInversion:
         """`stations` and the events' `listed` places are rows of x, y and depth. A depth that is not known is NaN."""
         self._listed, self.stations_in_use = listed, stations[np.unique(layout.subset.rays.receiver)]
         self.layout, self.stations, self.scales = layout, stations, scales
+        self._bias = constants.START_BIAS
         self._paths = Paths.unknown(len(layout.subset.observed_s))
+
+    def with_correlations(self, estimate: Estimate) -> Estimate:
+        """Fit the correlation times too, with the catalog's mean position held where the picks put it.
+
+        They are so precise that structure too fine for the model would otherwise move all events by hundreds of metres.
+        """
+        held, everything = copy.copy(self), np.ones(len(self.layout.subset.kind), bool)
+        held._listed, held._bias = estimate.hypocentres[:, :3], self._bias / 100
+        return held.iterate(held.iterate(estimate, everything, 2, model_moves=False), everything, 4)
 
     def forget_paths(self) -> None:
         """Search anew for the fastest rays, which a changed model may have taken far from their last paths."""
@@ -124,9 +138,7 @@ class JointInversion:
     def _start_rows(self, points: Floats) -> Prior:
         """All listed places together count as one measurement of the catalog's position, since they share a bias."""
         count, range_km = len(points), self.scales.range_km
-        sigma = np.tile(
-            np.append(constants.START_BIAS * range_km * np.array([1, 1, 2]) * np.sqrt(count), 0), (count, 1)
-        )
+        sigma = np.tile(np.append(self._bias * range_km * np.array([1, 1, 2]) * np.sqrt(count), 0), (count, 1))
         sigma[:, 3], sigma[np.isnan(self._listed[:, 2]), 2] = 100 * self.scales.travel_s, 2 * range_km
         sigma[self.layout.subset.fixed, :3] = 1e-7 * range_km
         return Prior(sigma**-2, np.column_stack([np.nan_to_num(self._listed - points), np.zeros(count)]))
@@ -144,7 +156,9 @@ class JointInversion:
                 change /= max(np.abs(profile[..., None, None] + anomalies).max() / constants.LARGEST_CHANGE, 1)
                 residual_s = residual_s - self.layout.subset.of_data(system.sensitivity.times(change))
             local = system.misfit.local_step(residual_s, pull)
-            noise = system.misfit.revised(estimate.noise, system.misfit.left_s(residual_s, local), local, self.scales.travel_s)
+            noise = system.misfit.revised(
+                estimate.noise, system.misfit.left_s(residual_s, local), local, self.scales.travel_s
+            )
             hypocentres = self._moved(estimate.hypocentres, local[self.layout.of_event])
             estimate = replace(estimate, unknowns=estimate.unknowns + change, hypocentres=hypocentres, noise=noise)
         return estimate

@@ -122,7 +122,7 @@ class Misfit:
 
     def random_errors(self, random: np.random.Generator) -> tuple[Floats, Floats]:
         """One draw of the assumed errors: the data's in seconds, and the pull of the local unknowns' priors."""
-        noise_s = random.standard_normal(len(self.weight)) / np.sqrt(self.weight)
+        noise_s = random.standard_normal(len(self.weight)) / np.sqrt(np.where(self._used, self.weight, np.inf))
         return noise_s, random.standard_normal(len(self.stiffness)) * np.sqrt(self.stiffness)
 
     def revised(self, noise: Noise, left_s: Floats, local: Floats, travel_s: float) -> Noise:

@@ -36,6 +36,14 @@ class ModelProblem:
     given: Model | None
     """None to start from a model that is fitted to the picks."""
 
+    @property
+    def aperture(self) -> float:
+        """How far nine in ten of the events lie from their middle, as a share of the usual distance to a station."""
+        points = self.frame.project(self.starts.place)
+        return (
+            float(np.percentile(np.linalg.norm(points - np.median(points, axis=0), axis=1), 90)) / self.scales.range_km
+        )
+
 
 def solve_model(
     problem: ModelProblem, wishes: Wishes, checkerboard: bool, tried: Callable[[Trial], None], progress: Progress
@@ -52,6 +60,8 @@ def solve_model(
             return None
         unseen_sigma = constants.GRIDS[0 if wishes.richest == GRID else 1][1]
         appraisal = appraise(inversion, estimate, simpler, unseen_sigma, checkerboard, progress)
+        if len(subset.first) and stage != START:
+            estimate = inversion.with_correlations(estimate)
 
     space, rays = estimate.space, subset.rays
     picks = np.bincount((2 * rays.receiver + rays.wave)[subset.picks], minlength=2 * space.station_count).reshape(-1, 2)

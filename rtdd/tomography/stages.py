@@ -42,7 +42,6 @@ class Trial:
     """Of picks at a station that their whole group was fitted without."""
     difference_s: float
     """Of single picks, against their neighbours' at the same station."""
-    correlation_s: float
     better: bool
     """Whether it beat the best model before it."""
 
@@ -56,7 +55,7 @@ class _HeldOut(NamedTuple):
 
 
 def _hold_out(subset: Subset) -> _HeldOut:
-    """Picks that would leave their event with too few stay in. Correlation times go with a held-out station."""
+    """Picks that would leave their event with too few stay in. Correlation times are not used."""
     random, picks, event = np.random.default_rng(0), subset.picks, subset.rays.source[subset.picks]
     whole = (random.random(subset.path.max() + 1) < constants.HELD_OUT)[subset.path]
     single = random.random(len(subset.kind)) < constants.HELD_OUT
@@ -64,8 +63,8 @@ def _hold_out(subset: Subset) -> _HeldOut:
     spare = (np.bincount(event, ~wanted) >= np.minimum(_KEPT_PICKS, np.bincount(event) - 1).clip(5))[event]
     whole &= (np.bincount(subset.path[picks], ~spare, subset.path.max() + 1) == 0)[subset.path]
     absolute = np.append(whole[picks], np.zeros(len(subset.first), bool))
-    difference = np.append(spare & single[: len(picks)] & ~whole[picks], whole[subset.first])
-    return _HeldOut(absolute, difference, ~absolute & ~difference)
+    difference = np.append(spare & single[: len(picks)] & ~whole[picks], np.zeros(len(subset.first), bool))
+    return _HeldOut(absolute, difference, subset.is_pick & ~absolute & ~difference)
 
 
 class _Judge:
@@ -85,23 +84,21 @@ class _Judge:
     def is_better(self, old: Estimate, new: Estimate) -> bool:
         """It must predict the data as a whole significantly better, and their differences no worse."""
         held = self._held
-        whole, differences = self.gain(old, new, ~held.used), self.gain(old, new, held.difference)
+        whole, differences = self.gain(old, new, held.absolute | held.difference), self.gain(old, new, held.difference)
         return max(whole, differences) > constants.SIGNIFICANT and differences > constants.LEAST_DIFFERENCE_GAIN
 
     def trial(self, stage: str, estimate: Estimate, better: bool) -> Trial:
         """The figures for the user."""
         size_s, held, space = np.abs(estimate.noise.residual_s), self._held, estimate.space
-        correlated = self._subset.kind >= 2
         medians_s = (
-            float(np.median(size_s[among])) if among.any() else np.nan
-            for among in (held.absolute, held.difference & ~correlated, held.difference & correlated)
+            float(np.median(size_s[among])) if among.any() else np.nan for among in (held.absolute, held.difference)
         )
         spacing_km = float(np.diff(space.map_nodes[0]).min()) if space.map_nodes else np.nan
         return Trial(stage, spacing_km, space.anomaly_sigma or np.nan, *medians_s, better)  # type: ignore[call-arg, arg-type]
 
 
 class Chosen(NamedTuple):
-    """The best model, fitted to all the data."""
+    """The best model, fitted to all the picks."""
 
     stage: str
     estimate: Estimate
@@ -132,12 +129,11 @@ def choose_model(inversion: JointInversion, start: Estimate, wishes: Wishes, tri
             simpler, best, best_stage = simpler if stage == best_stage else best, latest, stage
         elif stage == GRID:
             break
-    print("   GATE", round(judge.gain(first, best, held.difference), 1), np.sqrt(((best.hypocentres - simpler.hypocentres) ** 2).mean(0))[:3].round(3), end=" ")  # DEBUG
     # Station terms always improve the absolute times. Only better differences show that the events lie better.
     if first.given and not wishes.forced and judge.gain(first, best, held.difference) < constants.SIGNIFICANT:
         best, best_stage = first, START
     if best_stage != START:
-        best = inversion.iterate(best, np.ones_like(held.used), 2)
+        best = inversion.iterate(best, inversion.layout.subset.is_pick, 1 if len(inversion.layout.subset.first) else 2)
     return Chosen(best_stage, best, trials, simpler)
 
 

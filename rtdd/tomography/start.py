@@ -1,8 +1,10 @@
 """The 1-D model that the solution starts from: that of a given model, or one that is fitted to the picks."""
 
 import numpy as np
+from scipy import ndimage
 
 from rtdd.support.arrays import Floats, as_index
+from rtdd.tomography import constants
 from rtdd.tomography.subset import Subset
 from rtdd.traveltime.interface import Model, Rays
 from rtdd.traveltime.solved.model import MapFrame
@@ -31,7 +33,8 @@ def profile_of(model: Model, frame: MapFrame, depths_km: Floats, station: tuple[
             speeds.append(speeds[0] / _USUAL_VP_VS)
         else:
             return None
-    return np.array(speeds)
+    # The data can add a step that is there, but hardly remove one that is only in the given model.
+    return np.exp(ndimage.gaussian_filter1d(np.log(speeds), constants.START_SMOOTHING, mode="nearest"))
 
 
 def fitted_profile(subset: Subset, sources: Floats, stations: Floats, depths_km: Floats) -> Floats:

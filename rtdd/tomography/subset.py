@@ -45,6 +45,11 @@ class Subset:
         """For each datum, picks first: 0 and 1 for P and S picks, 2 and 3 for P and S correlation times."""
         return np.append(self.rays.wave[self.picks], 2 + self.rays.wave[self.first])
 
+    @property
+    def is_pick(self) -> Mask:
+        """For each datum."""
+        return self.kind < 2
+
     def of_data(self, values_s: Floats) -> Floats:
         """From a value for each arrival to one for each datum: a pick's own, and a correlation time's difference."""
         return np.append(values_s[self.picks], values_s[self.first] - values_s[self.second])

@@ -61,10 +61,8 @@ def write(output: Output, result: "ModelResult", folder: str = FOLDER) -> None:
     suspect = {"suspect": Flags.where(result.suspect)}
     output.csv(f"{folder}/{TERMS}", triplet.station_columns(result.stations) | terms | counts | suspect)
 
-    figures = np.array(
-        [[t.spacing_km, t.anomaly_sigma, t.absolute_s, t.difference_s, t.correlation_s] for t in result.trials]
-    )
-    names = ("gridSpacing", "anomalySize", "absoluteResidual", "differenceResidual", "correlationResidual")
+    figures = np.array([[t.spacing_km, t.anomaly_sigma, t.absolute_s, t.difference_s] for t in result.trials])
+    names = ("gridSpacing", "anomalySize", "absoluteResidual", "differenceResidual")
     stage, better = Labels.of([t.stage for t in result.trials]), np.array([t.better for t in result.trials])
     output.csv(f"{folder}/{STAGES}", {"stage": stage, **_numbers(names, figures.T, 9), "better": Flags.where(better)})
 

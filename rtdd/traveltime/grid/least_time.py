@@ -184,7 +184,9 @@ def _bend(medium: Medium, wave: int, chord: Floats, stride: int, points: Floats,
 
 
 @subroutine
-def _best_arc(medium: Medium, wave: int, chord: Floats, quick: bool, points: Floats, work: Floats, best: Floats) -> None:
+def _best_arc(
+    medium: Medium, wave: int, chord: Floats, quick: bool, points: Floats, work: Floats, best: Floats
+) -> None:
     """Bend three coarse arcs, and leave the offsets of the fastest in row 0 of `work`, at every corner."""
     level_km, least_s = math.hypot(chord[1, 0], chord[1, 1]), np.inf
     for sag in _SAGS:

@@ -36,6 +36,16 @@ def in_solved_model(equations: Equations) -> Equations:
         models.warn_of_iasp91(inputs.model_is_given)
         return equations
     progress, settings, trials = inputs.options.progress, inputs.profile.model_solving, list[stages.Trial]()
+    wishes = _wishes(settings)
+    if problem.aperture < constants.LEAST_APERTURE and not wishes.forced:
+        log.warning(
+            "The events span only about %s km, so their rays to a station share one path, and %s",
+            figure(2 * problem.aperture * problem.scales.range_km),
+            "the given model is kept (velocityModel.stage)" if problem.given else "the model varies only with depth",
+        )
+        if problem.given:
+            return equations
+        wishes = replace(wishes, richest=stages.TERMS)
 
     def tried(trial: stages.Trial) -> None:
         trials.append(trial)
@@ -44,7 +54,7 @@ def in_solved_model(equations: Equations) -> Equations:
 
     log.info("Solving for the velocity model on %s", counted(len(problem.subset.events), "event"))
     progress("Solving the model", 0, _MOST_TRIALS + 1)
-    result = solve_model(problem, _wishes(settings), settings.checkerboard, tried, progress)
+    result = solve_model(problem, wishes, settings.checkerboard, tried, progress)
     progress("Solving the model", 1, 1)
     if result is None:
         log.warning("No solved model predicts the held-out picks better than the given one, so that is kept")
@@ -98,7 +108,7 @@ def _wishes(settings: ModelSolving) -> stages.Wishes:
 
 def _trial_line(trial: stages.Trial) -> str:
     grid = f" of {figure(trial.spacing_km)} km, anomalies of {trial.anomaly_sigma:.1%}" * (trial.stage == stages.GRID)
-    sizes = {"absolute": trial.absolute_s, "differences": trial.difference_s, "correlations": trial.correlation_s}
+    sizes = {"absolute": trial.absolute_s, "differences": trial.difference_s}
     held = ", ".join(f"{name} {figure(1000 * size_s)}" for name, size_s in sizes.items() if not np.isnan(size_s))
     verdict = "" if trial.stage == stages.START else "; better" if trial.better else "; no better"
     return f"Model {trial.stage}{grid}: held-out residuals in ms: {held or 'none'}{verdict}"
