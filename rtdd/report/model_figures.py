@@ -12,7 +12,7 @@ from rtdd.report.model_data import HELD_OUT, ModelData
 from rtdd.report.report_data import ReportData
 
 _STAGE_WORDS = {"start": "Starting model", "layers": "1-D model", "terms": "Station terms", "grid": "3-D grid"}
-_HELD_OUT_WORDS = ("Travel times", "Pick differences", "Correlation times")
+_HELD_OUT_WORDS = ("Travel times", "Pick differences")
 
 
 class Captioned(NamedTuple):

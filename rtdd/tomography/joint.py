@@ -113,7 +113,7 @@ class JointInversion:
         """
         held, everything = copy.copy(self), np.ones(len(self.layout.subset.kind), bool)
         held._listed, held._bias = estimate.hypocentres[:, :3], self._bias / 100
-        return held.iterate(held.iterate(estimate, everything, 2, model_moves=False), everything, 4)
+        return held.iterate(held.iterate(estimate, everything, 2, model_moves=False), everything, 8)
 
     def forget_paths(self) -> None:
         """Search anew for the fastest rays, which a changed model may have taken far from their last paths."""

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from rtdd.catalog.tables import Stations
 from rtdd.inversion.weighting.adaptive.starts import Scales, Starts
+from rtdd.support.arrays import Floats
 from rtdd.support.progress import Progress
 from rtdd.tomography import constants, mesh, start
 from rtdd.tomography.appraisal import appraise
@@ -18,8 +20,6 @@ from rtdd.tomography.result import ModelResult
 from rtdd.tomography.stages import GRID, START, Trial, Wishes, choose_model
 from rtdd.tomography.subset import Subset
 from rtdd.traveltime.interface import Model, TravelTimes
-from functools import partial
-from rtdd.support.arrays import Floats
 from rtdd.traveltime.solved.model import LocationErrors, MapFrame, SolvedModel
 
 

@@ -46,8 +46,8 @@ def write_run(choices=("velocityModel.stage = grid",), grid=True, error=0.01):
     pd.DataFrame(terms).to_csv(folder / "station-terms.csv", index=False)
     (folder / "location-errors.csv").write_text("latitude,longitude,depth,horizontalError,depthError\n0,180,5,1,1\n")
     (folder / "stages.csv").write_text(
-        "stage,gridSpacing,anomalySize,absoluteResidual,differenceResidual,correlationResidual,better\n"
-        "start,,,0.2,0.03,,true\nlayers,,,0.21,0.03,,false\ngrid,4,0.04,0.05,0.02,,true\ngrid,4,0.1,0.06,0.02,,false\n"
+        "stage,gridSpacing,anomalySize,absoluteResidual,differenceResidual,better\n"
+        "start,,,0.2,0.03,true\nlayers,,,0.21,0.03,false\ngrid,4,0.04,0.05,0.02,true\ngrid,4,0.1,0.06,0.02,false\n"
     )
     z, y, x = np.meshgrid(Z, X, X, indexing="ij")
     vp = 5 + z / 10 + x / 100
