@@ -73,7 +73,7 @@ class ModelData:
 def read(results: Path, record: dict[str, Any]) -> ModelData | None:
     """The model in a folder of results. None if there is none, or if the run of `record` did not solve for it."""
     folder = results / solved.FOLDER
-    if not folder.is_dir() or not any(line.startswith("velocityModel.stage") for line in record.get("choices", ())):
+    if not folder.is_dir() or "solvedModel" not in record:
         return None
     model = solved.read(folder)
     _, profile = _table(folder / solved.LAYERS, (), _PROFILE, _NUMBER)

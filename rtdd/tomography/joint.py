@@ -21,6 +21,7 @@ from rtdd.traveltime.grid.least_time import Paths, quick_least_time
 from rtdd.traveltime.grid.model import Medium
 from rtdd.traveltime.interface import TravelTimes
 
+_CORRELATION_STEPS = 8
 _DATA_SHARE = 0.1
 """About how much of the data's hold on a node is left by the hypocentres. It only speeds up the solver."""
 
@@ -112,8 +113,15 @@ class JointInversion:
         They are so precise that structure too fine for the model would otherwise move all events by hundreds of metres.
         """
         held, everything = copy.copy(self), np.ones(len(self.layout.subset.kind), bool)
-        held._listed, held._bias = estimate.hypocentres[:, :3], self._bias / 100
-        return held.iterate(held.iterate(estimate, everything, 2, model_moves=False), everything, 8)
+        held._bias, centre, push_km = self._bias / 10, estimate.hypocentres[:, :3].mean(axis=0), np.zeros(3)
+        for number in range(_CORRELATION_STEPS):
+            # Only the mean is drawn back, and ever harder while it stays off (an augmented Lagrangian).
+            back_km = centre - estimate.hypocentres[:, :3].mean(axis=0)
+            push_km += back_km
+            moved = estimate.hypocentres[:, :3] + back_km + push_km
+            held._listed = np.where(self.layout.subset.fixed[:, None], self._listed, moved)
+            estimate = held.iterate(estimate, everything, 1, model_moves=number > 1)
+        return estimate
 
     def forget_paths(self) -> None:
         """Search anew for the fastest rays, which a changed model may have taken far from their last paths."""

@@ -33,14 +33,16 @@ class ModelResult:
     appraisal: Appraisal
     event_count: int
     """In the subset."""
+    usual_term_s: float
+    """The size of a P term that the rock under a station explains."""
 
     @property
     def suspect(self) -> Mask:
         """The stations with a term so far from the others' that their clock or their position may be wrong."""
         far = np.zeros(len(self.stations), bool)
-        for term_s, error_s, picks in zip(self.terms_s.T, self.appraisal.term_error_s.T, self.picks.T, strict=True):
+        for term_s, usual_s, picks in zip(self.terms_s.T, self.usual_term_s * np.array([1, 2]), self.picks.T, strict=True):
             if (picks > 0).sum() >= 5:
                 off_s = np.abs(term_s - np.median(term_s[picks > 0]))
-                scatter_s = max(np.median(off_s[picks > 0]) / MAD_PER_SIGMA, np.median(error_s[picks > 0]))
+                scatter_s = max(np.median(off_s[picks > 0]) / MAD_PER_SIGMA, usual_s)
                 far |= (picks > 0) & (off_s > _FAR_FROM_OTHERS * scatter_s)
         return far

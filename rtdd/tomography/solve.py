@@ -79,7 +79,7 @@ def solve_model(
     )
     appraisal = replace(appraisal, term_error_s=appraisal.term_error_s[used])
     return ModelResult(
-        model, stage, trials, space.start_km_s, stations, terms_s, picks[used], appraisal, len(subset.events)
+        model, stage, trials, space.start_km_s, stations, terms_s, picks[used], appraisal, len(subset.events), constants.TERM_SIGMA * scales.travel_s
     )
 
 

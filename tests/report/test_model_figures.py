@@ -32,11 +32,11 @@ def write_events(scale=1, **centre):
     pd.DataFrame(events).to_csv("out/reloc-event.csv", index=False)
 
 
-def write_run(choices=("velocityModel.stage = grid",), grid=True, error=0.01):
+def write_run(solved=True, grid=True, error=0.01):
     """On the antimeridian. Vp is 5 + 0.1 depth + 0.01 east, and its error passes 2.83% at 12 km east."""
     write_events()
     (folder := Path("out/model")).mkdir()
-    Path("out/reloc-run.json").write_text(json.dumps({"version": 1, "choices": choices}))
+    Path("out/reloc-run.json").write_text(json.dumps({"version": 1} | ({"solvedModel": "grid"} if solved else {})))
     (folder / "model.json").write_text(json.dumps({"version": 1, "latitude": 0, "longitude": 180, "grid": grid}))
     layers = {"nodeDepth": Z, "vp": 5 + Z / 10, "vs": 3, "vpError": 0.2, "vsError": 0.1, "startVp": 6, "startVs": 3.5}
     pd.DataFrame(layers).to_csv(folder / "layers.csv", index=False)
@@ -119,7 +119,7 @@ def test_each_figure_shows_the_files_values():
 
 @pytest.mark.parametrize(
     ("run", "names"),
-    [({"choices": ["solver.pickNoise = 1"]}, set()), ({"grid": False}, FLAT), ({"error": 0.5}, FLAT | GRID)],
+    [({"solved": False}, set()), ({"grid": False}, FLAT), ({"error": 0.5}, FLAT | GRID)],
     ids=["an earlier run's model", "an earlier run's grid", "nothing resolved"],
 )
 def test_which_figures_there_are(run, names):

@@ -26,6 +26,8 @@ def record_of(relocation: Relocation, log_lines: Sequence[str]) -> dict[str, Any
         "warnings": [line.removeprefix("warning: ") for line in log_lines if line.startswith("warning: ")],
         "choices": [line.removeprefix("Chose ") for line in log_lines if line.startswith("Chose ")],
     }
+    if relocation.solved_model:
+        told["solvedModel"] = relocation.solved_model.stage
     if (run := relocation.inversion) is None:
         return told
     system, states, sample = run.system, (run.start, run.final), Sample.of(run.system)
