@@ -34,11 +34,12 @@ class Appraisal:
 
 
 def appraise(
-    inversion: JointInversion, solved: Estimate, simpler: Estimate, sigma: float, checkerboard: bool, progress: Progress
+    inversion: JointInversion, solved: Estimate, doubt_km: Floats, sigma: float, checkerboard: bool, progress: Progress
 ) -> Appraisal:
     """Draw models from the prior, and see by how much the solution for their data misses each.
 
     A model with no grid is appraised as if the rock had anomalies of the size `sigma`, which it could not show.
+    `doubt_km` is a further error of all hypocentres, on each axis.
     """
     space, layout, scales = solved.space, inversion.layout, inversion.scales
     if not space.map_nodes:
@@ -66,10 +67,7 @@ def appraise(
     by_group = [
         np.bincount(group, column) / np.bincount(group) for column in (squares[:, :2].mean(axis=1), squares[:, 2])
     ]
-    # The linear theory knows no structure finer than the nodes, and no ray that takes another way. So a share of what
-    # the last stage corrected is taken to be uncorrected still.
-    corrected = np.mean((solved.hypocentres - simpler.hypocentres)[:, :3] ** 2, axis=0) * constants.UNCORRECTED**2
-    by_group = [by_group[0] + corrected[:2].mean(), by_group[1] + corrected[2]]
+    by_group = [by_group[0] + np.mean(doubt_km[:2] ** 2), by_group[1] + doubt_km[2] ** 2]
     speed_error = resolution = None
     if solved.space.map_nodes:
         speed_error = np.sqrt(_variance(profile[..., None, None] + anomalies))

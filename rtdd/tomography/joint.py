@@ -21,7 +21,7 @@ from rtdd.traveltime.grid.least_time import Paths, quick_least_time
 from rtdd.traveltime.grid.model import Medium
 from rtdd.traveltime.interface import TravelTimes
 
-_CORRELATION_STEPS = 8
+_CORRELATION_STEPS = 4
 _DATA_SHARE = 0.1
 """About how much of the data's hold on a node is left by the hypocentres. It only speeds up the solver."""
 

@@ -40,7 +40,9 @@ class ModelResult:
     def suspect(self) -> Mask:
         """The stations with a term so far from the others' that their clock or their position may be wrong."""
         far = np.zeros(len(self.stations), bool)
-        for term_s, usual_s, picks in zip(self.terms_s.T, self.usual_term_s * np.array([1, 2]), self.picks.T, strict=True):
+        for term_s, usual_s, picks in zip(
+            self.terms_s.T, self.usual_term_s * np.array([1, 2]), self.picks.T, strict=True
+        ):
             if (picks > 0).sum() >= 5:
                 off_s = np.abs(term_s - np.median(term_s[picks > 0]))
                 scatter_s = max(np.median(off_s[picks > 0]) / MAD_PER_SIGMA, usual_s)

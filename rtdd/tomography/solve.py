@@ -55,11 +55,11 @@ def solve_model(
     inversion = JointInversion(Layout(subset), frame.project(problem.stations.place), listed, scales)
     # One thread of linear algebra gives the same bits on any number of cores, and leaves them to the kernels.
     with threadpool_limits(1):
-        stage, estimate, trials, simpler = choose_model(inversion, _first_estimate(problem, inversion), wishes, tried)
+        stage, estimate, trials, doubt_km = choose_model(inversion, _first_estimate(problem, inversion), wishes, tried)
         if stage == START and problem.given is not None:
             return None
         unseen_sigma = constants.GRIDS[0 if wishes.richest == GRID else 1][1]
-        appraisal = appraise(inversion, estimate, simpler, unseen_sigma, checkerboard, progress)
+        appraisal = appraise(inversion, estimate, doubt_km, unseen_sigma, checkerboard, progress)
         if len(subset.first) and stage != START:
             estimate = inversion.with_correlations(estimate)
 
@@ -79,7 +79,16 @@ def solve_model(
     )
     appraisal = replace(appraisal, term_error_s=appraisal.term_error_s[used])
     return ModelResult(
-        model, stage, trials, space.start_km_s, stations, terms_s, picks[used], appraisal, len(subset.events), constants.TERM_SIGMA * scales.travel_s
+        model,
+        stage,
+        trials,
+        space.start_km_s,
+        stations,
+        terms_s,
+        picks[used],
+        appraisal,
+        len(subset.events),
+        constants.TERM_SIGMA * scales.travel_s,
     )
 
 

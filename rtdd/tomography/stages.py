@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtdd.support.arrays import Mask
+from rtdd.support.arrays import Floats, Mask
 from rtdd.tomography import constants, mesh
 from rtdd.tomography.joint import Estimate, JointInversion
 from rtdd.tomography.prior import ModelSpace
@@ -55,7 +55,7 @@ class _HeldOut(NamedTuple):
 
 
 def _hold_out(subset: Subset) -> _HeldOut:
-    """Picks that would leave their event with too few stay in. Correlation times are not used."""
+    """Picks that would leave their event with too few stay in. Correlation times go with a held-out station."""
     random, picks, event = np.random.default_rng(0), subset.picks, subset.rays.source[subset.picks]
     whole = (random.random(subset.path.max() + 1) < constants.HELD_OUT)[subset.path]
     single = random.random(len(subset.kind)) < constants.HELD_OUT
@@ -64,7 +64,7 @@ def _hold_out(subset: Subset) -> _HeldOut:
     whole &= (np.bincount(subset.path[picks], ~spare, subset.path.max() + 1) == 0)[subset.path]
     absolute = np.append(whole[picks], np.zeros(len(subset.first), bool))
     difference = np.append(spare & single[: len(picks)] & ~whole[picks], np.zeros(len(subset.first), bool))
-    return _HeldOut(absolute, difference, subset.is_pick & ~absolute & ~difference)
+    return _HeldOut(absolute, difference, ~np.append(absolute[: len(picks)], whole[subset.first]) & ~difference)
 
 
 class _Judge:
@@ -103,8 +103,8 @@ class Chosen(NamedTuple):
     stage: str
     estimate: Estimate
     trials: list[Trial]
-    simpler: Estimate
-    """The best model of an earlier stage."""
+    doubt_km: Floats
+    """An error of all hypocentres in x, y and depth that the differences between the stages suggest."""
 
 
 def choose_model(inversion: JointInversion, start: Estimate, wishes: Wishes, tried: Callable[[Trial], None]) -> Chosen:
@@ -132,9 +132,14 @@ def choose_model(inversion: JointInversion, start: Estimate, wishes: Wishes, tri
     # Station terms always improve the absolute times. Only better differences show that the events lie better.
     if first.given and not wishes.forced and judge.gain(first, best, held.difference) < constants.SIGNIFICANT:
         best, best_stage = first, START
-    if best_stage != START:
-        best = inversion.iterate(best, inversion.layout.subset.is_pick, 1 if len(inversion.layout.subset.first) else 2)
-    return Chosen(best_stage, best, trials, simpler)
+    subset, chosen = inversion.layout.subset, best
+    if best_stage != START:  # The picks alone say where the catalog lies: see `with_correlations`.
+        best = inversion.iterate(best, subset.is_pick, 5 if len(subset.first) else 2)
+    moved_km, corrected_km = (best.hypocentres[:, :3] - other.hypocentres[:, :3] for other in (chosen, simpler))
+    # The linear theory knows no structure finer than the nodes, and no ray that takes another way. So errors also count
+    # a share of what the last stage corrected, and how far the catalog moved when only the picks had a say.
+    doubt_km = np.sqrt(constants.UNCORRECTED**2 * np.mean(corrected_km**2, axis=0) + moved_km.mean(axis=0) ** 2)
+    return Chosen(best_stage, best, trials, doubt_km)
 
 
 def _ladder(inversion: JointInversion, start: Estimate, wishes: Wishes) -> Iterator[tuple[str, ModelSpace, int]]:
