@@ -281,7 +281,8 @@ class Result:
         """Draw the report's figures with matplotlib.
 
         Returns:
-            The figures under the keys `map`, `sections` and `residuals`.
+            The figures under the keys `map`, `sections` and `residuals`. A solved model adds `model-stages`,
+            `model-profile` and `station-terms`, and its grid `model-slices`, `model-sections` and `checkerboard`.
 
         Raises:
             RtddError: If no event was relocated.
