@@ -62,7 +62,7 @@ def lag_errors_s(scene, table):
     origins, errors = pd.to_datetime(scene.truth.set_index("id").isotime), []
     for events in (table.eventId1, table.eventId2):
         picked = times.loc[list(zip(events, table.stationCode, table.phaseType, strict=True))].to_numpy()
-        picked_s = pd.Series(picked - origins[events].to_numpy()).map(pd.Timedelta.total_seconds).to_numpy()
+        picked_s = pd.Series(picked - origins[events].to_numpy()).dt.total_seconds().to_numpy()
         errors.append(picked_s - travel_s(scene, events, table.stationCode, table.phaseType))
     return errors[0] - errors[1] - table.lag.to_numpy()
 
