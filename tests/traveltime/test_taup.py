@@ -164,7 +164,8 @@ def test_late_direct_waves_are_fitted_by_their_own_label(relocate, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "arguments", [["--velocity-model", "iasp91"], ["--set=tableType=libtau"], ["--profile", "scrtdd"], []]
+    "arguments",
+    [["--velocity-model", "iasp91"], ["--set=tableType=libtau"], ["--profile", "scrtdd"], ["--solve-model=off"]],
 )
 def test_iasp91_needs_no_files(cli, tmp_path, arguments):
     scene = retimed(make_scene(), upper_crust_s)
