@@ -55,16 +55,19 @@ class _HeldOut(NamedTuple):
 
 
 def _hold_out(subset: Subset) -> _HeldOut:
-    """Picks that would leave their event with too few stay in. Correlation times go with a held-out station."""
+    """Picks that would leave their event with too few stay in. Correlation times are not used.
+
+    They are so precise that a model too simple for them would bend its layers to fit, and move all events with those.
+    """
     random, picks, event = np.random.default_rng(0), subset.picks, subset.rays.source[subset.picks]
     whole = (random.random(subset.path.max() + 1) < constants.HELD_OUT)[subset.path]
-    single = random.random(len(subset.kind)) < constants.HELD_OUT
-    wanted = whole[picks] | single[: len(picks)]
+    single = random.random(len(picks)) < constants.HELD_OUT
+    wanted = whole[picks] | single
     spare = (np.bincount(event, ~wanted) >= np.minimum(_KEPT_PICKS, np.bincount(event) - 1).clip(5))[event]
     whole &= (np.bincount(subset.path[picks], ~spare, subset.path.max() + 1) == 0)[subset.path]
     absolute = np.append(whole[picks], np.zeros(len(subset.first), bool))
-    difference = np.append(spare & single[: len(picks)] & ~whole[picks], np.zeros(len(subset.first), bool))
-    return _HeldOut(absolute, difference, ~np.append(absolute[: len(picks)], whole[subset.first]) & ~difference)
+    difference = np.append(spare & single & ~whole[picks], np.zeros(len(subset.first), bool))
+    return _HeldOut(absolute, difference, subset.is_pick & ~absolute & ~difference)
 
 
 class _Judge:
@@ -90,11 +93,11 @@ class _Judge:
     def trial(self, stage: str, estimate: Estimate, better: bool) -> Trial:
         """The figures for the user."""
         size_s, held, space = np.abs(estimate.noise.residual_s), self._held, estimate.space
-        medians_s = (
+        absolute_s, difference_s = (
             float(np.median(size_s[among])) if among.any() else np.nan for among in (held.absolute, held.difference)
         )
         spacing_km = float(np.diff(space.map_nodes[0]).min()) if space.map_nodes else np.nan
-        return Trial(stage, spacing_km, space.anomaly_sigma or np.nan, *medians_s, better)  # type: ignore[call-arg, arg-type]
+        return Trial(stage, spacing_km, space.anomaly_sigma or np.nan, absolute_s, difference_s, better)
 
 
 class Chosen(NamedTuple):
@@ -134,10 +137,10 @@ def choose_model(inversion: JointInversion, start: Estimate, wishes: Wishes, tri
         best, best_stage = first, START
     subset, chosen = inversion.layout.subset, best
     if best_stage != START:  # The picks alone say where the catalog lies: see `with_correlations`.
-        best = inversion.iterate(best, subset.is_pick, 5 if len(subset.first) else 2)
+        best = inversion.iterate(best, subset.is_pick, 2)
     moved_km, corrected_km = (best.hypocentres[:, :3] - other.hypocentres[:, :3] for other in (chosen, simpler))
     # The linear theory knows no structure finer than the nodes, and no ray that takes another way. So errors also count
-    # a share of what the last stage corrected, and how far the catalog moved when only the picks had a say.
+    # a share of what the last stage corrected, and how far the catalog moved in the last steps.
     doubt_km = np.sqrt(constants.UNCORRECTED**2 * np.mean(corrected_km**2, axis=0) + moved_km.mean(axis=0) ** 2)
     return Chosen(best_stage, best, trials, doubt_km)
 

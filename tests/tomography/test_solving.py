@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray
+from scipy.spatial.distance import pdist, squareform
 
 import rtdd
-from tests.scenes import MODEL, apart_m, make_scene
+from tests.scenes import MODEL, PLACE, apart_m, cartesian, make_scene
 from tests.service.helpers import split
 from tests.tomography.helpers import VP_VS, crust, vp_at
 
@@ -75,6 +76,15 @@ def test_no_model_is_needed_and_a_wrong_clock_is_named(cli):
     assert terms.ST03 - terms.median() == pytest.approx(0.8, abs=0.1)
     assert not Path("out/model/grid.nc").exists()
     assert np.median(apart_m(pd.read_csv("out/reloc-event.csv"), scene.truth)) < 300
+
+
+def test_correlation_times_do_not_move_the_catalog():
+    """These were computed in a uniform medium, so they disagree with the picks about the velocities."""
+    scene = crust(120, faster_east=0.04)
+    near = np.argwhere(np.triu(squareform(pdist(cartesian(scene.truth[PLACE]))) < 5, 1)) + 1
+    times = scene.write_dt_cc(near.tolist())
+    plain, correlated = (rtdd.relocate(scene.tables, differential_times=file).events for file in (None, times))
+    assert np.linalg.norm(np.mean(cartesian(plain[PLACE]) - cartesian(correlated[PLACE]), axis=0)) < 0.1
 
 
 def test_shots_stay_and_threads_change_nothing():
