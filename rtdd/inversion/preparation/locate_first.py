@@ -17,6 +17,7 @@ from rtdd.traveltime.interface import Model, Rays
 
 _CHECKING_CYCLES = 3
 _MOST_STEPS = 15
+_NEIGHBOURS = 8
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,11 @@ class _Locator:
         fits = fit_events(self._readings(delays), prior)
         self.noise.learn(fits.picks, False)
         return fits
+
+    def losses(self, level_s: Floats) -> Floats:
+        """Each event's misfit, if P and S picks have this noise. It is infinite where the model lacks a time."""
+        loss = _cauchy_loss(self._readings(None).offset_s, level_s[self._arrivals.wave])
+        return np.bincount(self._rays.source, np.where(self._times.valid, loss, np.inf), len(self.place))
 
     def model_error_s(self) -> float:
         """The scatter of the stations' mean residuals, as for P. With few stations it is little more than a guess."""
@@ -155,11 +161,49 @@ def locate_in_trusted_model(network: Network, arrivals: Arrivals, phase: Array, 
     begun = starts if starts.located.any() else _with_trial_depths(starts, able, network.scales)
     locator = _Locator(network, arrivals, phase, begun)
     locator.converge(StartPrior(starts, np.zeros(len(able), np.uint32), network.scales, None), None, able)
-    shift_km = np.median(geometry.offsets_km(begun.place[able], locator.place[able]), axis=0, keepdims=True)
-    place = np.where(able[:, None], locator.place, geometry.moved(begun.place, shift_km))
+    found = replace(starts, place=locator.place, time_shift_s=locator.time_shift_s)
+    found = _with_second_search(network, arrivals, phase, found, locator, able)
+    shift_km = np.median(geometry.offsets_km(begun.place[able], found.place[able]), axis=0, keepdims=True)
+    place = np.where(able[:, None], found.place, geometry.moved(begun.place, shift_km))
     place[:, 2], place[starts.known] = np.maximum(place[:, 2], network.scales.ground_km), starts.listed[starts.known]
     no_error_km = np.full((len(able), 3), 1e-12 * network.scales.range_km)
-    return replace(starts, place=place, time_shift_s=locator.time_shift_s, located=able, model_km=no_error_km)
+    return replace(found, place=place, located=able, model_km=no_error_km)
+
+
+def _with_second_search(
+    network: Network, arrivals: Arrivals, phase: Array, found: Starts, first: _Locator, able: Mask
+) -> Starts:
+    """Search again, from their neighbours' depth, for the events that the `first` search left far above or below them.
+
+    Where the velocity changes with depth, the misfit can have two minima some km apart. The likelier one is kept,
+    with the neighbours' depth as one more datum.
+    """
+    if len(rows := np.flatnonzero(able)) <= _NEIGHBOURS:
+        return found
+    from scipy.spatial import KDTree
+
+    on_map_km = geometry.offsets_km(found.place[rows[:1]] * [1, 1, 0], found.place[rows] * [1, 1, 0])[:, :2]
+    usual_km = np.median(found.place[rows[KDTree(on_map_km).query(on_map_km, _NEIGHBOURS + 1)[1]], 2], axis=1)
+    scatter_km = noise.robust_sigma(off_km := found.place[rows, 2] - usual_km)
+    odd = np.abs(off_km) > constants.SIGNIFICANT * scatter_km
+    if not (len(events := rows[odd]) and scatter_km > 0):
+        return found
+    trial, level_s = found.place[events], first.noise.level_s
+    trial[:, 2], picks = usual_km[odd], gather_runs(arrivals.start, events)
+    second = _Locator(network, arrivals.of_events(events), phase[picks], replace(found[events], place=trial))
+    second.noise.given_s = level_s
+    fits = second.converge(_WidePrior(trial, network.scales), None, np.ones(len(events), bool))
+    first_loss = first.losses(level_s)[events] + _cauchy_loss(off_km[odd], scatter_km)
+    second_loss = second.losses(level_s) + _cauchy_loss(second.place[:, 2] - usual_km[odd], scatter_km)
+    apart_km = np.abs(second.place[:, 2] - found.place[events, 2])
+    better = (second_loss < first_loss) & (apart_km > constants.SIGNIFICANT * np.sqrt(fits.covariance[:, 2, 2]))
+    place, time_shift_s = found.place.copy(), found.time_shift_s.copy()
+    place[events[better]], time_shift_s[events[better]] = second.place[better], second.time_shift_s[better]
+    return replace(found, place=place, time_shift_s=time_shift_s)
+
+
+def _cauchy_loss(offset: Floats, sigma: Floats | float) -> Floats:
+    return np.log1p((offset / (2 * sigma)) ** 2)
 
 
 def _usual_depth_km(scales: Scales) -> float:

@@ -7,6 +7,11 @@ import pandas as pd
 import pytest
 
 import rtdd
+from rtdd.api.arguments import load_settings
+from rtdd.catalog.arrivals import usable_arrivals
+from rtdd.inversion.preparation.locate_first import Network, locate_in_trusted_model
+from rtdd.inversion.weighting.adaptive.starts import Scales, Starts
+from rtdd.traveltime.homogeneous import Homogeneous
 from tests.scenes import KEEP_STARTS, MODEL, PLACE, apart_m, make_scene
 
 
@@ -64,3 +69,16 @@ def test_the_ground_can_be_given(relocate, folder):
 def test_events_above_underground_stations_and_sea_level_stay_there():
     scene = make_scene(depth_km=-2, station_depth_km=1)
     assert np.median(apart_m(rtdd.relocate(scene.tables, MODEL).events, scene.truth)) < 25
+
+
+def test_an_event_in_a_second_minimum_of_depth_is_searched_for_again():
+    """Under the stations of a mine, an event's mirror image above them fits nearly as well."""
+    scene = make_scene(40, depth_km=8, station_depth_km=4)
+    scene.events.loc[4, "depth"] = 0.0
+    catalog = rtdd.read_catalog(scene.tables)._tables
+    profile = load_settings(None, None, None, None).profile
+    arrivals = usable_arrivals(catalog, profile.pick_rules)
+    scales = Scales.of(catalog.events, catalog.stations.place, arrivals, -2)
+    network = Network(Homogeneous(6, 3.5), catalog.stations.place, scales, profile.solver.outlier_scale)
+    found = locate_in_trusted_model(network, arrivals, arrivals.wave, Starts.of(catalog.events.place, arrivals))
+    assert np.abs(found.place[:, 2] - scene.truth.depth).max() < 0.1
