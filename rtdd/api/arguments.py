@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 
 FilePath = str | os.PathLike[str]
+Tables: TypeAlias = "pd.DataFrame | Sequence[pd.DataFrame]"
 CatalogSource: TypeAlias = "FilePath | Sequence[FilePath] | Sequence[pd.DataFrame] | obspy.Catalog"
 
 

@@ -2,18 +2,20 @@
 
 import io
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from rtdd.api.arguments import CatalogSource, FilePath
+from rtdd.api.arguments import CatalogSource, FilePath, Tables
 from rtdd.catalog import tables
 from rtdd.formats import dataframes
 from rtdd.formats.output import Output
 from rtdd.formats.scrtdd import triplet
-from rtdd.support.errors import counted
+from rtdd.formats.text.render import with_extras
+from rtdd.support.errors import InputError, counted
 from rtdd.workflows.inputs import sources
 from rtdd.workflows.inputs.extra_sources import ExtraSources
 from rtdd.workflows.results.relocation import Relocation
@@ -47,7 +49,8 @@ class Catalog:
         The columns are `id`, `isotime` (the origin time), `latitude` and `longitude` (degrees), `depth` (km below sea
         level) and `magnitude`. A catalog from XML or a database also has `origin`, the public id of the origin.
         """
-        return dataframes.to_frame(triplet.event_columns(self._tables.events) | triplet.origin_column(self._tables))
+        columns = triplet.event_columns(self._tables.events) | triplet.origin_column(self._tables)
+        return dataframes.to_frame(with_extras(columns, self._tables.events.extra))
 
     @property
     def stations(self) -> pd.DataFrame:
@@ -65,7 +68,7 @@ class Catalog:
         The columns are `eventId`, `isotime` (the arrival time), `lowerUncertainty` and `upperUncertainty` (s), `type`
         (the phase label), the station's three codes and `channelCode`.
         """
-        return dataframes.to_frame(triplet.pick_columns(self._tables))
+        return dataframes.to_frame(with_extras(triplet.pick_columns(self._tables), self._tables.picks.extra))
 
     def write(self, folder: FilePath) -> list[Path]:
         """Write `station.csv`, `event.csv` and `phase.csv`.
@@ -100,25 +103,33 @@ class Catalog:
 
 
 def read_catalog(
-    source: CatalogSource,
+    source: "CatalogSource | None" = None,
     inventory: "FilePath | Sequence[FilePath] | obspy.Inventory | None" = None,
     *,
-    events: "FilePath | obspy.Catalog | None" = None,
+    events: "FilePath | obspy.Catalog | Tables | None" = None,
+    picks: "FilePath | Tables | None" = None,
+    stations: "FilePath | obspy.Inventory | Tables | None" = None,
+    columns: Mapping[str, str] | None = None,
     database: str | None = None,
 ) -> Catalog:
-    """Read events, stations and picks. A file's format is recognised from its content.
+    """Read events, stations and picks. A file's format is recognised from its content, and a table's from its columns.
 
     Args:
         source: The catalog. It may be a folder; paths in a list or joined by commas, such as
-            `"station.csv,event.csv,phase.csv"` or hypoDD's `"station.dat,phase.dat"`; SCML or QuakeML; a file that
-            lists origin ids; a list of three DataFrames with the columns of the CSV files; or an ObsPy `Catalog`.
-        inventory: The stations for XML or ObsPy events that bring none: SCML, StationXML, a station file or an ObsPy
-            `Inventory`.
-        events: The SCML, QuakeML or ObsPy `Catalog` in which the origins of a list are looked up.
+            `"station.csv,event.csv,phase.csv"` or `"station.dat,phase.dat"`; SCML or QuakeML; a file that lists origin
+            ids; a list of DataFrames in any order; or an ObsPy `Catalog`.
+        inventory: The stations for events that bring none: SCML, StationXML, a station file or an ObsPy `Inventory`.
+        events: A DataFrame of events, such as GaMMA's or PyOcto's, or a list of them from several runs. Beside a
+            `source`, a path or an ObsPy `Catalog` is instead where the origins of a list are looked up.
+        picks: The picks with their events' ids, such as PyOcto's assignments. For GaMMA's own assignments, which have
+            no times, give `[picks, assignments]`.
+        stations: The stations, as a DataFrame, a path or an ObsPy `Inventory`.
+        columns: Your own names for columns, as `--columns` takes them, such as `{"events.time": "Origin"}`.
         database: The URL of a SeisComP database, in which origins and stations are looked up otherwise.
 
     Returns:
-        The catalog. Picks of unknown events or stations are left out, with a warning to the logger `rtdd`.
+        The catalog. Picks of unknown events or stations are left out, with a warning to the logger `rtdd`. It may have
+        no picks, to be relocated by correlation times alone.
 
     Raises:
         InputError: If a file is wrong. The message gives the file, the line, what was found and what was expected.
@@ -127,20 +138,36 @@ def read_catalog(
         ```python
         catalog = rtdd.read_catalog("station.dat,phase.dat")
         catalog = rtdd.read_catalog("events.xml", inventory="stations.xml")
+        catalog = rtdd.read_catalog(events=events, picks=assignments, stations=stations)
         ```
     """
-    return read_with(source, sources.extra_sources_of(events, inventory, database))
+    is_table = source is None or any(isinstance(item, pd.DataFrame) for item in _listed(events))
+    stores = sources.extra_sources_of(None if is_table else events, inventory, database, columns)
+    items = _listed(source)
+    for name, given in {"events": events if is_table else None, "picks": picks, "stations": stations}.items():
+        for number, item in enumerate(parts := _listed(given)):
+            label = f"{name}[{number}]" if len(parts) > 1 else name
+            items.append(dataframes.as_file(item, label, stores.columns) if isinstance(item, pd.DataFrame) else item)
+    if not items:
+        raise InputError("read_catalog: found no catalog, expected a source, or events=, picks= and stations=")
+    return read_with(items, replace(stores, picks_optional=True))
+
+
+def _listed(given: Any) -> list[Any]:
+    return [] if given is None else list(given) if isinstance(given, list | tuple) else [given]
 
 
 def read_with(source: CatalogSource, stores: ExtraSources) -> Catalog:
     """`read_catalog`, for a caller that has gathered the extra sources of origins and stations itself."""
-    if isinstance(source, list | tuple) and source and all(isinstance(item, pd.DataFrame) for item in source):
-        sheets = [dataframes.to_sheet(frame, f"DataFrame {n}", *triplet.LAYOUTS) for n, frame in enumerate(source, 1)]
-        return Catalog(sources.checked_and_logged(triplet.from_sheets(sheets, stores.picks_optional)))
     items = source if isinstance(source, list | tuple) else [source]
-    files = sources.catalog_files([item for item in items if isinstance(item, str | os.PathLike)])
-    objects = [item for item in items if not isinstance(item, str | os.PathLike)]
-    return Catalog(sources.read_catalog([*files, *objects], stores), [*files, *stores.files])
+    files = sources.catalog_files([item for item in items if isinstance(item, str | os.PathLike)], stores)
+    objects = [
+        dataframes.as_file(item, f"DataFrame {number}", stores.columns) if isinstance(item, pd.DataFrame) else item
+        for number, item in enumerate(items, 1)
+        if not isinstance(item, str | os.PathLike)
+    ]
+    catalog = sources.read_catalog([*files, *objects], stores)
+    return Catalog(catalog, [*files, *stores.files, *catalog.supplied.paths])
 
 
 def as_obspy(catalog: tables.Catalog, relocation: Relocation | None) -> "obspy.Catalog":

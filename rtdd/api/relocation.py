@@ -96,14 +96,16 @@ def relocate(
     options = Options(sources.split_paths(clusters or []), times_file, diagnostics, progress or silent)
     options = replace(options, resampling=Resampling(bootstrap, jackknife, seed))
     with parallel.threads(threads), dask_cluster.connected(scheduler), writing.recorded_log() as log_lines:
-        model: Model
+        model: Model | None = None
         if isinstance(velocity_model, pd.DataFrame):
             model = layers.from_sheet(dataframes.to_sheet(velocity_model, "velocity_model", layers.LAYOUT))
-        else:
+        elif models.names_a_model(chosen):
             model = models.load_model(chosen, may_solve=True)
         if not isinstance(catalog, Catalog):
             stores = sources.extra_sources_of(None, inventory, chosen.site.database)
             catalog = read_with(catalog, replace(stores, picks_optional=times_file is not None))
+        chosen = models.with_supplied_model(chosen, catalog._tables)
+        model = model or models.load_model(chosen, may_solve=True)
         if waveforms is not None or xcorr is not None or chosen.profile.correlation.enable is True:
             from rtdd.workflows.xcorr.correlator import correlator_from_settings
 

@@ -2,7 +2,7 @@
 
 import logging
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -47,6 +47,15 @@ class Inventory(Table):
         forever, unknown = np.full(count, np.inf), np.full(count, np.nan)
         both = StationCodes.concatenate([codes, whole])
         return cls(both, Labels.filled("", count), -forever, forever, place, unknown, unknown)
+
+    def latest(self) -> Stations:
+        """Each station once, at its last known place, for data that have no times of their own."""
+        rows = np.flatnonzero(np.isfinite(self.place).all(axis=1))
+        rows = rows[np.lexsort((self.codes.location.isin([ANY_LOCATION])[rows], -self.start_s[rows]))]
+        codes = replace(self.codes[rows], location=Labels.filled("", len(rows)))
+        first = np.sort(np.unique(codes.keys(), return_index=True)[1])
+        latitude, longitude, elevation_m = self.place[rows[first]].T.copy()
+        return Stations(codes[first], latitude, geometry.wrap_longitude(longitude), elevation_m)
 
     def epochs(self, codes: StationCodes, time: Times) -> Ints:
         """The row that gives each reading's place, or -1: its sensor location's at that time, else its station's.

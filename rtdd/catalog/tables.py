@@ -1,18 +1,21 @@
 """A catalog: three tables that refer to each other by row number."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from rtdd.catalog.columns import Labels, Table, Times
+from rtdd.catalog.extras import Extras
 from rtdd.catalog.stations import StationCodes, Stations
 from rtdd.support.arrays import Array, Floats, Index, as_index, positions_in
 
 if TYPE_CHECKING:
     from rtdd.catalog.observatory.provenance import Provenance
 
-__all__ = ["Catalog", "Events", "Picks", "StationCodes", "Stations", "Table"]
+__all__ = ["Catalog", "Events", "Picks", "StationCodes", "Stations", "Supplied", "Table"]
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,10 @@ class Events(Table):
     """The hypocentres: rows of latitude and longitude in degrees, and depth in km below sea level."""
     magnitude: Floats
     """NaN where unknown."""
+    extra: Extras = field(default_factory=Extras.none, compare=False)
+
+    def __post_init__(self) -> None:
+        _count_rows(self)
 
     @classmethod
     def none(cls) -> Self:
@@ -44,6 +51,10 @@ class Picks(Table):
     """NaN where unknown, like the upper one."""
     upper_uncertainty_s: Floats
     channel: Labels
+    extra: Extras = field(default_factory=Extras.none, compare=False)
+
+    def __post_init__(self) -> None:
+        _count_rows(self)
 
     @classmethod
     def none(cls) -> Self:
@@ -57,6 +68,29 @@ class Picks(Table):
         return (self.lower_uncertainty_s + self.upper_uncertainty_s) / 2
 
 
+def _count_rows(table: Events | Picks) -> None:
+    """Extras without columns still know their length, so that they can be joined to those that have some."""
+    if not table.extra.names:
+        object.__setattr__(table, "extra", Extras.none(len(table)))
+
+
+@dataclass(frozen=True)
+class Supplied:
+    """What a catalog's own files bring besides its tables. A run uses it unless the user names something else."""
+
+    model: Path | None = None
+    """A file that `--velocity-model` takes."""
+    correlations: Sequence[Path] = ()
+    """Files in the format of dt.cc."""
+    files: Sequence[Path] = ()
+    """Further files that were read, because the catalog's own name them."""
+
+    @property
+    def paths(self) -> list[Path]:
+        """All of these files, which no result may overwrite."""
+        return [*filter(None, [self.model]), *self.correlations, *self.files]
+
+
 @dataclass(frozen=True)
 class Catalog:
     """The input of a relocation, whatever format it was read from."""
@@ -66,6 +100,7 @@ class Catalog:
     picks: Picks
     provenance: "Provenance | None" = None
     """For a catalog that was taken from SCML, QuakeML or a database."""
+    supplied: Supplied = field(default_factory=Supplied)
 
     def travel_times_s(self) -> Floats:
         """Each pick's time after its event's origin time."""

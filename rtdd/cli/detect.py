@@ -28,7 +28,7 @@ def execute(options: argparse.Namespace, console: Console) -> None:
     job = chosen_job(options, options.templates, folder, settings)
     if options.differential_times or options.xcorr:
         raise InputError("detect measures its own times; give --differential-times or --xcorr to --reloc-catalog")
-    files = sources.catalog_files(job.source)
+    files = sources.catalog_files(job.source, job.stores)
     check_output(folder, run.FILES, inputs := [*files, *job.stores.files])
     if not (folder / run.DETECTIONS).exists() and (others := [name for name in run.FILES if (folder / name).exists()]):
         raise InputError(

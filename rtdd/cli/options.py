@@ -41,7 +41,8 @@ def chosen_sources(options: argparse.Namespace, settings: loader.Settings) -> "E
     """Where origins and stations are looked up: `--ep`, `--inventory-db`, and `-d` or the configured database."""
     from rtdd.workflows.inputs.sources import extra_sources_of
 
-    return extra_sources_of(options.ep, options.inventory_db, options.database or settings.site.database)
+    database, columns = options.database or settings.site.database, getattr(options, "columns", None)
+    return extra_sources_of(options.ep, options.inventory_db, database, columns)
 
 
 def chosen_job(options: argparse.Namespace, source: str | list[str], folder: Path, settings: loader.Settings) -> "Job":

@@ -1,33 +1,16 @@
-"""rtdd's own format as the registry sees it: scrtdd's three tables in CSV or Parquet, with a dt.cc beside them."""
+"""Writing rtdd's own format: scrtdd's three tables in CSV or Parquet, with a dt.cc beside them."""
 
-import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 
 from rtdd.catalog.columns import Labels
-from rtdd.catalog.tables import Catalog, Events, Stations
+from rtdd.catalog.tables import Events
 from rtdd.formats.output import Output
-from rtdd.formats.readers import InputFile, StationReader
 from rtdd.formats.scrtdd import triplet
-from rtdd.formats.text.sheet import Sheet
+from rtdd.formats.text.render import with_extras
 from rtdd.formats.writers import EventWriter, Export, Writer
 from rtdd.support.arrays import Floats
 from rtdd.support.errors import InputError
-
-find_in = triplet.find_in
-
-
-def read(paths: Sequence[Path], picks_optional: bool) -> Catalog:
-    """The catalog in three files, each of which may be CSV or Parquet."""
-    return triplet.from_sheets([Sheet.open(path, *triplet.LAYOUTS) for path in paths], picks_optional)
-
-
-def _recognises(file: InputFile) -> bool:
-    return bool(re.search(r"(?i)latitude|isotime|stationcode", "".join(file.uncommented[:20])))
-
-
-def _read_stations(file: InputFile) -> Stations:
-    return triplet.read_stations(Sheet(file.data, str(file.path), [triplet.STATION]))
 
 
 def _write_csv(output: Output, export: Export) -> None:
@@ -55,10 +38,7 @@ def _event_path(named: Path) -> Path:
 
 
 def _write_events(output: Output, name: str, events: Events, _: Mapping[str, Floats]) -> None:
-    output.csv(name, triplet.event_columns(events))
+    output.csv(name, with_extras(triplet.event_columns(events), events.extra))
 
 
-READER = StationReader("CSV", _recognises, _read_stations)
-"""Beside another format's picks, a CSV file holds the stations. `joining` reads three CSV files as one catalog."""
-READERS = [READER]
 WRITERS = {"csv": Writer(_write_csv, EventWriter(_event_path, _write_events)), "parquet": Writer(_write_parquet)}

@@ -1,15 +1,19 @@
 """pandas DataFrames, with the columns of the CSV files."""
 
 import re
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from rtdd.catalog.columns import Labels, Times
-from rtdd.formats.text.render import Column, Columns, Flags
+from rtdd.formats.column_names import ColumnNames
+from rtdd.formats.readers import InputFile
+from rtdd.formats.text.render import Column, Columns, Flags, Texts
 from rtdd.formats.text.sheet import Layout, Sheet
 
 _ID_COLUMNS = ("id", "eventId", "eventId1", "eventId2")
+_USUAL_NAMES = ColumnNames()
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
 
 
@@ -21,6 +25,8 @@ def to_frame(columns: Columns) -> pd.DataFrame:
 def _values(name: str, column: Column) -> Any:
     if isinstance(column, Times):
         return pd.Series(column.to_datetime64()).dt.tz_localize("UTC")
+    if isinstance(column, Texts):
+        return column.typed().to_pandas()
     if isinstance(column, Flags):
         return column.codes.astype(bool)
     if isinstance(column, Labels):
@@ -33,5 +39,11 @@ def _values(name: str, column: Column) -> Any:
 
 def to_sheet(frame: pd.DataFrame, name: str, *layouts: Layout) -> Sheet:
     """Read a DataFrame as the CSV file that it would be written to, so that the same rules hold for both."""
-    text = frame.to_csv(index=any(frame.index.names), lineterminator="\n")
-    return Sheet(text.encode(), name, layouts)
+    return Sheet(as_file(frame, name).data, name, layouts)
+
+
+def as_file(frame: pd.DataFrame, name: str, columns: ColumnNames = _USUAL_NAMES) -> InputFile:
+    """The CSV file that a DataFrame would be written to. Its index is a column, unless it only counts the rows."""
+    names = {str(name) for name in frame.index.names if name is not None}
+    indexed = not names & set(map(str, frame.columns)) and (names or not frame.index.equals(pd.RangeIndex(len(frame))))
+    return InputFile(Path(name), frame.to_csv(index=bool(indexed), lineterminator="\n").encode(), columns)

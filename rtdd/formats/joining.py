@@ -7,73 +7,80 @@ from pathlib import Path
 
 import numpy as np
 
+from rtdd.catalog import assembly
+from rtdd.catalog.inventory import Inventory
 from rtdd.catalog.tables import Catalog, Events, Picks, Stations
-from rtdd.formats import csv_files
-from rtdd.formats.readers import Companions, EventReader, InputFile, PickReader, Recognised, StationReader
-from rtdd.formats.scrtdd import triplet
-from rtdd.formats.text.sheet import Sheet
+from rtdd.formats.readers import Companions, EventReader, PickReader, Recognised, StationReader
+from rtdd.formats.readings import names_of
 from rtdd.support.errors import InputError, counted
 
 log = logging.getLogger(__name__)
 
 _EXPECTED = (
-    "expected station.csv,event.csv,phase.csv; a phase file and its station file; SCML or QuakeML;"
-    " a list of origins; or a folder that holds them. With correlation times, stations and events will do"
+    "expected station.csv,event.csv,phase.csv; a phase file, or another program's events and picks, with a station"
+    " file; SCML or QuakeML; a list of origins; or a folder that holds them. With correlation times, stations and"
+    " events will do"
 )
 
 
-def join(files: Sequence[Recognised], picks_optional: bool) -> Catalog:
-    """Read the files, which must hold stations, events and picks once each. With `picks_optional` the picks may lack.
+def join(files: Sequence[Recognised], picks_optional: bool, inventory: Inventory | None = None) -> Catalog:
+    """Read the files, which must hold stations, and one program's events and picks. The picks may be optional.
 
     One more list of events may come with them. It chooses the events, and replaces their hypocentres and origin times.
+    `inventory` has stations from elsewhere.
     """
-    tables = [file for file, reader in files if reader is csv_files.READER]
-    station_files = [(file, reader) for file, reader in files if isinstance(reader, StationReader)]
     event_files = [(file, reader) for file, reader in files if isinstance(reader, EventReader)]
-    pick_files = [(file, reader) for file, reader in files if isinstance(reader, PickReader)]
-    if picks_optional and len(files) == 2 and station_files and not pick_files:
-        return _without_picks(station_files, event_files)
-    if len(tables) == 3 and len(files) == 3 + len(event_files[:1]):
-        sheets = [Sheet(file.data, str(file.path), triplet.LAYOUTS) for file in tables]
-        catalog = triplet.from_sheets(sheets, picks_optional)
-    elif len(pick_files) == 1 and _is_complete(pick_files[0][1], len(station_files), len(event_files)):
-        picks, pick_reader = pick_files[0]
-        companions = Companions(Stations.none(), Events.none())
-        for file, reader in station_files:
-            companions = companions._replace(stations=reader.read(file), bare_labels=reader.bare_labels)
-        if not pick_reader.has_events:
-            file, event_reader = event_files.pop()
-            companions = companions._replace(events=event_reader.read(file))
-        catalog = pick_reader.read(picks, companions)
-    else:
-        found = ", ".join(f"{file.path} ({reader.name})" for file, reader in files)
-        raise InputError(f"found {counted(len(files), 'file')}: {found}; {_EXPECTED}")
+    readers = list(dict.fromkeys(reader for _, reader in files if isinstance(reader, PickReader)))
+    companions, reader = companions_of(files, inventory), readers[0] if readers else None
+    companions = replace(companions, picks_optional=picks_optional)
+    needs_events = reader is None or not reader.has_events
+    if len(readers) > 1 or not needs_events <= len(event_files) <= 1:
+        raise _incomplete(files)
+    log.info("Recognised %s", described(files))
+    own = [file for file, each in files if each is reader]
+    own.sort(key=lambda file: file.path if file.content is None else Path())
+    if needs_events or (reader and event_files and {reader.kind_of(file) for file in own} == {"picks"}):
+        file, event_reader = event_files.pop()
+        companions = replace(companions, events=event_reader.read(file))
+    catalog = reader.read(own, companions) if reader else Catalog(companions.stations, companions.events, Picks.none())
+    if not len(catalog.picks) and companions.inventory is not None:
+        catalog = replace(catalog, stations=assembly.first_listed([catalog.stations, companions.inventory.latest()]))
+    if not len(catalog.stations) and not companions.has_stations:
+        raise _incomplete(files)
+    only_events = reader is None or {reader.kind_of(file) for file in own} == {"events"}
+    if only_events and not (len(catalog.picks) or picks_optional or catalog.supplied.correlations):
+        raise _incomplete(files)
     for file, event_reader in event_files:
         catalog = _at_locations(catalog, event_reader.read(file), file.path)
     return catalog
 
 
-def stations_of(recognised: Recognised) -> Stations:
-    """The stations of a file. One that holds none fails as a CSV file would, with the header that was expected."""
-    file, reader = recognised
-    return (reader if isinstance(reader, StationReader) else csv_files.READER).read(file)
+def companions_of(files: Sequence[Recognised], inventory: Inventory | None = None) -> Companions:
+    """The stations of all the station files among these. Where they disagree, the first in the list counts."""
+    station_files = [(file, reader) for file, reader in files if isinstance(reader, StationReader)]
+    contents = [reader.read(file) for file, reader in station_files]
+    lists = [content for content in contents if isinstance(content, Stations)]
+    epochs = [content for content in (*contents, inventory) if isinstance(content, Inventory) and len(content)]
+    return Companions(
+        lists[0] if len(lists) == 1 else assembly.first_listed([Stations.none(), *lists]),
+        Events.none(),
+        bool(station_files) and all(reader.bare_labels for _, reader in station_files),
+        Inventory.concatenate(epochs) if epochs else None,
+        [file for file, _ in station_files],
+    )
 
 
-def _is_complete(picks: PickReader, station_files: int, event_files: int) -> bool:
-    return int(not picks.has_stations) <= station_files <= 1 and int(not picks.has_events) <= event_files <= 1
+def described(files: Sequence[Recognised]) -> str:
+    """The files with what they hold, for messages. Many of one kind are named together."""
+    kinds: dict[str, list[Recognised]] = {}
+    for one in files:
+        kind = one.reader.kind_of(one.file) if isinstance(one.reader, PickReader) else ""
+        kinds.setdefault(one.reader.name + f" of {kind}" * bool(kind), []).append(one)
+    return ", ".join(f"{names_of([one.file for one in same])} ({kind})" for kind, same in kinds.items())
 
 
-def _without_picks(
-    station_files: list[tuple[InputFile, StationReader]], event_files: list[tuple[InputFile, EventReader]]
-) -> Catalog:
-    """Two files, of which one has the stations and the other the events. Events in CSV are among `station_files`."""
-    if event_files:
-        events = event_files[0][1].read(event_files[0][0])
-    else:
-        station_files.sort(key=lambda one: one[1] is csv_files.READER and b"isotime" in one[0].data[:10_000].lower())
-        events = triplet.read_events(station_files[1][0].path)
-    file, reader = station_files[0]
-    return Catalog(reader.read(file), events, Picks.none())
+def _incomplete(files: Sequence[Recognised]) -> InputError:
+    return InputError(f"found {counted(len(files), 'file')}: {described(files)}; {_EXPECTED}")
 
 
 def _at_locations(catalog: Catalog, located: Events, path: Path) -> Catalog:

@@ -4,7 +4,8 @@ To add a format, write one module and give it a line in `FORMATS`. The module ma
 
 - `READERS`, a reader from `formats.readers` for each kind of file that the format has;
 - `WRITERS`, a `formats.writers.Writer` under each name that `rtdd convert --to` takes;
-- `find_in(folder)`, which returns the format's files in a folder, or an empty list.
+- `find_in(folder)`, which returns the files in a folder that have the format's usual names, or an empty list. Without
+  those, `folders` looks at the content of every file.
 
 A format's module is imported only when its line is reached. This module imports nothing heavy, so that the
 command's parser may ask it for the names.
@@ -16,21 +17,25 @@ from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
-from rtdd.formats.readers import Companions, EventReader, InputFile, PickReader, Reader, Recognised
+from rtdd.formats.column_names import ColumnNames
+from rtdd.formats.readers import Companions, EventReader, InputFile, PickReader, Reader, Recognised, StationReader
 from rtdd.support.errors import InputError
 from rtdd.support.text import is_parquet, read_utf8
 
 if TYPE_CHECKING:
+    from rtdd.catalog.inventory import Inventory
     from rtdd.catalog.tables import Catalog, Events, Stations
     from rtdd.formats.writers import Writer
     from rtdd.formats.xml.stream import XmlFile, XmlSource
+
+_USUAL_NAMES = ColumnNames()
 
 
 class Format(NamedTuple):
     """A line of the table."""
 
     module: str
-    reads: Literal["text", "xml"] | None = None
+    reads: Literal["text", "binary", "xml"] | None = None
     """Which files its `READERS` are shown. Those for XML are `formats.xml.stream.XmlReader`s."""
     writes: tuple[str, ...] = ()
     """The keys of its `WRITERS`."""
@@ -40,10 +45,12 @@ class Format(NamedTuple):
         return importlib.import_module(self.module)
 
 
-# The first reader that recognises a file gets it. The CSV reader takes any header with `latitude` in it, and
-# hypoDD's station reader any word before two numbers, so a format with such lines must stand above them.
+# The first reader that recognises a file gets it. The tables take any header with their columns' names, and hypoDD's
+# station reader any word before two numbers, so a format with such lines must stand above them.
 FORMATS = [
-    Format("rtdd.formats.csv_files", reads="text", writes=("csv", "parquet")),
+    Format("rtdd.formats.tables.catalog", reads="text"),
+    Format("rtdd.formats.tables.stations", reads="text"),
+    Format("rtdd.formats.csv_files", writes=("csv", "parquet")),
     Format("rtdd.formats.hypodd.phases", reads="text"),
     Format("rtdd.formats.hypodd.results", reads="text"),
     Format("rtdd.formats.hypodd.events", reads="text"),
@@ -64,17 +71,24 @@ def _modules(*reads: str) -> Iterator[ModuleType]:
     return (entry.load() for entry in FORMATS if entry.reads in reads)
 
 
-def recognise(path: Path) -> Recognised:
-    """A text file with its reader, which is chosen by the file's first lines and never by its name.
+def reader_of(file: InputFile) -> Reader | None:
+    """The reader of a file that is not XML, which is chosen by its beginning and never by its name."""
+    is_table = file.opening.startswith(b"PAR1")
+    kinds = ("text",) if file.lines or is_table else ("binary",) if file.opening and not file.head else ()
+    modules = (module for module in _modules(*kinds) if not is_table or ".tables." in module.__name__)
+    return next((reader for module in modules for reader in module.READERS if reader.recognises(file)), None)
 
-    A file that no reader knows goes to the CSV reader, whose errors say which header was expected.
-    """
-    from rtdd.formats import csv_files
 
-    file = InputFile(path, read_utf8(path))
-    readers: Iterator[Reader] = (reader for module in _modules("text") for reader in module.READERS)
-    matching = (reader for reader in readers if reader.recognises(file))
-    return Recognised(file, next(matching, csv_files.READER) if file.lines else csv_files.READER)
+def recognise(source: Path | InputFile, columns: ColumnNames = _USUAL_NAMES) -> Recognised:
+    """A file with its reader. Raises InputError, which says what was expected, if no reader knows it."""
+    file = source
+    if not isinstance(file, InputFile):  # a pipe can be read only once
+        file = InputFile(file, None if file.is_file() else read_utf8(file), columns)
+    if (reader := reader_of(file)) is None:
+        from rtdd.formats.tables import layouts
+
+        raise layouts.refusal(file)
+    return Recognised(file, reader)
 
 
 def open_xml(file: "XmlFile") -> "XmlSource":
@@ -89,60 +103,92 @@ def open_xml(file: "XmlFile") -> "XmlSource":
 
 def is_origin_list(path: Path) -> bool:
     """Whether a file that was named alone is a list of origin ids, and not one file of a catalog."""
-    from rtdd.formats import csv_files
     from rtdd.formats.scrtdd import origin_list
 
     if is_parquet(path):
         return False
-    file, reader = recognise(path)
-    return reader is csv_files.READER and origin_list.recognises(file.data)
+    reader = reader_of(file := InputFile(path))
+    return (reader is None or origin_list.has_header(file.head.encode())) and origin_list.recognises(file.data)
 
 
-def find_in(folder: Path) -> list[Path]:
-    """The files of the catalog in a folder, from the first format that finds its usual file names there."""
-    refusals = []
-    for module in _modules("text", "xml"):
-        try:
-            if hasattr(module, "find_in") and (files := module.find_in(folder)):
-                return files
-        except InputError as error:
-            refusals.append(error)
-    raise refusals[0]  # the CSV format raises whenever it finds nothing
+def find_in(folder: Path, columns: ColumnNames = _USUAL_NAMES) -> list[Path]:
+    """The files of the catalog in a folder: by a format's usual file names, or else by their content.
 
-
-def read(paths: Sequence[Path], picks_optional: bool = False) -> "Catalog":
-    """The catalog that some text or Parquet files make together, in any order and any mix of formats.
-
-    With `picks_optional`, stations and events alone will do.
+    Results that a run has left among another program's files are not taken for the catalog.
     """
-    from rtdd.formats import csv_files, joining
+    usual = (module.find_in(folder) for module in _modules("text", "xml") if hasattr(module, "find_in"))
+    files: list[Path] = next(filter(None, usual), [])
+    if files and not files[0].name.startswith("reloc-"):
+        return files
+    from rtdd.formats import folders
 
-    if any(map(is_parquet, paths)):
-        return csv_files.read(paths, picks_optional)
-    return joining.join([recognise(path) for path in paths], picks_optional)
+    try:
+        return folders.find(folder, columns, reader_of, beside_results=bool(files))
+    except InputError:
+        if files:
+            return files
+        raise
+
+
+def read(
+    sources: Sequence[Path | InputFile],
+    picks_optional: bool = False,
+    inventory: "Inventory | None" = None,
+    columns: ColumnNames = _USUAL_NAMES,
+) -> "Catalog":
+    """The catalog that some files make together, in any order and any mix of formats but XML.
+
+    With `picks_optional`, stations and events alone will do. `inventory` has stations from elsewhere.
+    """
+    from rtdd.formats import joining
+
+    return joining.join([recognise(source, columns) for source in sources], picks_optional, inventory)
+
+
+def read_inventory(path: Path) -> "Inventory":
+    """The stations of a file in any format but XML, with their epochs if it has any."""
+    from rtdd.catalog.inventory import Inventory
+
+    stations = _stations_in(path)
+    return stations if isinstance(stations, Inventory) else Inventory.of_stations(stations)
 
 
 def read_stations(path: Path) -> "Stations":
-    """The stations of a text file in any format."""
-    from rtdd.formats import joining
+    """The stations of a file in any format but XML, each at its last known place."""
+    from rtdd.catalog.inventory import Inventory
 
-    return joining.stations_of(recognise(path))
+    stations = _stations_in(path)
+    return stations.latest() if isinstance(stations, Inventory) else stations
 
 
-def read_events(path: Path) -> "Events | None":
-    """The events of a text file that lists only events, such as hypoDD.reloc. None for CSV and any other file."""
+def _stations_in(path: Path) -> "Stations | Inventory":
     file, reader = recognise(path)
-    return reader.read(file) if isinstance(reader, EventReader) else None
+    if not isinstance(reader, StationReader):
+        raise InputError(f"{path}: found {reader.name} of another kind, expected stations")
+    return reader.read(file)
+
+
+def read_events(sources: Sequence[Path], columns: ColumnNames = _USUAL_NAMES) -> "Events | None":
+    """The events of files that bring no stations, such as hypoDD.reloc. None for any other files."""
+    from rtdd.catalog.tables import Events, Stations
+
+    files, readers = zip(*(recognise(source, columns) for source in sources), strict=True)
+    if len(set(readers)) > 1:
+        return None
+    if isinstance(reader := readers[0], PickReader) and reader.has_events:
+        catalog = reader.read(files, Companions(Stations.none(), Events.none(), events_suffice=True))
+        return None if len(catalog.stations) else catalog.events
+    return reader.read(files[0]) if isinstance(reader, EventReader) and len(files) == 1 else None
 
 
 def read_picks(path: Path, stations: "Stations") -> "Catalog":
     """The catalog of one text file that holds events with their picks, at stations that are known already."""
     from rtdd.catalog.tables import Events
 
-    file, reader = recognise(path)
+    reader = reader_of(file := InputFile(path))
     if not (isinstance(reader, PickReader) and reader.has_events):
-        raise InputError(f"{path}: expected SCML, QuakeML, a phase file or a Hypoinverse archive")
-    return reader.read(file, Companions(stations, Events.none()))
+        raise InputError(f"{path}: expected SCML, QuakeML, or another file of events with their picks")
+    return reader.read([file], Companions(stations, Events.none()))
 
 
 def writable() -> tuple[str, ...]:

@@ -14,6 +14,7 @@ from rtdd.support.errors import InputError
 log = logging.getLogger(__name__)
 
 LONGEST_LINE_BYTES = 100_000
+OPENING_BYTES = 10_000
 
 GZIP_MARK = b"\x1f\x8b"
 _GZIP_BLOCK_BYTES = 1 << 26
@@ -27,12 +28,36 @@ _BYTE_ORDER_MARKS = (
 _NOT_TEXT = {b"PK\x03\x04": "a zip archive or a workbook", b"\xd0\xcf\x11\xe0": "a workbook", b"%PDF": "a PDF"}
 
 
-def read_utf8(path: Path) -> bytes:
-    """The file's text, unzipped, in UTF-8 with no byte-order mark, and with `\\n` between lines."""
-    return as_utf8(_read_bytes(path), path)
+def read_utf8(path: Path, long_lines: bool = False) -> bytes:
+    """The file's text, unzipped, in UTF-8 with no byte-order mark, and with `\\n` between lines.
+
+    `long_lines` lifts the limit on a line's length, for JSON.
+    """
+    return as_utf8(_read_bytes(path), path, long_lines)
 
 
-def as_utf8(data: bytes, path: Path | str) -> bytes:
+def read_opening(path: Path) -> bytes:
+    """The first bytes of a file, unzipped if need be. One that cannot be read gives none; a pipe is not touched."""
+    try:
+        if not path.is_file():
+            return b""
+        with path.open("rb") as file:
+            start = file.read(OPENING_BYTES)
+        return zlib.decompressobj(31).decompress(start, OPENING_BYTES) if start.startswith(GZIP_MARK) else start
+    except (OSError, zlib.error):
+        return b""
+
+
+def opening_as_text(start: bytes) -> str:
+    """The first bytes of a file as `read_utf8` would give them, or nothing if they are not text."""
+    encoding = wide_encoding(start)
+    decoded = start.decode(encoding, "ignore") if encoding else start.decode(errors=WINDOWS_FALLBACK)
+    if "\0" in decoded or start[:4] in _NOT_TEXT:
+        return ""
+    return decoded.replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def as_utf8(data: bytes, path: Path | str, long_lines: bool = False) -> bytes:
     """Clean bytes that are already in memory as `read_utf8` does, but for unzipping. `path` is only for messages."""
     data = _to_utf8(data, path)
     if b"\r" in data:
@@ -40,7 +65,8 @@ def as_utf8(data: bytes, path: Path | str) -> bytes:
     data = data.removesuffix(b"\x1a")  # the end-of-file mark of DOS
     if (zero := data.find(b"\0")) >= 0:
         raise InputError(f"{path}, line {line_at(data, zero)}: found binary data, expected text")
-    _refuse_long_lines(data, path)
+    if not long_lines:
+        _refuse_long_lines(data, path)
     return data
 
 
@@ -115,14 +141,7 @@ def is_xml(path: Path) -> bool:
 
     A file that cannot be read gives False, and is left to its reader to describe. A pipe is not touched.
     """
-    if not path.is_file():
-        return False
-    try:
-        with path.open("rb") as file:
-            start = file.read(4096)
-        start = zlib.decompressobj(31).decompress(start, 4096) if start.startswith(GZIP_MARK) else start
-    except (OSError, zlib.error):
-        return False
+    start = read_opening(path)
     return start.decode(wide_encoding(start) or "utf-8", "ignore").lstrip("\ufeff \t\r\n").startswith("<")
 
 

@@ -61,7 +61,7 @@ def checksum(value: Any, so_far: int = 0) -> int:
                 so_far = zlib.crc32(block, so_far)
         return so_far
     if is_dataclass(value):
-        value = tuple(getattr(value, field.name) for field in fields(value))
+        value = tuple(getattr(value, field.name) for field in fields(value) if field.compare)
     if not isinstance(value, tuple):
         return zlib.crc32(repr(value).encode(), so_far)
     for part in value:

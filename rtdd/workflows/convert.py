@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -16,7 +17,9 @@ from rtdd.formats.hypodd.stations import StationList
 from rtdd.formats.models import layers, solved
 from rtdd.formats.models.layers import LayerTable
 from rtdd.formats.output import Output, check_output
+from rtdd.formats.readers import InputFile
 from rtdd.formats.scrtdd import pairs
+from rtdd.formats.tables import layouts
 from rtdd.formats.writers import EventWriter, Export, PickPairs
 from rtdd.pairing.ph2dt import Limits
 from rtdd.profile.loader import Settings
@@ -50,17 +53,18 @@ def convert(
     `times_file` (a dt.cc) and `xcorr_files` give correlation times to write with it. For a format that is one file,
     the job's folder may be that file's path.
     """
+    job = replace(job, stores=replace(job.stores, picks_optional=True))
     writer, paths = registry.writer(target), sources.split_paths(job.source)
     if writer.model is not None:
         return _write_model(writer.model, target, paths, job.folder)
     for path in filter(_is_solved_model, paths):
         raise InputError(f"{path}: found a solved model, expected a catalog; give the model with --velocity-model")
-    files, folder = sources.catalog_files(paths), job.folder
+    files, folder = sources.catalog_files(paths, job.stores), job.folder
     inputs = [*files, *job.stores.files, *models.model_files(job.settings), *filter(None, [times_file]), *xcorr_files]
     if writer.catalog is None:
         assert writer.events is not None
         return _write_events(writer.events, folder, inputs, *_events_with_figures(job, files, progress))
-    if writer.events is not None and (events := _event_list(files)) is not None:
+    if writer.events is not None and (events := _event_list(job, files)) is not None:
         return _write_events(writer.events, folder, inputs, events, {})
     name = ""
     if writer.file_name:
@@ -105,17 +109,21 @@ def _write_model(
     return _summary(f"the velocity model and the terms of {counted(len(stations), 'station')}", output)
 
 
-def _event_list(files: list[Path]) -> Events | None:
-    """The events, if the input is one file that lists nothing else."""
-    return registry.read_events(files[0]) if len(files) == 1 and not is_xml(files[0]) else None
+def _event_list(job: Job, files: list[Path]) -> Events | None:
+    """The events, if the input has no stations."""
+    if job.stores.inventory or any(map(is_xml, files)) or not all(map(Path.is_file, files)):
+        return None
+    if len(files) == 1 and not job.stores.columns and registry.is_origin_list(files[0]):
+        return None
+    return registry.read_events(files, job.stores.columns)
 
 
 def _events_with_figures(job: Job, files: list[Path], progress: Progress) -> tuple[Events, Mapping[str, Floats]]:
     """The events of any input. A run's event file brings its errors and its other figures along."""
     listed = [path for path in files if "event" in path.name and ".csv" in path.name.lower()]
-    if len(listed) == 1 and len(files) in (1, 3):
+    if len(listed) == 1 and len(files) in (1, 3) and layouts.program_of(InputFile(listed[0])) == "rtdd":
         return results.read_events(listed[0])
-    return _event_list(files) or sources.read_catalog(files, job.stores, progress).events, {}
+    return _event_list(job, files) or sources.read_catalog(files, job.stores, progress).events, {}
 
 
 def _write_events(

@@ -21,7 +21,12 @@ log = logging.getLogger(__name__)
 
 def dump_clusters(job: Job, options: Options) -> str:
     """Write a pair file for each cluster, which `--clusters` takes back. Returns the closing summary."""
-    files, folder, settings, profile = sources.catalog_files(job.source), job.folder, job.settings, job.settings.profile
+    files, folder, settings, profile = (
+        sources.catalog_files(job.source, job.stores),
+        job.folder,
+        job.settings,
+        job.settings.profile,
+    )
     check_output(folder, [], [])
     catalog = sources.read_catalog(files, job.stores, options.progress)
     # Which events pair depends on the model only where they may be located first, or the times' sign is judged by it.

@@ -47,7 +47,7 @@ def correlator_for(job: Job, waveforms: Any, files: list[Path], progress: Progre
 
 def dump_catalog(job: Job, progress: Progress) -> str:
     """`--dump-catalog`: write the catalog as scrtdd's three CSV files."""
-    files = sources.catalog_files(job.source)
+    files = sources.catalog_files(job.source, job.stores)
     inputs = [*files, *job.stores.files]
     check_output(job.folder, triplet.file_names(), inputs)
     catalog = sources.read_catalog(files, job.stores, progress)

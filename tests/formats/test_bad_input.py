@@ -71,8 +71,9 @@ def test_a_damaged_file(relocate, folder, damage, words):
 def test_missing_and_mistaken_files(relocate, folder):
     relocate("in/station.csv,in/nope.csv,in/phase.csv").refused("nope.csv", "no such file")
     relocate("in/station.csv,in/event.csv").refused("2 files", "expected")
-    relocate("in/station.csv,in/event.csv,in/event.csv").refused("a phase file")
-    relocate(".").refused("found no catalog")
+    relocate("in/station.csv,in/event.csv,in/event.csv").refused("event.csv", "repeated")
+    Path("empty").mkdir()
+    relocate("empty").refused("found no catalog")
     relocate(folder, model="nope.csv").refused("nope.csv", "no such file")
     relocate(folder, "--clusters", "in/event.csv").refused("event.csv", "eventId1")
     relocate(folder, out="in/event.csv").refused("expected a folder")

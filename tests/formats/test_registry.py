@@ -96,5 +96,5 @@ def test_a_format_is_imported_only_when_it_is_reached(folder):
 
     assert not modules_after("registry.writable()") & {"numpy", "pyarrow"}
     loaded = modules_after("registry.read(registry.find_in(pathlib.Path('in')))")
-    assert "rtdd.formats.csv_files" in loaded
+    assert "rtdd.formats.tables.catalog" in loaded
     assert not loaded & {"rtdd.formats.hypodd.phases", "lxml", "pyarrow.compute", "pandas"}

@@ -74,7 +74,7 @@ def test_every_csv_file_may_be_untidy(form, cli, tmp_path, caplog):
     assert len(clean[0]) == 8
     assert "WARNING" not in caplog.text
     for expected, found in zip(clean, untidy, strict=True):
-        pd.testing.assert_frame_equal(found, expected, check_exact=True)
+        pd.testing.assert_frame_equal(found.drop(columns="note", errors="ignore"), expected, check_exact=True)
 
 
 def test_the_files_may_come_in_any_order_and_under_other_names(folder):

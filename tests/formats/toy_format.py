@@ -29,7 +29,8 @@ def read_events(file):
     return triplet.events_of(sheets(file)["events"].read(["isotime"]))
 
 
-def read_picks(file, companions):
+def read_picks(files, companions):
+    file, *_ = files
     stations = read_stations(file) if "stations" in sheets(file) else companions.stations
     events = read_events(file) if "events" in sheets(file) else companions.events
     cells = sheets(file)["picks"].read(["isotime"])

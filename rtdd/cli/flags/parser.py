@@ -52,6 +52,12 @@ class Parser(argparse.ArgumentParser):
             add("--scml-version", metavar="0.N", help="of SCML that is written; default: the input's, or else 0.12")
             add("--agencyID", dest="agency_id", metavar="NAME", help="the agency of new origins")
             add("--author", metavar="NAME", help="the author of new origins")
+            self.add_argument_group("your own tables").add_argument(
+                "--columns",
+                action="append",
+                metavar="KEY=NAME,…",
+                help="your names for columns, such as id=EvNo,events.time=Origin,picks.time=Arrival,station=Sta",
+            )
 
     def add_long_run_flags(self) -> None:
         """Add the flags for resuming a run and for sharing it among machines."""

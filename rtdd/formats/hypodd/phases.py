@@ -16,6 +16,7 @@ from rtdd.formats.hypodd.events import EventList
 from rtdd.formats.hypodd.maps import Maps
 from rtdd.formats.hypodd.stations import LABEL_WIDTH, codes_of_labels
 from rtdd.formats.readers import Companions, InputFile, PickReader
+from rtdd.formats.readings import one_by_one, uncertainty_of_weight
 from rtdd.formats.text import fortran_rows
 from rtdd.formats.text.fortran_rows import Field
 from rtdd.formats.text.render import Column, Numbers, grouped, padded
@@ -29,9 +30,6 @@ STATION = fortran_rows.text("STA", "a station label")
 WEIGHT = Field("WGHT", "a weight")
 PHASE = fortran_rows.text("PHA", "P or S")
 OTHER_WAVE = 2
-
-# The usual weights 1, 0.5, 0.2 and 0.1 then fall into one each of the default classes of uncertainty.
-UNCERTAINTY_AT_FULL_WEIGHT_S = 0.02
 
 _HEADER = (*events.CALENDAR, *events.PLACE, *events.QUALITY, events.ID)
 _ROW = (STATION, Field("TT", "a travel time in seconds", -1e6, 1e6), WEIGHT, PHASE)
@@ -104,7 +102,7 @@ def text(phases: PhaseFile, precise: int = 0) -> Iterator[Array]:
 def picks_of(file: PhaseFile, station: Ints) -> Picks:
     """The readings as picks at these rows of the stations. A weight w becomes an uncertainty of 0.02 s / |w|."""
     readings = file.readings
-    uncertainty_s = UNCERTAINTY_AT_FULL_WEIGHT_S / np.maximum(np.abs(readings.weight), 1e-9)
+    uncertainty_s = uncertainty_of_weight(readings.weight)
     times, no_channel = (
         file.listed.events.time[readings.event].shifted(readings.travel_time_s),
         Labels.filled("", len(readings)),
@@ -156,4 +154,4 @@ def _read_catalog(file: InputFile, companions: Companions) -> Catalog:
     )
 
 
-READERS = [PickReader("hypoDD phases", _recognises, _read_catalog, has_events=True)]
+READERS = [PickReader("hypoDD phases", _recognises, one_by_one(_read_catalog), has_events=True)]

@@ -90,5 +90,7 @@ def _recognises(file: InputFile) -> bool:
 
 
 READERS = [
-    StationReader("hypoDD stations", _recognises, lambda file: read(file.path, file.data).stations, bare_labels=True)
+    StationReader(
+        "hypoDD stations", _recognises, lambda file: read(file.path, file.data).stations, bare_labels=True, vague=True
+    )
 ]

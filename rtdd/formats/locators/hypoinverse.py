@@ -19,6 +19,7 @@ from rtdd.formats.hypodd.events import EventList
 from rtdd.formats.hypodd.maps import Maps
 from rtdd.formats.hypodd.phases import PhaseFile, Readings, to_catalog
 from rtdd.formats.readers import Companions, InputFile, PickReader, StationReader
+from rtdd.formats.readings import one_by_one
 from rtdd.formats.text.fortran_records import as_number
 from rtdd.formats.text.fortran_rows import Lines
 from rtdd.support.arrays import as_index
@@ -216,6 +217,6 @@ def _read_catalog(file: InputFile, companions: Companions) -> Catalog:
 
 
 READERS = [
-    PickReader("a Hypoinverse archive", _is_archive, _read_catalog, has_events=True),
+    PickReader("a Hypoinverse archive", _is_archive, one_by_one(_read_catalog), has_events=True),
     StationReader("Hypoinverse stations", _is_station_file, lambda file: read_stations(file.data, str(file.path))),
 ]

@@ -9,9 +9,10 @@ from rtdd.catalog.columns import Labels
 from rtdd.formats.hypodd import maps, phases, stations
 from rtdd.formats.hypodd.events import EventList
 from rtdd.formats.hypodd.maps import ShortNames
-from rtdd.formats.hypodd.phases import UNCERTAINTY_AT_FULL_WEIGHT_S, PhaseFile, Readings
+from rtdd.formats.hypodd.phases import PhaseFile, Readings
 from rtdd.formats.hypodd.stations import StationList
 from rtdd.formats.output import Output
+from rtdd.formats.readings import UNCERTAINTY_AT_FULL_WEIGHT_S
 from rtdd.formats.writers import Export, PickPairs
 from rtdd.pairing.ph2dt import Limits
 from rtdd.support.arrays import Array, Mask

@@ -1,7 +1,8 @@
 """scrtdd's catalog: the three CSV files of stations, events and phases."""
 
 import logging
-from collections.abc import Sequence
+import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,13 +10,14 @@ import numpy as np
 from rtdd import geometry
 from rtdd.catalog import assembly
 from rtdd.catalog.columns import Labels
+from rtdd.catalog.extras import Extras
 from rtdd.catalog.tables import Catalog, Events, Picks, StationCodes, Stations
 from rtdd.formats.output import Output
 from rtdd.formats.text.numbers import Quantity, read_numbers
-from rtdd.formats.text.render import Column, Numbers
+from rtdd.formats.text.render import Column, Numbers, with_extras
 from rtdd.formats.text.sheet import Cells, Layout, Sheet
 from rtdd.formats.text.timestamps import read_times
-from rtdd.support.arrays import as_index
+from rtdd.support.arrays import Floats, as_index
 from rtdd.support.errors import InputError, counted
 
 log = logging.getLogger(__name__)
@@ -52,11 +54,16 @@ COORDINATES = {
     "latitude": Quantity("degrees from -90 to 90", -90, 90, hint="are latitude and longitude swapped?"),
     "longitude": Quantity("degrees from -180 to 360", -180, 360),
 }
-_DEPTH = Quantity("km below sea level, from -20 to 6371", -20, 6371, hint="are the depths in metres?")
+DEPTH = Quantity("km below sea level, from -20 to 6371", -20, 6371, hint="are the depths in metres?")
 ELEVATION = Quantity("metres above sea level, from -20000 to 20000", -20_000, 20_000)
+MAGNITUDE = Quantity("a number, or nothing", optional=True)
 _UNCERTAINTY = Quantity("seconds, or nothing", optional=True)
 _PREFIXES = ("", "reloc-", "merged-", "input-")
 _DECIMALS = 12
+_OF_A_RESULT = re.compile(
+    r"relocated|cluster|v[ps]|usedInReloc|weight|(start|final)(Rms|Residual)|(pick|correlation)Equations"
+    r"|(error|bootstrap|jackknife)(East|North|Depth|Time)|absoluteError(Horizontal|Depth)"
+)
 
 
 def file_names(prefix: str = "") -> list[str]:
@@ -65,7 +72,10 @@ def file_names(prefix: str = "") -> list[str]:
 
 
 def find_in(folder: Path) -> list[Path]:
-    """The folder's triplet: the plain one if there is one, else that of a relocation, a merge or diagnostics."""
+    """The folder's triplet: the plain one if there is one, else that of a relocation, a merge or diagnostics.
+
+    The list is empty if no three files have such names.
+    """
     files = {path.name.lower(): path for path in sorted(folder.iterdir())}
     others = sorted({name.partition("event")[0] for name in files if "event" in name} - set(_PREFIXES))
     found = {}
@@ -79,7 +89,7 @@ def find_in(folder: Path) -> list[Path]:
         if len(paths) == len(LAYOUTS):
             found[prefix] = paths
     if not found:
-        raise InputError(f"{folder}: found no catalog, expected {', '.join(file_names())}")
+        return []
     prefix, *passed_over = found
     if passed_over and prefix not in _PREFIXES:
         raise InputError(
@@ -90,22 +100,27 @@ def find_in(folder: Path) -> list[Path]:
     return found[prefix]
 
 
-def from_sheets(sheets: Sequence[Sheet], picks_optional: bool = False) -> Catalog:
-    """The catalog in three tables of any order. With `picks_optional` the phase table may have no rows."""
-    of_kind = {sheet.layout.kind: sheet for sheet in sheets}
-    if len(sheets) != len(LAYOUTS) or len(of_kind) != len(LAYOUTS):
-        found = ", ".join(f"{sheet.source} ({sheet.layout.kind}s)" for sheet in sheets)
-        raise InputError(f"found {found}; expected a station file, an event file and a phase file")
-    stations = read_stations(of_kind["station"])
-    events = events_of(_with_rows(of_kind["event"], "isotime"))
-    if picks_optional and not len(of_kind["phase"].read(["isotime"])):
+def catalog_of(
+    stations: Stations, picks_optional: bool, event_table: Sheet, phase_table: Sheet | None = None
+) -> Catalog:
+    """The catalog in scrtdd's tables. A pick must have exactly the codes of its station."""
+    cells = with_rows(event_table, "isotime", extras=True)
+    events = replace(events_of(cells), extra=_own_columns(cells, "relocated"))
+    if phase_table is None:
         return Catalog(stations, events, Picks.none())
-    return Catalog(stations, events, _read_picks(_with_rows(of_kind["phase"], "isotime"), events, stations))
+    cells = phase_table.read(["isotime"], True) if picks_optional else with_rows(phase_table, "isotime", extras=True)
+    return Catalog(stations, events, _read_picks(cells, events, stations) if len(cells) else Picks.none())
+
+
+def _own_columns(cells: Cells, mark_of_result: str) -> Extras:
+    """The user's columns. Those that an earlier relocation added would not hold for the next one."""
+    is_result = mark_of_result in cells.extra.names
+    return cells.extra.without(lambda name: is_result and bool(_OF_A_RESULT.fullmatch(name)))
 
 
 def read_events(path: Path) -> Events:
     """The events of an event file alone."""
-    return events_of(_with_rows(Sheet.open(path, EVENT), "isotime"))
+    return events_of(with_rows(Sheet.open(path, EVENT), "isotime"))
 
 
 def read_ids(cells: Cells, name: str) -> Labels:
@@ -123,8 +138,9 @@ def read_station_codes(cells: Cells) -> StationCodes:
     return StationCodes(cells.labels["networkCode"], _filled(cells, "stationCode", "a station code"), location)
 
 
-def _with_rows(sheet: Sheet, *packed: str) -> Cells:
-    if not len(cells := sheet.read(packed)):
+def with_rows(sheet: Sheet, *packed: str, extras: bool = False) -> Cells:
+    """The table's cells, as `Sheet.read` gives them. Raises InputError if it has no rows."""
+    if not len(cells := sheet.read(packed, extras)):
         raise InputError(f"{sheet.source}: found a header alone, expected {sheet.layout.kind}s below it")
     return cells
 
@@ -137,7 +153,7 @@ def _filled(cells: Cells, name: str, expected: str) -> Labels:
 
 def read_stations(sheet: Sheet) -> Stations:
     """The stations of a station table, each once."""
-    cells = _with_rows(sheet)
+    cells = with_rows(sheet)
     latitude, longitude, elevation = read_numbers(cells, COORDINATES | {"elevation": ELEVATION}).values()
     stations = Stations(read_station_codes(cells), latitude, geometry.wrap_longitude(longitude), elevation)
     return assembly.distinct_stations(stations, cells.where)
@@ -145,7 +161,7 @@ def read_stations(sheet: Sheet) -> Stations:
 
 def events_of(cells: Cells) -> Events:
     """The events in the cells of an event table. Raises InputError for a bad value or a repeated id."""
-    quantities = COORDINATES | {"depth": _DEPTH, "magnitude": Quantity("a number, or nothing", optional=True)}
+    quantities = COORDINATES | {"depth": DEPTH, "magnitude": MAGNITUDE}
     latitude, longitude, depth, magnitude = read_numbers(cells, quantities).values()
     ids = read_ids(cells, "id")
     assembly.refuse_repeated_ids(ids, cells.where)
@@ -153,7 +169,8 @@ def events_of(cells: Cells) -> Events:
     return Events(ids, read_times(cells, "isotime"), place, magnitude)
 
 
-def _read_picks(cells: Cells, events: Events, stations: Stations) -> Picks:
+def read_uncertainties(cells: Cells) -> tuple[Floats, Floats]:
+    """The picks' lower and upper uncertainties in s, with NaN for unknown ones."""
     lower, upper = read_numbers(cells, dict.fromkeys(("lowerUncertainty", "upperUncertainty"), _UNCERTAINTY)).values()
     if len(negative := np.flatnonzero((lower < 0) | (upper < 0))):
         where = cells.where(negative[0])
@@ -161,11 +178,15 @@ def _read_picks(cells: Cells, events: Events, stations: Stations) -> Picks:
             "%s with a negative uncertainty, which is taken as unknown (%s)", counted(len(negative), "pick"), where
         )
         lower[negative] = upper[negative] = np.nan
+    return lower, upper
+
+
+def _read_picks(cells: Cells, events: Events, stations: Stations) -> Picks:
+    lower, upper = read_uncertainties(cells)
     times, ids = read_times(cells, "isotime"), read_ids(cells, "eventId")
     event, station = assembly.find_owners(ids, read_station_codes(cells), events, stations, cells.where)
-    picks = Picks(
-        as_index(event), as_index(station), cells.labels["type"], times, lower, upper, cells.labels["channelCode"]
-    )
+    phase, channel, extra = cells.labels["type"], cells.labels["channelCode"], _own_columns(cells, "usedInReloc")
+    picks = Picks(as_index(event), as_index(station), phase, times, lower, upper, channel, extra)
     known = (event >= 0) & (station >= 0)
     return picks if known.all() else picks[known]
 
@@ -174,8 +195,8 @@ def write(output: Output, catalog: Catalog, prefix: str = "") -> None:
     """Write the three files of `file_names`, as Parquet if the output asks for that."""
     tables = (
         station_columns(catalog.stations),
-        event_columns(catalog.events) | origin_column(catalog),
-        pick_columns(catalog),
+        with_extras(event_columns(catalog.events) | origin_column(catalog), catalog.events.extra),
+        with_extras(pick_columns(catalog), catalog.picks.extra),
     )
     for name, columns in zip(file_names(prefix), tables, strict=True):
         output.csv(output.large(name), columns)

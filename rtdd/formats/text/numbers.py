@@ -2,11 +2,14 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from itertools import islice
 
 import numpy as np
+import pyarrow as pa
 
+from rtdd.catalog.columns import Labels
 from rtdd.formats.text.sheet import Cells
 from rtdd.support.arrays import Floats
 
@@ -33,6 +36,18 @@ def read_numbers(cells: Cells, quantities: dict[str, Quantity]) -> dict[str, Flo
     """The numbers of the named columns, with NaN for a missing one. They settle the decimal mark together."""
     mark = _decimal_mark(cells, list(quantities))
     return {name: _read_column(cells, name, quantity, mark) for name, quantity in quantities.items()}
+
+
+def read_packed_numbers(cells: Cells, name: str, quantity: Quantity) -> Floats:
+    """The numbers of a packed column. Arrow reads plain ones at once; any other goes the way of `read_numbers`."""
+    column = cells.packed[name]
+    with suppress(pa.ArrowInvalid):
+        numbers = column.as_arrow().cast(pa.float64())
+        values = np.frombuffer(numbers.buffers()[1] or b"", float, len(numbers))
+        if (np.isfinite(values) & (values >= quantity.least) & (values <= quantity.most)).all():
+            return values
+    labels = Labels.of(map(column.text, range(len(cells))))
+    return read_numbers(replace(cells, labels={name: labels}), {name: quantity})[name]
 
 
 def _decimal_mark(cells: Cells, names: list[str]) -> str:

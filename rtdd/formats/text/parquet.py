@@ -11,7 +11,7 @@ import pyarrow.compute
 import pyarrow.parquet
 
 from rtdd.catalog.columns import Labels, Times
-from rtdd.formats.text.render import Column, Columns, Flags
+from rtdd.formats.text.render import Column, Columns, Flags, Texts
 from rtdd.support import memory
 from rtdd.support.errors import InputError
 
@@ -62,6 +62,8 @@ def _array(column: Column) -> pa.Array:
     if isinstance(column, Times):
         moments = column.to_datetime64()
         return pa.array(moments, pa.timestamp(np.datetime_data(moments.dtype)[0], "UTC"))
+    if isinstance(column, Texts):
+        return column.typed()
     if isinstance(column, Flags):
         return pa.array(column.codes.astype(bool))
     if isinstance(column, Labels):

@@ -6,13 +6,16 @@ that are left gives the lines.
 
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import chain
 from typing import Any, BinaryIO, Self
 
 import numpy as np
+import pyarrow as pa
 
 from rtdd.catalog.columns import Labels, Times
+from rtdd.catalog.extras import Extras
 from rtdd.support import parallel
 from rtdd.support.arrays import Array, Floats, Index, Ints, Mask, as_index
 from rtdd.support.jit import inlined, kernel, signed, unsigned
@@ -50,7 +53,50 @@ class Flags(Labels):
 
 _FLAG_NAMES = ("false", "true")
 
-Column = Numbers | Labels | Times
+
+@dataclass(frozen=True)
+class Texts:
+    """One of the user's own columns, which is written as it was read."""
+
+    extras: Extras
+    name: str
+
+    def __len__(self) -> int:
+        return len(self.extras)
+
+    def __getitem__(self, rows: Any) -> Self:
+        return type(self)(self.extras[rows], self.name)
+
+    def typed(self) -> pa.Array:
+        """As integers or floats if all cells are plain numbers, and as text otherwise. A code such as `00` is text."""
+        import pyarrow.compute as pc
+
+        text = self.extras.text(self.name)
+        cells = pc.if_else(pc.equal(text, ""), None, text)
+        if not pc.any(pc.match_substring_regex(text, r"^[-+]?0[\dxX]|^\d+E\d+$|^-?\d{19,}$")).as_py():
+            for kind in (pa.int64(), pa.float64()):
+                with suppress(pa.ArrowInvalid):
+                    return cells.cast(kind)
+        return text
+
+
+def with_extras(columns: "Columns", extras: Extras) -> "dict[str, Column]":
+    """The columns, and then the user's own. One of those whose name is taken gets `input_` before it."""
+    joined, taken = dict(columns), {plain_name(name) for name in columns}
+    for own in extras.names:
+        name = own
+        while plain_name(name) in taken or (name != own and name in extras.names):
+            name = f"input_{name}"
+        joined[name] = Texts(extras, own)
+    return joined
+
+
+def plain_name(name: str) -> str:
+    """A column's name as it is compared: without case, blanks or punctuation."""
+    return re.sub(r"[\W_]+", "", name).lower()
+
+
+Column = Numbers | Labels | Times | Texts
 Columns = Mapping[str, Column]
 
 
@@ -63,7 +109,7 @@ class CsvWriter:
     def write(self, file: BinaryIO, columns: Columns, header: bool = True) -> None:
         """Append the rows to a file. Text that a spreadsheet would run as a formula gets a leading `'`."""
         if header:
-            file.write(",".join(columns).encode() + b"\n")
+            file.write(",".join(map(_escape, columns)).encode() + b"\n")
         for text in _lines([_strip(column, self._cells) for column in columns.values()], ","):
             file.write(text.data)
 
@@ -83,8 +129,10 @@ def aligned(columns: Sequence[Column]) -> Iterator[Array]:
     return _lines([_strip(column, _cells) for column in columns], " ")
 
 
-def as_strings(column: Numbers | Times) -> list[str]:
+def as_strings(column: Numbers | Times | Texts) -> list[str]:
     """Each value as the CSV files write it. An unknown number or time gives the empty string."""
+    if isinstance(column, Texts):
+        return column.extras.text(column.name).to_pylist()
     lines = b"".join(piece.tobytes() for piece in aligned([column])).decode().split("\n")[:-1]
     if isinstance(column, Times) and (column.nanos < 0).any():
         return [line if nanos >= 0 else "" for line, nanos in zip(lines, column.nanos, strict=True)]
@@ -115,6 +163,9 @@ def _cells(names: Sequence[str]) -> Array:
 def _strip(column: Column, cells_of: Callable[[Sequence[str]], Array]) -> _Strip:
     if isinstance(column, Times):
         return _Strip(column, 21 + column.decimals())
+    if isinstance(column, Texts):
+        data, start = _escaped_text(column.extras.text(column.name))
+        return _Strip(column, int(np.diff(start).max(initial=1)), (data, start))
     if isinstance(column, Numbers):
         largest = float(np.fmax.reduce(np.abs(column.values), initial=0))
         if largest * 10.0**column.decimals < _LARGEST_SCALED:
@@ -141,6 +192,19 @@ def _escape(text: str) -> str:
     return '"' + text.replace('"', '""') + '"' if re.search(r'[",;\t\n\r]', text) else text
 
 
+def _escaped_text(text: pa.LargeStringArray) -> tuple[Array, Ints]:
+    """The cells' bytes in one buffer, and where each begins. Only the few that need it go through `_escape`."""
+    import pyarrow.compute as pc
+
+    special = pc.match_substring_regex(text, r"""[",;\t\n\r]|^'*[=+\-@#]""")
+    special = pc.and_not(special, pc.match_substring_regex(text, rf"^{_SIGNED_NUMBER.pattern}$"))
+    if pc.any(special).as_py():
+        escaped = pa.array(list(map(_escape, text.filter(special).to_pylist())), pa.large_string())
+        text = pc.replace_with_mask(text, special, escaped)
+    _, start, data = text.buffers()
+    return np.frombuffer(data or b"", np.uint8), np.frombuffer(start, np.int64, len(text) + 1, 8 * text.offset)
+
+
 def _draw(strips: list[_Strip], block: slice, width: int, separator: str) -> Array:
     page, left = np.zeros((block.stop - block.start, width), np.uint8), 0
     for strip in strips:
@@ -151,6 +215,10 @@ def _draw(strips: list[_Strip], block: slice, width: int, separator: str) -> Arr
             )
         elif isinstance(column, Numbers):
             _draw_numbers(page, left + strip.width, np.array(column.values, float), column.decimals, column.width)
+        elif isinstance(column, Texts):
+            data, start = strip.cells
+            filled = np.arange(strip.width) < np.diff(start[block.start : block.stop + 1])[:, None]
+            page[:, left : left + strip.width][filled] = data[start[block.start] : start[block.stop]]
         else:
             page[:, left : left + strip.width] = strip.cells.take(column.codes, axis=0)
         left += strip.width + 1

@@ -5,7 +5,7 @@ import io
 import logging
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,6 +15,8 @@ import pyarrow as pa
 import pyarrow.csv
 
 from rtdd.catalog.columns import Labels
+from rtdd.catalog.extras import Extras
+from rtdd.formats.text.render import plain_name
 from rtdd.support import parallel
 from rtdd.support.arrays import Array, Ints, as_index
 from rtdd.support.errors import InputError, counted, shown
@@ -37,14 +39,21 @@ class Layout:
     required: Sequence[str]
     optional: Sequence[str]
     aliases: Mapping[str, Sequence[str]]
-    """Other names of a column. They include a unit only where it is the one that rtdd expects."""
+    """Other names of a column. They include a unit only where it is the one that rtdd expects, or is checked."""
+    preferred: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """The user's own names, which come even before a column's own."""
+
+    def spellings(self, name: str) -> list[str]:
+        """The plain names by which a column is looked for, in turn."""
+        return list(map(plain_name, (*self.preferred.get(name, ()), name, *self.aliases.get(name, ()))))
 
     def find(self, header: Sequence[str]) -> dict[str, list[int]]:
         """The positions in the header of each column that is there. A column's own name wins over an alias."""
-        cells, found = [_plain(cell) for cell in header], {}
+        cells, found = [plain_name(cell) for cell in header], {}
+        cells[:1] = [cell or "unnamed0" for cell in cells[:1]]  # pandas leaves the name of its index empty
         for name in (*self.required, *self.optional):
-            for spelling in (name, *self.aliases.get(name, ())):
-                if positions := [at for at, cell in enumerate(cells) if cell == _plain(spelling)]:
+            for spelling in self.spellings(name):
+                if positions := [at for at, cell in enumerate(cells) if cell == spelling]:
                     found[name] = positions
                     break
         return found
@@ -69,6 +78,10 @@ class Packed(NamedTuple):
         _, start, data = whole.buffers()
         return cls(_read_only(data or b"", np.uint8), np.frombuffer(start, np.int64, len(whole) + 1).copy())
 
+    def as_arrow(self) -> pa.LargeStringArray:
+        """The same cells, without a copy."""
+        return pa.LargeStringArray.from_buffers(len(self.start) - 1, pa.py_buffer(self.start), pa.py_buffer(self.data))
+
     def text(self, row: int) -> str:
         """One cell, without padding or quotes."""
         return tidy(self.data[self.start[row] : self.start[row + 1]].tobytes().decode())
@@ -84,6 +97,8 @@ class Cells:
     labels: dict[str, Labels]
     packed: dict[str, Packed]
     """Columns whose cells hardly repeat."""
+    extra: Extras = field(default_factory=Extras.none)
+    """The columns that the layout does not have, if they were asked for."""
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -131,6 +146,27 @@ class Sheet:
             return _ParquetSheet(path, layouts)
         return cls(read_utf8(path), str(path), layouts)
 
+    @property
+    def header(self) -> list[str]:
+        """The names of all columns, as typed."""
+        return list(map(tidy, self._header))
+
+    def has(self, name: str) -> bool:
+        """Whether one of the layout's columns is there."""
+        return name in self._columns
+
+    def name_of(self, name: str) -> str:
+        """What the table calls one of the layout's columns that it has."""
+        return self.header[self._columns[name][0]]
+
+    def _other_columns(self) -> dict[str, int]:
+        """The position of each named column that the layout does not take. A repeated name is numbered."""
+        taken, others = {at for (at,) in self._columns.values()}, dict[str, int]()
+        for at, name in enumerate(self.header):
+            if at not in taken and name and not name.startswith("Unnamed: "):
+                others[name if name not in others else f"{name}_{at + 1}"] = at
+        return others
+
     def _check_header(self, layouts: Sequence[Layout], present: int) -> None:
         if present < min(2, len(layouts[0].required)):
             first = self._data[:1000].decode(errors="ignore").strip().partition("\n")[0]
@@ -147,18 +183,26 @@ class Sheet:
             if len(positions) > 1:
                 raise InputError(f"{where}: found the column {name} {len(positions)} times, expected it once")
 
-    def read(self, packed: Collection[str] = ()) -> Cells:
+    def read(self, packed: Collection[str] = (), extras: bool = False) -> Cells:
         """The trimmed cells of the layout's columns, with empty ones for a missing optional column.
 
-        Columns named in `packed`, such as times, go to `Cells.packed` and not to `Cells.labels`.
+        Columns named in `packed`, such as times, go to `Cells.packed` and not to `Cells.labels`. With `extras`, all
+        other columns go to `Cells.extra`.
         """
-        lines, labels, packs = self._read_regular(packed) or self._read_any(packed)
+        others = self._other_columns() if extras else {}
+        wanted = {name: at for name, (at,) in self._columns.items()} | {f"#{name}": at for name, at in others.items()}
+        cells = self._cells(wanted, {*packed, *(f"#{name}" for name in others)})
+        absent = {name: Labels.filled("", len(cells)) for name in self.layout.optional if name not in self._columns}
+        extra = Extras.of({name: _tidy_all(cells.packed.pop(f"#{name}")) for name in others})
+        return replace(cells, labels=cells.labels | absent, extra=extra)
+
+    def _cells(self, wanted: Mapping[str, int], packed: Collection[str]) -> Cells:
+        lines, labels, packs = self._read_regular(wanted, packed) or self._read_any(wanted, packed)
         labels = {name: column.renamed(map(tidy, column.names)) for name, column in labels.items()}
-        labels |= {name: Labels.filled("", len(lines)) for name in self.layout.optional if name not in self._columns}
         return Cells(self.source, self._delimiter, lines, labels, packs)
 
     def _read_regular(
-        self, packed: Collection[str]
+        self, wanted: Mapping[str, int], packed: Collection[str]
     ) -> tuple[Sequence[int], dict[str, Labels], dict[str, Packed]] | None:
         """The fast way, for a body with one full row on every line; None for any other."""
         data, end = self._data, len(self._data)
@@ -167,7 +211,7 @@ class Sheet:
         if self._delimiter == " " or end <= self._body or data.find(b"\n#", self._body - 1) >= 0:
             return None
         repeated = pa.dictionary(pa.int32(), pa.string())
-        types = {str(at): pa.large_string() if name in packed else repeated for name, (at,) in self._columns.items()}
+        types = {str(at): pa.large_string() if name in packed else repeated for name, at in wanted.items()}
         try:
             table = pyarrow.csv.read_csv(
                 pa.BufferReader(pa.py_buffer(data)[self._body : end]),
@@ -184,22 +228,24 @@ class Sheet:
             return None
         if table.num_rows != data.count(b"\n", self._body, end) + 1 or data.count(b'"', self._body) % 2:
             return None
-        columns = {name: table[str(at)] for name, (at,) in self._columns.items()}
+        columns = {name: table[str(at)] for name, at in wanted.items()}
         labels = {name: _labels_of(column) for name, column in columns.items() if name not in packed}
         # Rows of bare delimiters, and a header that comes again, show in any required column.
-        name = next(name for name in self.layout.required if name in labels)
+        name = next(name for name in reversed(self.layout.required) if name in labels)
         if {"", self._header[self._columns[name][0]].strip()} & {text.strip() for text in labels[name].names}:
             return None
         packs = {name: Packed.of_arrow(*column.chunks) for name, column in columns.items() if name in packed}
         return range(self._header_line + 1, self._header_line + 1 + table.num_rows), labels, packs
 
-    def _read_any(self, packed: Collection[str]) -> tuple[Sequence[int], dict[str, Labels], dict[str, Packed]]:
+    def _read_any(
+        self, wanted: Mapping[str, int], packed: Collection[str]
+    ) -> tuple[Sequence[int], dict[str, Labels], dict[str, Packed]]:
         lines: list[int] = []
-        texts: dict[str, list[str]] = {name: [] for name in self._columns}
+        texts: dict[str, list[str]] = {name: [] for name in wanted}
         seen: dict[str, str] = {}
         for line, row in self._data_rows():
             lines.append(line)
-            for name, (at,) in self._columns.items():
+            for name, at in wanted.items():
                 texts[name].append(row[at] if name in packed else seen.setdefault(row[at], row[at]))
         labels = {name: Labels.of(column) for name, column in texts.items() if name not in packed}
         return lines, labels, {name: Packed.of(column) for name, column in texts.items() if name in packed}
@@ -247,10 +293,10 @@ class _ParquetSheet(Sheet):
         header = "\t".join(" ".join(name.split()) or "_" for name in parquet.column_names(path))
         super().__init__(f"{header}\n".encode(), str(path), layouts)
 
-    def read(self, packed: Collection[str] = ()) -> Cells:
+    def _cells(self, wanted: Mapping[str, int], packed: Collection[str]) -> Cells:
         from rtdd.formats.text import parquet
 
-        names, labels, packs = list(self._columns), {}, {}
+        names, labels, packs = list(wanted), {}, {}
 
         def take(number: int, text: pa.ChunkedArray) -> None:
             if (name := names[number]) in packed:
@@ -259,9 +305,10 @@ class _ParquetSheet(Sheet):
                 column = _labels_of(text.dictionary_encode())
                 labels[name] = column.renamed(cell.strip() for cell in column.names)
 
-        count = parquet.read_as_text(self._path, [at for (at,) in self._columns.values()], take)
-        absent = {*self.layout.required, *self.layout.optional} - {*labels, *packs}
-        labels |= {name: Labels.filled("", count) for name in absent}
+        count = parquet.read_as_text(self._path, list(wanted.values()), take)
+        if not count:
+            labels |= {name: Labels.of([]) for name in names if name not in packed}
+            packs |= {name: Packed.of([]) for name in names if name in packed}
         return _ParquetCells(self.source, ",", range(1, count + 1), labels, packs)
 
 
@@ -280,8 +327,13 @@ def tidy(text: str) -> str:
     return text[1:] if text[:1] == "'" and _GUARDED.match(text) else text
 
 
-def _plain(name: str) -> str:
-    return re.sub(r"[\W_]+", "", name).lower()
+def _tidy_all(column: Packed) -> pa.LargeStringArray:
+    """`tidy` for a whole column. Few cells begin or end with a blank or a quote, so the others are not looked at."""
+    filled = np.flatnonzero(np.diff(column.start))
+    ends = column.data[column.start[filled]], column.data[column.start[filled + 1] - 1]
+    if not any((end <= ord("'")).any() for end in ends):
+        return column.as_arrow()
+    return Packed.of([column.text(row) for row in range(len(column.start) - 1)]).as_arrow()
 
 
 def _read_only(buffer: Any, dtype: type) -> Array:

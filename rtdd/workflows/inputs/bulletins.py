@@ -124,7 +124,7 @@ def read_inventory(sources: Sequence[Any]) -> Inventory:
             with open_database(source).session() as session:
                 name, inventory = session.source, gather_tables(reading.inventory(session))[1]
         elif isinstance(source, Path) and source.is_file() and not is_xml(source):
-            name, inventory = str(source), Inventory.of_stations(registry.read_stations(source))
+            name, inventory = str(source), registry.read_inventory(source)
         else:
             reader = open_xml(source)
             name, inventory = (

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from rtdd.formats.column_names import ColumnNames
+
 if TYPE_CHECKING:
     from rtdd.catalog.inventory import Inventory
 
@@ -22,6 +24,8 @@ class ExtraSources:
     """Gives the stations for events that bring none of their own, before the database is asked."""
     picks_optional: bool = False
     """Whether events and stations alone will do, because there are correlation times."""
+    columns: ColumnNames = field(default_factory=ColumnNames)
+    """The value of `--columns`."""
 
     @property
     def files(self) -> list[Path]:

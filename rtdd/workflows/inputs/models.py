@@ -1,7 +1,7 @@
 """From a profile's `tableType` and `tableModel` to a velocity model, and from that to a catalog's own tables."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from rtdd.catalog.arrivals import Arrivals
 from rtdd.catalog.tables import Catalog
 from rtdd.profile.loader import Settings
+from rtdd.profile.model_names import kind_of
 from rtdd.profile.settings import AUTO, Profile
 from rtdd.support.arrays import Array, starts_of
 from rtdd.support.errors import InputError, counted
@@ -28,6 +29,15 @@ def model_files(settings: Settings) -> list[Path]:
 def names_a_model(settings: Settings) -> bool:
     """Whether the user chose a model, rather than leaving the iasp91 that every profile starts with."""
     return bool({"table_type", "table_model"} & settings.profile.model_fields_set)
+
+
+def with_supplied_model(settings: Settings, catalog: Catalog) -> Settings:
+    """The settings with the model that the catalog's own files bring, if the user has chosen none."""
+    if names_a_model(settings) or (path := catalog.supplied.model) is None:
+        return settings
+    log.info("The velocity model is that of %s; --velocity-model gives another, and --solve-model improves it", path)
+    chosen = {"table_type": kind_of(path), "table_model": str(path.absolute())}
+    return replace(settings, profile=settings.profile.model_copy(update=chosen))
 
 
 def solves_model(profile: Profile, given: bool) -> bool:

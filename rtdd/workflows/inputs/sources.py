@@ -8,9 +8,11 @@ from typing import Any
 
 from rtdd.catalog.plausibility import warn_if_implausible
 from rtdd.catalog.tables import Catalog
-from rtdd.formats import registry
+from rtdd.formats import joining, registry
+from rtdd.formats.column_names import ColumnNames
 from rtdd.formats.hypodd.phases import PhaseFile, picks_of
 from rtdd.formats.hypodd.stations import StationList
+from rtdd.formats.readers import InputFile, StationReader
 from rtdd.support.errors import InputError, counted
 from rtdd.support.progress import Progress, silent
 from rtdd.support.text import is_xml
@@ -36,20 +38,20 @@ def split_paths(source: Paths) -> list[Path]:
     return paths
 
 
-def catalog_files(source: Paths) -> list[Path]:
+def catalog_files(source: Paths, stores: ExtraSources = _NO_EXTRA_SOURCES) -> list[Path]:
     """The files of one or more catalogs, with each folder replaced by its catalog's."""
     paths = split_paths(source)
     for path in paths:
         if not path.exists() and str(path) != "-":
             raise InputError(f"{path}: no such file or folder")
-    return [file for path in paths for file in (registry.find_in(path) if path.is_dir() else [path])]
+    return [file for path in paths for file in (registry.find_in(path, stores.columns) if path.is_dir() else [path])]
 
 
-def extra_sources_of(events: Any, inventory: Any, database: str | None) -> ExtraSources:
+def extra_sources_of(events: Any, inventory: Any, database: str | None, columns: Any = None) -> ExtraSources:
     """The extra sources that the user named. The first two are paths or ObsPy objects, or a URL for `inventory`."""
-    if isinstance(inventory, str) and "://" in inventory and not inventory.startswith("file://"):
-        return ExtraSources(_xml_sources(events), [inventory], database or "")
-    return ExtraSources(_xml_sources(events), _xml_sources(inventory), database or "")
+    is_url = isinstance(inventory, str) and "://" in inventory and not inventory.startswith("file://")
+    stations = [inventory] if is_url else _xml_sources(inventory)
+    return ExtraSources(_xml_sources(events), stations, database or "", columns=ColumnNames.parse(columns))
 
 
 def _xml_sources(source: Any) -> list[Any]:
@@ -72,14 +74,41 @@ def read_catalog(
     files: Sequence[Any], stores: ExtraSources = _NO_EXTRA_SOURCES, progress: Progress = silent
 ) -> Catalog:
     """The catalog in some files or ObsPy objects, of any format. `stores` supplies what XML or a list lacks."""
-    plain = all(isinstance(file, Path) and not is_xml(file) for file in files)
-    if plain and not (len(files) == 1 and (not files[0].is_file() or registry.is_origin_list(files[0]))):
-        if stores.events:
-            log.warning("--ep is not used: the catalog's own files hold its events")
-        return checked_and_logged(registry.read(files, stores.picks_optional))
-    from rtdd.workflows.inputs import bulletins
+    plain = [file for file in files if isinstance(file, InputFile) or (isinstance(file, Path) and not is_xml(file))]
+    others = [file for file in files if not any(file is each for each in plain)]
+    if _are_bulletins(plain, others, stores):
+        from rtdd.workflows.inputs import bulletins
 
-    return checked_and_logged(bulletins.read(files, stores, progress))
+        if stores.columns:
+            log.warning("--columns is not used: the catalog is not in tables")
+        return checked_and_logged(bulletins.read(files, stores, progress))
+    if stores.events:
+        log.warning("--ep is not used: the catalog's own files hold its events")
+    inventory, known = None, [registry.recognise(file, stores.columns) for file in plain]
+    if not any(isinstance(reader, StationReader) for _, reader in known):
+        others += stores.inventory
+    if others:
+        from rtdd.workflows.inputs import bulletins
+
+        inventory = bulletins.read_inventory(others)
+    return checked_and_logged(joining.join(known, stores.picks_optional, inventory))
+
+
+def _are_bulletins(plain: Sequence[Path | InputFile], others: Sequence[Any], stores: ExtraSources) -> bool:
+    """Whether the events are in XML or a list of origins. If they are in the `plain` files, the others are stations."""
+    paths = [file for file in plain if isinstance(file, Path)]
+    if len(paths) < len(plain):
+        return False
+    if not others:
+        return len(paths) == 1 and (
+            not paths[0].is_file() or (not stores.columns and registry.is_origin_list(paths[0]))
+        )
+    readers = (
+        registry.reader_of(InputFile(path, columns=stores.columns))
+        for path in paths
+        if not registry.is_origin_list(path)
+    )
+    return all(reader is None or isinstance(reader, StationReader) for reader in readers)
 
 
 def check_phase_file(file: PhaseFile, listed: StationList) -> None:

@@ -35,7 +35,7 @@ class NewOrigins(Sequence[NewOrigin]):
         self._prefix = f"Origin/rtdd/{datetime.now(UTC):%Y%m%d%H%M%S}.{secrets.token_hex(4)}"
         self.event_ids = provenance.event_id[relocation.rows].tolist()
         self._source_ids = provenance.origin_id[relocation.rows].tolist()
-        self._columns = {name: texts(column) for name, column in relocation.event_columns().items()}
+        self._columns = {name: texts(column) for name, column in relocation.own_event_columns().items()}
         covariance = relocation.covariances
         if covariance is not None and relocation.absolute is not None:
             covariance = _with_model_error(covariance, relocation.absolute[:, :2])

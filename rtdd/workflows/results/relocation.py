@@ -11,7 +11,7 @@ from rtdd import geometry
 from rtdd.catalog.columns import Labels
 from rtdd.catalog.tables import Catalog
 from rtdd.formats.scrtdd import triplet
-from rtdd.formats.text.render import Column, Flags, Numbers
+from rtdd.formats.text.render import Column, Flags, Numbers, with_extras
 from rtdd.inversion.forward import State, event_rms_s
 from rtdd.inversion.statistics import Statistics
 from rtdd.inversion.system import System
@@ -139,7 +139,11 @@ class Relocation:
         return [float(np.nanmedian(rms_s)) if np.isfinite(rms_s).any() else np.nan for rms_s in self.rms_s]
 
     def event_columns(self) -> dict[str, Column]:
-        """The columns of reloc-event.csv, with a row for each relocated event."""
+        """The columns of reloc-event.csv, with a row for each relocated event. The user's own come last."""
+        return with_extras(self.own_event_columns(), self.moved.events.extra)
+
+    def own_event_columns(self) -> dict[str, Column]:
+        """Those of `event_columns` that rtdd makes."""
         columns: dict[str, Column] = {
             **triplet.event_columns(self.moved.events, self.decimals + 3),
             "relocated": Flags.where(np.ones(len(self.rows), bool)),
@@ -218,12 +222,14 @@ class Relocation:
         """The columns of reloc-phase.csv: the relocated events' picks, with their weights and residuals (s)."""
         kept = (positions_in(self.rows, len(self.catalog.events)) >= 0)[self.catalog.picks.event]
         weight, start_s, final_s = (row[kept] for row in self.pick_fit)
-        return triplet.pick_columns(self.moved) | {
+        columns: dict[str, Column] = {
+            **triplet.pick_columns(self.moved),
             "usedInReloc": Flags.where(~np.isnan(weight)),
             "weight": Numbers(weight, 6),
             "startResidual": Numbers(start_s, self.decimals),
             "finalResidual": Numbers(final_s, self.decimals),
         }
+        return with_extras(columns, self.moved.picks.extra)
 
     def reason_columns(self) -> dict[str, Column]:
         """The columns of not-relocated.csv: the id of each other event, and the reason."""

@@ -18,16 +18,18 @@ from rtdd.workflows.steps.records import Inputs, Options
 
 def read(job: Job, options: Options) -> Inputs:
     """Read the velocity model and the catalog, once it is sure that the results can be written."""
-    catalog_files = sources.catalog_files(job.source)
+    catalog_files = sources.catalog_files(job.source, job.stores)
     files = [*catalog_files, *job.stores.files, *options.files, *models.model_files(job.settings)]
     given = models.names_a_model(job.settings)
     model_files = writing.MODEL_FILES if models.solves_model(job.settings.profile, given) else ()
     check_output(job.folder, (*writing.RESULT_FILES, *model_files), files)
-    model = models.load_model(job.settings, may_solve=True)
+    model = models.load_model(job.settings, may_solve=True) if given else None  # a fault in it shows at once
     options.progress("Reading", 0, 1)
     stores = replace(job.stores, picks_optional=options.differential_times is not None)
     catalog = sources.read_catalog(catalog_files, stores, options.progress)
-    return Inputs(catalog, model, job.settings, options, files, given)
+    settings = models.with_supplied_model(job.settings, catalog)
+    model = model or models.load_model(settings, may_solve=True)
+    return Inputs(catalog, model, settings, options, [*files, *catalog.supplied.paths], models.names_a_model(settings))
 
 
 @contextmanager
@@ -37,9 +39,9 @@ def with_checkpoint(job: Job, inputs: Inputs) -> Iterator[Inputs]:
     waveforms = options.correlator.source if options.correlator else None
     depends_on = {
         "catalog": (catalog.stations, catalog.events, catalog.picks),
-        "settings": as_profile(job.settings),
-        "velocity model": tuple(models.model_files(job.settings)),
-        "pair or correlation files": tuple(options.files),
+        "settings": as_profile(inputs.settings),
+        "velocity model": tuple(models.model_files(inputs.settings)),
+        "pair or correlation files": (*options.files, *catalog.supplied.paths),
         "flags": (options.diagnostics, waveforms.name if waveforms else ""),
     }
     with Checkpoint.kept(job.folder / FOLDER, job.resume, depends_on) as checkpoint:

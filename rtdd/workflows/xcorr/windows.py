@@ -52,7 +52,7 @@ def load_windows(job: WindowJob, waveforms: str | None, dump: bool, progress: Pr
         raise InputError("there are no waveforms to read; give -I SOURCE")
     if dump:
         check_output(job.folder, [], [])
-    catalog = sources.read_catalog(sources.catalog_files(job.source), job.stores, progress)
+    catalog = sources.read_catalog(sources.catalog_files(job.source, job.stores), job.stores, progress)
     inventory = Correlator(profile.correlation, source, [], job.stores).orientations(catalog)
     sensors = SensorGroups(catalog, usable_arrivals(catalog, profile.pick_rules), profile.correlation, inventory)
     counts = np.zeros(len(Outcome), np.int64)
