@@ -16,7 +16,7 @@ from rtdd.support.arrays import Array, Floats, Index, Ints, as_index
 from rtdd.support.errors import InputError, shown
 from rtdd.support.jit import inlined, kernel, signed, unsigned
 
-_SKIPPED, _TEXT, _NUMBER, _ANY_NUMBER = range(4)
+SKIPPED, TEXT, NUMBER, ANY_NUMBER = range(4)
 
 
 @dataclass(frozen=True)
@@ -27,24 +27,24 @@ class Field:
     expected: str = "a number"
     least: float = -math.inf
     most: float = math.inf
-    kind: int = _NUMBER
+    kind: int = NUMBER
     default: float | None = None
     """Makes it, and those after it, optional."""
 
 
 def text(name: str, expected: str) -> Field:
     """A field that is a word, such as a station's label."""
-    return Field(name, expected, kind=_TEXT)
+    return Field(name, expected, kind=TEXT)
 
 
 def maybe_nan(name: str) -> Field:
     """A number that may be NaN, or the asterisks that Fortran prints for one that is too wide."""
-    return Field(name, "a number or NaN", kind=_ANY_NUMBER)
+    return Field(name, "a number or NaN", kind=ANY_NUMBER)
 
 
 def skipped(name: str) -> Field:
     """A field that must be there but is not read."""
-    return Field(name, "a value", kind=_SKIPPED)
+    return Field(name, "a value", kind=SKIPPED)
 
 
 @dataclass(frozen=True)
@@ -107,7 +107,7 @@ def scan(data: bytes, source: str, header: Sequence[Field], row: Sequence[Field]
         raise _error(f"{source}, line {bad_line}", content, header if content.startswith("#") else row, bad_field)
     words = [data[first:end].decode() for first, end in spans[:word_count].tolist()]
     headers, rows = (
-        _checked(Lines(source, table.line[:count], _columns(fields, table.values[:, :count]), words), fields)
+        checked(Lines(source, table.line[:count], _columns(fields, table.values[:, :count]), words), fields)
         for fields, table, count in zip((header, row), tables, counts, strict=True)
     )
     if header and len(rows) and (not len(headers) or rows.line[0] < headers.line[0]):
@@ -125,12 +125,13 @@ def _table(fields: Sequence[Field], room: int) -> _Table:
 
 
 def _columns(fields: Sequence[Field], values: Floats) -> dict[str, Floats]:
-    return {field.name: column for field, column in zip(fields, values, strict=True) if field.kind != _SKIPPED}
+    return {field.name: column for field, column in zip(fields, values, strict=True) if field.kind != SKIPPED}
 
 
-def _checked(lines: Lines, fields: Sequence[Field]) -> Lines:
+def checked(lines: Lines, fields: Sequence[Field]) -> Lines:
+    """The same lines. Raises InputError if a number is out of its field's bounds."""
     for field in fields:
-        if field.kind == _NUMBER:
+        if field.kind == NUMBER:
             values = lines[field.name]
             for row in np.flatnonzero(~(np.isfinite(values) & (values >= field.least) & (values <= field.most)))[:1]:
                 raise InputError(f"{lines.where(row)}: {field.name}: found {values[row]:g}, expected {field.expected}")
@@ -152,7 +153,7 @@ def _is_blank(byte: int) -> bool:
 
 
 @inlined
-def _number(data: Array, at: int, end: int) -> float:
+def number_at(data: Array, at: int, end: int) -> float:
     """NaN for `nan` or asterisks; infinity for what is no number."""
     first, sign = data[unsigned(at)], 1.0
     if first == 42 or (end - at == 3 and (first | 32, data[at + 1] | 32, data[at + 2] | 32) == (110, 97, 110)):
@@ -179,7 +180,7 @@ def _number(data: Array, at: int, end: int) -> float:
 
 
 @inlined
-def _word(data: Array, at: int, end: int, slots: Index, spans: Ints, count: int) -> int:
+def word_at(data: Array, at: int, end: int, slots: Index, spans: Ints, count: int) -> int:
     """The word's number, which is `count` if it is new. `slots` is a hash table of the numbers plus one."""
     slot = unsigned(0)
     for i in range(unsigned(at), unsigned(end)):
@@ -221,12 +222,12 @@ def _scan(data: Array, header: _Table, row: _Table, slots: Index, spans: Ints) -
                     if field >= (header.required if is_header else row.required):
                         break
                     value = np.inf
-                elif kind == _TEXT:
-                    value = _word(data, at, end, slots, spans, words)
+                elif kind == TEXT:
+                    value = word_at(data, at, end, slots, spans, words)
                     words += value == words
-                elif kind != _SKIPPED:
-                    value = _number(data, at, end)
-                if np.isinf(value) or (kind == _NUMBER and np.isnan(value)):
+                elif kind != SKIPPED:
+                    value = number_at(data, at, end)
+                if np.isinf(value) or (kind == NUMBER and np.isnan(value)):
                     return headers, rows, words, line, field, begin
                 if is_header:
                     header.values[field, headers] = value
