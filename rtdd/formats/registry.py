@@ -48,6 +48,7 @@ class Format(NamedTuple):
 # The first reader that recognises a file gets it. The tables take any header with their columns' names, and hypoDD's
 # station reader any word before two numbers, so a format with such lines must stand above them.
 FORMATS = [
+    Format("rtdd.formats.fdsn_text", reads="text"),
     Format("rtdd.formats.tables.catalog", reads="text"),
     Format("rtdd.formats.tables.stations", reads="text"),
     Format("rtdd.formats.csv_files", writes=("csv", "parquet")),
@@ -60,13 +61,15 @@ FORMATS = [
     Format("rtdd.formats.locators.hypodd", writes=("hypodd",)),
     Format("rtdd.formats.locators.growclust", reads="text", writes=("growclust",)),
     Format("rtdd.formats.locators.hypoinverse", reads="text"),
+    Format("rtdd.formats.nonlinloc.catalog", reads="text"),
     Format("rtdd.formats.hypodd.stations", reads="text"),
+    Format("rtdd.formats.sac", reads="binary"),
     Format("rtdd.formats.xml.scml", reads="xml"),
     Format("rtdd.formats.xml.quakeml", reads="xml"),
     Format("rtdd.formats.xml.stations", reads="xml"),
     Format("rtdd.formats.xml.documents", writes=("scml", "quakeml")),
     Format("rtdd.formats.geojson", writes=("geojson",)),
-    Format("rtdd.formats.locators.nonlinloc", writes=("nonlinloc",)),
+    Format("rtdd.formats.nonlinloc.observations", writes=("nonlinloc",)),
 ]
 
 

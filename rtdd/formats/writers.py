@@ -61,9 +61,10 @@ class EventWriter(NamedTuple):
 
 @dataclass(frozen=True)
 class Writer:
-    """Writes a whole catalog, or events alone, or either; or else a solved velocity model.
+    """Writes a whole catalog, or events alone, or either; and perhaps a solved velocity model.
 
-    With the first two, `events` is used when the input is only a list of events.
+    With the first two, `events` is used when the input is only a list of events. `model` is used when it is a
+    solved model.
     """
 
     catalog: Callable[[Output, Export], None] | None = None

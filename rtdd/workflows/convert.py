@@ -55,9 +55,9 @@ def convert(
     """
     job = replace(job, stores=replace(job.stores, picks_optional=True))
     writer, paths = registry.writer(target), sources.split_paths(job.source)
-    if writer.model is not None:
-        return _write_model(writer.model, target, paths, job.folder)
     for path in filter(_is_solved_model, paths):
+        if writer.model is not None and len(paths) == 1:
+            return _write_model(writer.model, path, job.folder)
         raise InputError(f"{path}: found a solved model, expected a catalog; give the model with --velocity-model")
     files, folder = sources.catalog_files(paths, job.stores), job.folder
     inputs = [*files, *job.stores.files, *models.model_files(job.settings), *filter(None, [times_file]), *xcorr_files]
@@ -79,9 +79,9 @@ def convert(
             [times or DifferentialTimes.none(), _from_xcorr(xcorr_files, catalog, job.settings)]
         )
     rules = job.settings.profile.pick_rules
-    loaders = partial(_layers, job.settings, files), partial(_solved_model, job.settings)
+    loaders = partial(_layers, job.settings, catalog, files), partial(_solved_model, job.settings)
     progress("Writing", 0, 1)
-    with Output(folder, inputs) as output:
+    with Output(folder, [*inputs, *catalog.supplied.paths]) as output:
         writer.catalog(output, Export(catalog, times, name, scml_version, rules, *loaders, _ph2dt))
     progress("Writing", 1, 1)
     return _summary(counted(len(catalog.events), "event"), output)
@@ -95,15 +95,8 @@ def _is_solved_model(path: Path) -> bool:
     return MODEL_KINDS["solved"].is_at(path)
 
 
-def _write_model(
-    write: Callable[[Output, SolvedModel, Stations], None], target: str, paths: list[Path], folder: Path
-) -> str:
-    if len(paths) != 1 or not _is_solved_model(paths[0]):
-        raise InputError(
-            f"{','.join(map(str, paths))}: found no solved model; --to {target} expects the folder OUT/model"
-            " of a run with --solve-model"
-        )
-    model, stations = solved.read(paths[0]), registry.read_stations(paths[0] / solved.TERMS)
+def _write_model(write: Callable[[Output, SolvedModel, Stations], None], path: Path, folder: Path) -> str:
+    model, stations = solved.read(path), registry.read_stations(path / solved.TERMS)
     with Output(folder) as output:
         write(output, model, stations)
     return _summary(f"the velocity model and the terms of {counted(len(stations), 'station')}", output)
@@ -164,8 +157,9 @@ def _solved_model(settings: Settings) -> SolvedModel | None:
     return solved.read(Path(settings.profile.table_model)) if settings.profile.table_type == "solved" else None
 
 
-def _layers(settings: Settings, files: list[Path]) -> LayerTable:
-    """The model that was given; else `model.csv` beside the catalog; else an ordinary crust, with a warning."""
+def _layers(settings: Settings, catalog: Catalog, files: list[Path]) -> LayerTable:
+    """The model that was given; else the catalog's own, or `model.csv` beside it; else a crust, with a warning."""
+    settings = models.with_supplied_model(settings, catalog)
     if models.names_a_model(settings):
         model = models.load_model(settings)
     elif (beside := files[0].parent / "model.csv").is_file():

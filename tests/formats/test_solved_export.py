@@ -156,6 +156,6 @@ def test_growclust_gets_the_layers(tmp_path, catalog):
 
 def test_a_catalog_and_a_model_are_not_taken_for_each_other(tmp_path, catalog):
     model, out = write_model(tmp_path / "model", False), tmp_path / "out"
-    assert "expects the folder OUT/model" in convert(catalog, "--to", "nonlinloc", "--output", out, status=2)
+    assert "expected a catalog" in convert(model, catalog, "--to", "nonlinloc", "--output", out, status=2)
     assert "with --velocity-model" in convert(model, "--to", "hypodd", "--output", out, status=2)
     assert not out.exists()

@@ -30,9 +30,11 @@ def convert_parser() -> Parser:
     """The flags of `rtdd convert`: the input, and the format and path to write."""
     parser = Parser(
         "rtdd convert",
-        "Write a catalog in another format. INPUT is a CSV triplet; a hypoDD phase file or Hypoinverse archive with\n"
-        "its station file; SCML or QuakeML; a list of origins; or a folder. A .reloc file beside a triplet or a phase\n"
-        "file gives the locations, and alone it gives events. For --to nonlinloc, INPUT is a solved model: OUT/model.",
+        "Write a catalog in another format. INPUT is a folder or a list of files, which are known by their content:\n"
+        "a CSV triplet or another table (see --columns); the files of GaMMA, ADLoc, PyOcto, REAL, PAL, Qseek,\n"
+        "NonLinLoc, SEISAN (Nordic), VELEST, GrowClust, hypoDD or Hypoinverse; SAC files with picks; SCML or QuakeML;\n"
+        "or a list of origins. Stations may also be in StationXML or FDSN text. A .reloc file beside a catalog gives\n"
+        "the locations, and alone it gives events. --to nonlinloc also takes a solved model, OUT/model, as INPUT.",
     )
     parser.add_argument("input", nargs="+", metavar="INPUT", help="files, joined by commas or not")
     parser.add_argument(

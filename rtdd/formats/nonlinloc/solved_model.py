@@ -1,14 +1,13 @@
 """A solved model as NonLinLoc's Grid2Time takes it: a grid for P and for S, and control statements for the stations."""
 
-import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from rtdd.catalog.tables import Stations
+from rtdd.formats.nonlinloc.stations import labels_of, source_lines
 from rtdd.formats.output import Output
-from rtdd.formats.writers import Writer
 from rtdd.support.arrays import Floats, Ints
 from rtdd.traveltime.solved.model import SolvedModel, interpolate
 
@@ -58,7 +57,8 @@ class _Cubes(NamedTuple):
             yield (self.step_km / interpolate(model.axes, model.speed_km_s[wave], points)).astype("<f4").tobytes()
 
 
-def _write(output: Output, model: SolvedModel, stations: Stations) -> None:
+def write(output: Output, model: SolvedModel, stations: Stations) -> None:
+    """Write the grids, and the statements of the stations that the model has terms for."""
     cubes, latitude, longitude = _Cubes.about(model, stations), model.frame.latitude, model.frame.longitude
     geometry = " ".join([*map(str, cubes.counts), *(f"{km:.9g}" for km in (*cubes.origin_km, *[cubes.step_km] * 3))])
     # On the sphere, this projection is the model's own frame.
@@ -78,18 +78,8 @@ def _write(output: Output, model: SolvedModel, stations: Stations) -> None:
 
 def _station_lines(model: SolvedModel, stations: Stations) -> Iterator[str]:
     """NLLoc subtracts a delay from the observed time, and a term is added to the computed one: the sign is the same."""
-    labels = stations.codes.station.tolist()
-    if len(set(labels)) < len(labels):
-        columns = (column.tolist() for column in stations.codes.columns)
-        labels = ["_".join(filter(None, codes)) for codes in zip(*columns, strict=True)]
-    labels = [re.sub(r"\s", "_", label) for label in labels]
-    yield "\n# label LATLON latitude longitude depth elevation (km)"
-    for label, (latitude, longitude, depth_km) in zip(labels, stations.place, strict=True):
-        yield f"GTSRCE {label} LATLON {latitude:.8f} {longitude:.8f} 0.0 {0 - depth_km:.6f}"
+    yield from source_lines(stations)
     yield "\n# label phase readings (not used) delay (s)"
-    for row, label in enumerate(labels):
+    for row, label in enumerate(labels_of(stations)):
         for name, term_s in zip(_WAVES, model.terms_s[stations.codes.name(row)], strict=True):
             yield f"LOCDELAY {label} {name} 1 {term_s:.6f}"
-
-
-WRITERS = {"nonlinloc": Writer(model=_write)}
