@@ -49,6 +49,8 @@ class Format(NamedTuple):
 # station reader any word before two numbers, so a format with such lines must stand above them.
 FORMATS = [
     Format("rtdd.formats.fdsn_text", reads="text"),
+    Format("rtdd.formats.seisan.catalog", reads="text"),
+    Format("rtdd.formats.velest.catalog", reads="text"),
     Format("rtdd.formats.tables.catalog", reads="text"),
     Format("rtdd.formats.tables.stations", reads="text"),
     Format("rtdd.formats.csv_files", writes=("csv", "parquet")),
@@ -68,6 +70,8 @@ FORMATS = [
     Format("rtdd.formats.xml.quakeml", reads="xml"),
     Format("rtdd.formats.xml.stations", reads="xml"),
     Format("rtdd.formats.xml.documents", writes=("scml", "quakeml")),
+    Format("rtdd.formats.seisan.export", writes=("nordic",)),
+    Format("rtdd.formats.velest.export", writes=("cnv",)),
     Format("rtdd.formats.geojson", writes=("geojson",)),
     Format("rtdd.formats.nonlinloc.observations", writes=("nonlinloc",)),
 ]

@@ -83,8 +83,8 @@ def test_the_table_the_modules_and_the_command_agree():
     for line in registry.FORMATS:
         assert tuple(getattr(line.load(), "WRITERS", ())) == line.writes
         assert hasattr(line.load(), "READERS") == (line.reads is not None)
-    with pytest.raises(rtdd.InputError, match="found 'nordic', expected one of csv, parquet"):
-        registry.writer("nordic")
+    with pytest.raises(rtdd.InputError, match="found 'mystery', expected one of csv, parquet"):
+        registry.writer("mystery")
 
 
 def test_a_format_is_imported_only_when_it_is_reached(folder):
