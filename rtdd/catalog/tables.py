@@ -84,11 +84,17 @@ class Supplied:
     """Files in the format of dt.cc."""
     files: Sequence[Path] = ()
     """Further files that were read, because the catalog's own name them."""
+    differences: Sequence[Path] = ()
+    """Files in the format of dt.ct that give no picks, because only the difference of their two columns is real."""
+    second_less_first: bool = False
+    """Whether `correlations` have the opposite of hypoDD's sign, as with GrowClust's tdif_fmt 21."""
+    ignores_otc: bool = False
+    """Whether the origin time corrections in `correlations` are passed over, as GrowClust does."""
 
     @property
     def paths(self) -> list[Path]:
         """All of these files, which no result may overwrite."""
-        return [*filter(None, [self.model]), *self.correlations, *self.files]
+        return [*filter(None, [self.model]), *self.correlations, *self.differences, *self.files]
 
 
 @dataclass(frozen=True)

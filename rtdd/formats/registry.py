@@ -51,6 +51,7 @@ FORMATS = [
     Format("rtdd.formats.fdsn_text", reads="text"),
     Format("rtdd.formats.seisan.catalog", reads="text"),
     Format("rtdd.formats.velest.catalog", reads="text"),
+    Format("rtdd.formats.differences.catalog", reads="text"),  # its `find_in` must come before that of results
     Format("rtdd.formats.tables.catalog", reads="text"),
     Format("rtdd.formats.tables.stations", reads="text"),
     Format("rtdd.formats.csv_files", writes=("csv", "parquet")),

@@ -1,6 +1,7 @@
 """`--dump-clusters`: the steps of a relocation up to its clusters, and their pair files."""
 
 import logging
+from dataclasses import replace
 
 from rtdd.formats.output import Output, check_output
 from rtdd.support.errors import RtddError, counted
@@ -28,16 +29,19 @@ def dump_clusters(job: Job, options: Options) -> str:
         job.settings.profile,
     )
     check_output(folder, [], [])
-    catalog = sources.read_catalog(files, job.stores, options.progress)
+    stores = replace(job.stores, picks_optional=options.differential_times is not None)
+    catalog = sources.read_catalog(files, stores, options.progress)
+    settings, supplied = models.with_supplied_model(settings, catalog), catalog.supplied
+    has_times = options.differential_times or supplied.correlations or supplied.differences
     # Which events pair depends on the model only where they may be located first, or the times' sign is judged by it.
-    needs_model = (profile.adaptive and profile.solver.locate_first is not False) or options.differential_times
+    needs_model = (profile.adaptive and profile.solver.locate_first is not False) or has_times
     inputs = Inputs(catalog, models.load_model(settings) if needs_model else Homogeneous(1, 1), settings, options)
     clusters = form_clusters(correlate(pair(check_starts(select_picks(inputs)))))
     unsolved = Relocation(catalog, settings, clusters.reasons, None)
     if clusters.problem is None:
         raise RtddError(f"no two events could be paired; {reporting.main_reason(unsolved)}")
     system = clusters.problem.forward.system
-    with Output(folder, [*files, *options.files], job.parquet) as output:
+    with Output(folder, [*files, *options.files, *supplied.paths], job.parquet) as output:
         writing.write_pairs(output, catalog, system, progress=options.progress)
     if stale := sorted(set(folder.glob("cluster-*-pair.*")) - set(output.paths)):
         log.warning("%s in %s from an earlier run, such as %s", counted(len(stale), "pair file"), folder, stale[0].name)

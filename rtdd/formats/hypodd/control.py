@@ -116,12 +116,7 @@ def read_hypodd(path: Path) -> Control:
     """Parse hypoDD.inp of either version, and check that its input files exist."""
     records = Records(path)
     lines = records.remaining()
-    if second_version := records.peek().lower().startswith(_VERSION_2):
-        records.take("the version")
-    names = [records.take(f"the name of the {kind} file") for kind in ("dt.cc", "dt.ct", "event", "station")]
-    loc, reloc, *others = (
-        records.take(f"the name of the .{kind} file").text.strip() for kind in ("loc", "reloc", "sta", "res", "src")
-    )
+    second_version, names, (loc, reloc, *others) = take_names(records)
 
     line = records.take("IDAT IPHA DIST")
     data, waves = line.choice("IDAT", _IDAT), line.choice("IPHA", {1: "P", 2: "S", 3: "both"})
@@ -154,6 +149,15 @@ def read_hypodd(path: Path) -> Control:
     files = Files(correlations, picks, events, stations, *outputs, not reloc.endswith("-"), *others)
     selection = Selection(data, waves, radius_km, least, (nearest_km, farthest_km), gap_deg, cluster, ids)
     return Control(path, files, selection, from_centroid, svd, remove, sets, kind, model, model_file, lines)
+
+
+def take_names(records: Records) -> tuple[bool, list[Record], list[str]]:
+    """The start of hypoDD.inp: whether it is of version 2, the lines of its four inputs, and its five outputs."""
+    if second_version := records.peek().lower().startswith(_VERSION_2):
+        records.take("the version")
+    inputs = [records.take(f"the name of the {kind} file") for kind in ("dt.cc", "dt.ct", "event", "station")]
+    outputs = [records.take(f"the name of the .{kind} file") for kind in ("loc", "reloc", "sta", "res", "src")]
+    return second_version, inputs, [line.text.strip() for line in outputs]
 
 
 def _input(records: Records, what: str, folder: Path) -> Path:

@@ -1,21 +1,25 @@
 """dt.ct and dt.cc: a header for each pair of events, and a line for each of its differential times."""
 
 import logging
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
+from rtdd.catalog.assembly import stations_by_label
 from rtdd.catalog.columns import Labels
 from rtdd.catalog.differential_times import DifferentialTimes
+from rtdd.catalog.tables import Catalog
 from rtdd.formats.hypodd.events import plain_ids
+from rtdd.formats.hypodd.maps import Maps
 from rtdd.formats.hypodd.phases import OTHER_WAVE, PHASE, STATION, WEIGHT, Readings, waves_of
 from rtdd.formats.hypodd.stations import LABEL_WIDTH
 from rtdd.formats.text import fortran_rows
 from rtdd.formats.text.fortran_rows import Field, Scanned
 from rtdd.formats.text.render import Column, Numbers, grouped, padded
-from rtdd.support.arrays import Array, Ints, as_index, differs_from_previous, join_keys
+from rtdd.support.arrays import Array, Floats, Ints, as_index, differs_from_previous, join_keys
 from rtdd.support.errors import InputError, counted, shown
 from rtdd.support.text import read_utf8
 
@@ -26,6 +30,7 @@ _SECONDS = ("a time in seconds", -1e6, 1e6)
 _CT_ROW = (STATION, Field("TT1", *_SECONDS), Field("TT2", *_SECONDS), WEIGHT, PHASE)
 _CC_HEADER, _CC_ROW = (*_IDS, Field("OTC", *_SECONDS, default=0)), (STATION, Field("DT", *_SECONDS), WEIGHT, PHASE)
 _UNKNOWN_CORRECTION = -999
+_NETWORK = re.compile(rb"(?m)^\w\w[ \t]+(?=\w*[A-Za-z]\w*([ \t]+[-+\d.]+){2})")
 _WAVES = ("P", "S")
 
 Finder = Callable[[Labels], Ints]
@@ -42,21 +47,41 @@ class DifferenceFile:
     """How many others there are, by cause."""
     pairs_without_correction: int
     """How many pairs have an origin time correction (OTC) of -999, which means unknown."""
+    travel_times_s: Floats
+    """The two rows TT1 and TT2, with a column for each of `times` if they were asked for."""
+
+    @property
+    def main_cause(self) -> str:
+        """Why times were left out, for the message that none is left."""
+        return f"for most, {max(self.left_out, key=self.left_out.__getitem__)}" if self.left_out else "it has none"
 
 
-def read(path: Path, correlated: bool, find_events: Finder, find_stations: Finder) -> DifferenceFile:
+def without_networks(data: bytes) -> bytes:
+    """GrowClust's stations or times without the network code that may stand before each station's."""
+    return _NETWORK.sub(b"", data) if _NETWORK.search(data[:10_000]) else data
+
+
+def read(
+    path: Path,
+    correlated: bool,
+    find_events: Finder,
+    find_stations: Finder,
+    *,
+    ignore_otc: bool = False,
+    travel_times: bool = False,
+) -> DifferenceFile:
     """Read dt.cc if `correlated`, where a time is DT − OTC, or else dt.ct, where it is TT1 − TT2.
 
     Times that cannot be used are left out with a warning.
     """
     header, row = (_CC_HEADER, _CC_ROW) if correlated else (_IDS, _CT_ROW)
-    scanned = headers, start, rows = fortran_rows.scan(read_utf8(path), str(path), header, row)
+    scanned = headers, start, rows = fortran_rows.scan(without_networks(read_utf8(path)), str(path), header, row)
     phase, labels, sizes = rows.labels("PHA"), rows.labels("STA"), np.diff(start)
     wave, station = waves_of(phase), find_stations(labels)
     for bad in np.flatnonzero(wave == OTHER_WAVE)[:1]:
         raise InputError(f"{rows.where(bad)}: PHA: found {shown(phase.text(bad))}, expected P or S")
     first, second = (find_events(headers.labels(name)) for name in ("ID1", "ID2"))
-    correction_s = headers["OTC"] if correlated else np.zeros(len(headers))
+    correction_s = headers["OTC"] if correlated and not ignore_otc else np.zeros(len(headers))
     uncorrected = np.abs(correction_s - _UNKNOWN_CORRECTION) < 0.001
     causes = {
         "an event is not in the event list": np.repeat((first < 0) | (second < 0), sizes),
@@ -78,7 +103,8 @@ def read(path: Path, correlated: bool, find_events: Finder, find_stations: Finde
     event1, event2 = (np.repeat(as_index(side), sizes) for side in (first, second))
     weight = rows["WGHT"].astype(np.float32)
     times = DifferentialTimes(event1, event2, as_index(station), wave, time_s, weight, np.full(len(rows), correlated))
-    return DifferenceFile(times[kept] if left_out else times, left_out, int(uncorrected.sum()))
+    both_s = np.array([rows["TT1"][kept], rows["TT2"][kept]]) if travel_times else np.zeros((2, 0))
+    return DifferenceFile(times[kept] if left_out else times, left_out, int(uncorrected.sum()), both_s)
 
 
 def finder(names: Labels, numeric: bool = False) -> Finder:
@@ -93,6 +119,23 @@ def finder(names: Labels, numeric: bool = False) -> Finder:
         )
 
     return find
+
+
+def finders(catalog: Catalog, maps: Maps) -> tuple[Finder, Finder]:
+    """Those for a catalog's events and for its stations, with the help of the maps that lie beside the times."""
+    by_id, codes = finder(catalog.events.id, numeric=True), catalog.stations.codes
+    has_picks = np.bincount(catalog.picks.station, minlength=len(codes)) > 0
+
+    def find_events(ids: Labels) -> Ints:
+        mapped = by_id(maps.ids(ids))
+        return np.where(mapped >= 0, mapped, by_id(ids))
+
+    def find_stations(labels: Labels) -> Ints:
+        distinct = Labels.of(labels.names)
+        mapped = maps.codes(distinct).rows_in(codes)
+        return np.where(mapped >= 0, mapped, stations_by_label(distinct, codes, has_picks))[labels.codes]
+
+    return find_events, find_stations
 
 
 def _name(scanned: Scanned, row: int) -> str:

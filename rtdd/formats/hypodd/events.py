@@ -123,8 +123,9 @@ def _recognises(file: InputFile) -> bool:
     return len(words) in (10, 11) and all(file.numeric[:5]) and "." in words[2] and words[0].isdecimal()
 
 
-def _read_with_maps(file: InputFile) -> Events:
+def read_with_maps(file: InputFile) -> Events:
+    """The events of event.dat, under their original ids if an event map lies beside it."""
     return Maps(file.path.parent).events(read(file.path, file.data).events)
 
 
-READERS = [EventReader("hypoDD events", _recognises, _read_with_maps)]
+READERS = [EventReader("hypoDD events", _recognises, read_with_maps)]

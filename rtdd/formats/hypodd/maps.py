@@ -85,7 +85,12 @@ class Maps:
     def ids(self, numbers: Labels) -> Labels:
         """The original id for each event number."""
         cells = self._cells(EVENT_MAP)
-        return numbers if cells is None else _ids(numbers, cells)
+        return numbers if cells is None else _translated(numbers, cells)
+
+    def numbers(self, ids: Labels) -> Labels:
+        """The event number for each original id."""
+        cells = self._cells(EVENT_MAP)
+        return ids if cells is None else _translated(ids, cells, "id", "number")
 
     def events(self, events: Events) -> Events:
         """The events with their original ids and magnitudes."""
@@ -95,7 +100,7 @@ class Maps:
             events.id.rows_in(cells.labels["number"]),
             read_numbers(cells, {"magnitude": _OPTIONAL}).values(),
         )
-        return replace(events, id=_ids(events.id, cells), magnitude=_mapped(row, magnitude, events.magnitude))
+        return replace(events, id=_translated(events.id, cells), magnitude=_mapped(row, magnitude, events.magnitude))
 
     def codes(self, labels: Labels) -> StationCodes:
         """The network, station and location codes for each label."""
@@ -125,6 +130,6 @@ def _mapped(row: Ints, listed: Floats, own: Floats) -> Floats:
     return np.where(row >= 0, np.append(listed, np.nan)[row], own)
 
 
-def _ids(numbers: Labels, cells: Cells) -> Labels:
-    original = dict(zip(cells.labels["number"].tolist(), cells.labels["id"].tolist(), strict=True))
-    return numbers.renamed(original.get(name, name) for name in numbers.names)
+def _translated(names: Labels, cells: Cells, source: str = "number", target: str = "id") -> Labels:
+    other = dict(zip(cells.labels[source].tolist(), cells.labels[target].tolist(), strict=True))
+    return names.renamed(other.get(name, name) for name in names.names)

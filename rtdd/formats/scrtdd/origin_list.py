@@ -24,7 +24,8 @@ _HEADER = re.compile(r'(?im)^#?(.*[,;\t|])?[ "]*(origin(_?id)?|seiscompId)[ "]*(
 
 def read(data: bytes, source: str) -> Mapping[str, int]:
     """Each origin id once, with the number of its line. Ids alone, with no header, are a list too."""
-    text = data.decode()
+    if not (text := data.decode()).strip():  # any format's empty file ends up here
+        raise InputError(f"{source}: the file is empty, expected a catalog or a list of origin ids")
     if (header := _HEADER.search(text)) and (header[1] or header[4]):
         cells = Sheet(data, source, [_LAYOUT]).read()
         listed = list(zip(cells.labels["origin"].tolist(), cells.lines, strict=True))

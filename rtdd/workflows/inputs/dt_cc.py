@@ -6,8 +6,6 @@ from pathlib import Path
 
 import numpy as np
 
-from rtdd.catalog.assembly import stations_by_label
-from rtdd.catalog.columns import Labels
 from rtdd.catalog.differential_times import DifferentialTimes, picked_differences_s, sign_agreement, warn_of_wrong_sign
 from rtdd.catalog.tables import Catalog
 from rtdd.formats.hypodd import dtimes
@@ -15,7 +13,7 @@ from rtdd.formats.hypodd.maps import Maps
 from rtdd.inversion.weighting.adaptive import constants
 from rtdd.inversion.weighting.adaptive.noise import even_sample
 from rtdd.inversion.weighting.adaptive.starts import Starts
-from rtdd.support.arrays import Floats, Ints
+from rtdd.support.arrays import Floats, join_keys
 from rtdd.support.errors import InputError, counted
 from rtdd.traveltime.interface import Rays
 from rtdd.workflows.inputs.models import CatalogModel
@@ -23,38 +21,71 @@ from rtdd.workflows.inputs.models import CatalogModel
 log = logging.getLogger(__name__)
 
 _PAIRS_FOR_SIGN = 2000
+_PICKED_WEIGHT = 0.01
+"""That of picks beside correlation times in hypoDD's guide."""
 
 
-def read_correlations(path: Path, catalog: Catalog) -> DifferentialTimes:
+def times_for(catalog: Catalog, named: Path | None) -> DifferentialTimes | None:
+    """The differential times that go with a catalog, or None if there are none.
+
+    The dt.cc that the user `named` takes the place of the correlation times that the catalog's own files supply.
+    """
+    supplied, parts = catalog.supplied, []
+    if named is not None and not (named.exists() and any(map(named.samefile, supplied.correlations))):
+        if supplied.correlations:
+            log.info("%s, read by hypoDD's rules, takes the place of %s", named, supplied.correlations[0])
+        parts.append(read_correlations(named, catalog))
+    else:
+        for path in supplied.correlations if named is None else [named]:
+            times = read_correlations(path, catalog, supplied.ignores_otc)
+            if supplied.second_less_first:
+                log.info("%s has the second event's travel time less the first's (tdif_fmt 21)", path)
+                times = replace(times, time_s=-times.time_s)
+            parts.append(times)
+    if supplied.differences:
+        picked = DifferentialTimes.concatenate([_read(path, catalog, False) for path in supplied.differences])
+        parts.append(_as_correlations(picked, parts))
+    if not parts:
+        return None
+    times = parts[0] if len(parts) == 1 else DifferentialTimes.concatenate(parts)
+    if named is None and not len(times) and not len(catalog.picks):
+        raise InputError(f"{[*supplied.correlations, *supplied.differences][0]}: found no usable differential time")
+    return times if len(times) or named else None
+
+
+def read_correlations(path: Path, catalog: Catalog, ignore_otc: bool = False) -> DifferentialTimes:
     """The times of a dt.cc file that have a positive weight, matched to the catalog's events and stations.
 
     Maps beside the file translate its ids and labels.
     """
-    maps, by_id = Maps(path.parent), dtimes.finder(catalog.events.id, numeric=True)
+    return _read(path, catalog, True, ignore_otc)
 
-    has_picks = np.bincount(catalog.picks.station, minlength=len(catalog.stations)) > 0
 
-    def find_events(ids: Labels) -> Ints:
-        mapped = by_id(maps.ids(ids))
-        return np.where(mapped >= 0, mapped, by_id(ids))
-
-    def find_stations(labels: Labels) -> Ints:
-        distinct = Labels.of(labels.names)
-        mapped = maps.codes(distinct).rows_in(catalog.stations.codes)
-        return np.where(mapped >= 0, mapped, stations_by_label(distinct, catalog.stations.codes, has_picks))[
-            labels.codes
-        ]
-
-    file = dtimes.read(path, True, find_events, find_stations)
+def _read(path: Path, catalog: Catalog, correlated: bool, ignore_otc: bool = False) -> DifferentialTimes:
+    noun = "correlation time" if correlated else "differential time"
+    file = dtimes.read(path, correlated, *dtimes.finders(catalog, Maps(path.parent)), ignore_otc=ignore_otc)
     if len(weightless := np.flatnonzero(file.times.weight <= 0)):
-        log.warning("%s: %s left out: the weight is not above 0", path, counted(len(weightless), "correlation time"))
+        log.warning("%s: %s left out: the weight is not above 0", path, counted(len(weightless), noun))
     times = file.times[file.times.weight > 0]
     if not len(times) and file.left_out:
-        raise InputError(
-            f"{path}: none of its times can be used; for most, {max(file.left_out, key=file.left_out.__getitem__)}"
-        )
-    log.info("Read %s", counted(len(times), "correlation time"))
+        raise InputError(f"{path}: none of its times can be used; {file.main_cause}")
+    log.info("Read %s", counted(len(times), noun))
     return times
+
+
+def _as_correlations(picked: DifferentialTimes, correlated: list[DifferentialTimes]) -> DifferentialTimes:
+    """Differences of picks that are not known themselves, whose noise is then fitted as that of correlation times is.
+
+    A true correlation time replaces the one of the same pair, station and wave. The others get so low a weight beside
+    it that they fall into the lowest class of coefficient.
+    """
+    picked = replace(picked, correlated=np.ones(len(picked), bool))
+    if not any(map(len, correlated)):
+        return picked
+    picked = replace(picked, weight=picked.weight / picked.weight.max(initial=1) * _PICKED_WEIGHT)
+    both = DifferentialTimes.concatenate([picked, *correlated])
+    keys = join_keys(np.unique(both.pair_keys(), return_inverse=True)[1], 2 * both.station + both.wave)
+    return picked[~np.isin(keys[: len(picked)], keys[len(picked) :])]
 
 
 def with_checked_sign(

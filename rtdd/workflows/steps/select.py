@@ -6,7 +6,7 @@ import numpy as np
 
 from rtdd.catalog.arrivals import usable_arrivals
 from rtdd.workflows.inputs import models
-from rtdd.workflows.inputs.dt_cc import read_correlations
+from rtdd.workflows.inputs.dt_cc import times_for
 from rtdd.workflows.steps.records import Inputs, Observations
 
 
@@ -21,6 +21,5 @@ def select_picks(inputs: Inputs) -> Observations:
     order = np.lexsort((*events.place.T, events.time.since(events.time[:1])))
     if reordered := profile.adaptive and not (np.diff(order) > 0).all():
         catalog, model = catalog.with_events(order), replace(model, arrivals=model.arrivals.of_events(order))
-    path = inputs.options.differential_times
-    times = None if path is None else read_correlations(path, catalog)
+    times = times_for(catalog, inputs.options.differential_times)
     return Observations(inputs, catalog, order if reordered else None, model, times)
