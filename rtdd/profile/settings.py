@@ -430,14 +430,15 @@ class Profile(Section):
         "tableType",
         "LOCSAT",
         "The kind of velocity model: `homogeneous`, `layered`, `LOCSAT`, `TauP` (or `libtau`), `NLLGrid` (or"
-        " `NonLinLoc`) or `simul2000`. `--velocity-model` sets it.",
+        " `NonLinLoc`), `simul2000`, `tomoDD`, `hypoDD`, `VELEST`, `Hypoinverse`, `NLLLayers`, `SEISAN` or `GrowClust`."
+        " `--velocity-model` sets it.",
     )
     table_model: str = key(
         "tableModel",
         "iasp91",
         "The model. For `homogeneous`, `VP,VS` in km/s or a name under `ttt.homogeneous`; for `layered`, a CSV file;"
         " for `LOCSAT` and `TauP`, a name or a path; for `NLLGrid`, a path or a name under `ttt.NLLGrid`;"
-        " for `simul2000`, `FILE,LAT3D,LON3D,ROT3D`.",
+        " for `simul2000`, `FILE,LAT3D,LON3D,ROT3D`; for the others, the program's file.",
     )
     p_and_s_tables_only: bool = key(
         "PSTableOnly",

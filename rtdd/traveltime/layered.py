@@ -14,7 +14,7 @@ from rtdd.support import parallel
 from rtdd.support.arrays import Floats, Index, as_index
 from rtdd.support.jit import inlined, kernel, signed
 from rtdd.traveltime.bearing import arc_components
-from rtdd.traveltime.interface import Rays, TravelTimes
+from rtdd.traveltime.interface import Model, Rays, TravelTimes
 
 # A point on an interface is moved this far into the layer above, so that it has one layer.
 _NUDGE_KM = 1e-10
@@ -59,19 +59,24 @@ class Layered:
         return result
 
     def blurred_times(self, sources: Floats, blur_km: Floats, receivers: Floats, rays: Rays) -> TravelTimes:
-        """The mean of the times from `blur_km` above and below each source, which is held to at most 0.5 km.
-
-        The depth derivative is the slope between the two, so it does not jump as a source crosses an interface.
-        """
-        offset = np.outer(blur_km.clip(1e-7, _MOST_BLUR_KM), [0, 0, 1])
-        above, below = (self.times(sources + sign * offset, receivers, rays) for sign in (-1, 1))
-        parallel.divide(_average, len(rays.source), rays.source, offset, below, above)
-        return above
+        """See `blurred`."""
+        return blurred(self, sources, blur_km, receivers, rays)
 
     def _ends(self, places: Floats) -> _Ends:
         interfaces = self._layers.top_km[1:]
         depth_km = places[:, 2] - _NUDGE_KM * np.isin(places[:, 2], interfaces)
         return _Ends(geometry.local_frames(places), depth_km, as_index(np.searchsorted(interfaces, depth_km)))
+
+
+def blurred(model: Model, sources: Floats, blur_km: Floats, receivers: Floats, rays: Rays) -> TravelTimes:
+    """The mean of the times from `blur_km` above and below each source, which is held to at most 0.5 km.
+
+    The depth derivative is the slope between the two, so it does not jump as a source crosses an interface.
+    """
+    offset = np.outer(blur_km.clip(1e-7, _MOST_BLUR_KM), [0, 0, 1])
+    above, below = (model.times(sources + sign * offset, receivers, rays) for sign in (-1, 1))
+    parallel.divide(_average, len(rays.source), rays.source, offset, below, above)
+    return above
 
 
 def _leg_table(top_km: Floats, slowness: Floats) -> Floats:

@@ -1,6 +1,7 @@
-"""hypoDD's model files: layers for each station, and simul2000's 3-D grid."""
+"""hypoDD's model files: layers for each station, and the 3-D grid of simul2000 and tomoDD."""
 
 import logging
+import re
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +18,8 @@ log = logging.getLogger(__name__)
 RATIO_WITHOUT_S_MODEL = 1.73
 SLOWEST_KM_S = 1e-6
 VELOCITY = "a velocity above 0, in km/s"
+
+_HIGH_RATIO = 2.5
 
 
 def read_station_models(path: Path) -> dict[int, LayerTable]:
@@ -45,32 +48,54 @@ def read_frame(line: Record) -> FlatFrame:
 
 def read_grid(path: Path, frame: FlatFrame, with_ratios: bool | None, tracer: Tracer) -> Grid:
     """Read a grid in simul2000's format. `with_ratios` says whether Vp/Vs follows Vp; None takes it if it is there."""
+    return Grid(frame, *read_nodes(path, with_ratios), tracer)
+
+
+def read_nodes(
+    path: Path, with_ratios: bool | None, either_way: bool = False
+) -> tuple[tuple[Floats, Floats, Floats], Floats, Floats]:
+    """The rising nodes in x, y and depth, and Vp and Vs over [z, y, x]. tomoDD's files lack simul2000's node lists.
+
+    With `either_way`, an axis whose nodes fall throughout is turned round, with its values.
+    """
     records = Records(path, skip_blank=True)
     header = records.take("BLD NX NY NZ")
     header.number("BLD")
     sizes = [header.whole(name, 2) for name in ("NX", "NY", "NZ")]
-    x, y, z = (
-        np.array(records.numbers(n, name, "a position in km"))
-        for n, name in zip(sizes, ("XN", "YN", "ZN"), strict=True)
-    )
-    for name, nodes in (("XN", x), ("YN", y), ("ZN", z)):
+    axes, order = [], []
+    for size, name in zip(sizes, ("XN", "YN", "ZN"), strict=True):
+        nodes = np.array(records.numbers(size, name, "a position in km"))
+        if falls := either_way and bool((np.diff(nodes) < 0).all()):
+            log.warning(
+                "%s: the nodes of %s fall, from %g to %g. Each value is put at its node as listed; tomoDD and simul2000"
+                " need nodes that rise, so check that the model is not mirrored",
+                *(path, name, nodes[0], nodes[-1]),
+            )
+        order.append(slice(None, None, -1 if falls else 1))
+        axes.append(nodes := nodes[order[-1]].copy())
         if (np.diff(nodes) <= 0).any():
             raise InputError(
                 f"{path}: {name}: found {nodes[1:][np.diff(nodes) <= 0][0]:g}, expected nodes that increase"
             )
-    _skip_node_lists(records)
+    x, y, z = axes
+    # No velocity is 0, so a line of zeros ends a list of nodes.
+    if any(re.match(r"\s*0[\s,]+0[\s,]+0\b(?!\.)", line) for line in records.remaining()):
+        _skip_node_lists(records)
 
     def block(name: str, expected: str, least: float) -> Floats:
         rows = [records.numbers(len(x), name, expected, least) for _ in range(len(y) * len(z))]
-        return np.array(rows).reshape(len(z), len(y), len(x))
+        return np.ascontiguousarray(np.array(rows).reshape(len(z), len(y), len(x))[tuple(order[::-1])])
 
     vp = block("VP", VELOCITY, SLOWEST_KM_S)
     if vp.min() > 30:
         raise InputError(f"{path}: VP: found {vp.min():g} and more, which looks like m/s; expected km/s")
     if with_ratios or (with_ratios is None and records):
-        return Grid(frame, (x, y, z), vp, vp / block("Vp/Vs", "a ratio above 1", 1 + 1e-9), tracer)
+        ratios = block("Vp/Vs", "a ratio above 1", 1 + 1e-9)
+        if (usual := np.median(ratios)) > _HIGH_RATIO:
+            log.warning("%s: the values after Vp are read as Vp/Vs, but at about %.3g they look like Vs", path, usual)
+        return (x, y, z), vp, vp / ratios
     log.info("%s: Vs is Vp / %g", path, RATIO_WITHOUT_S_MODEL)
-    return Grid(frame, (x, y, z), vp, vp / RATIO_WITHOUT_S_MODEL, tracer)
+    return (x, y, z), vp, vp / RATIO_WITHOUT_S_MODEL
 
 
 def _skip_node_lists(records: Records) -> None:

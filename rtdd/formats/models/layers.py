@@ -12,6 +12,7 @@ from rtdd.catalog.assembly import Where
 from rtdd.catalog.tables import Table
 from rtdd.formats.text.numbers import Quantity, read_numbers
 from rtdd.formats.text.sheet import Layout, Sheet
+from rtdd.profile.model_content import COLUMN_ALIASES
 from rtdd.support.arrays import Floats
 from rtdd.support.errors import InputError, shown
 from rtdd.traveltime.homogeneous import Homogeneous
@@ -19,12 +20,7 @@ from rtdd.traveltime.layered import Layered
 
 log = logging.getLogger(__name__)
 
-LAYOUT = Layout(
-    "model",
-    ("depth", "vp", "vs"),
-    (),
-    {"depth": ("depth km", "top", "top km"), "vp": ("vp km/s",), "vs": ("vs km/s",)},
-)
+LAYOUT = Layout("model", tuple(COLUMN_ALIASES), (), COLUMN_ALIASES)
 
 _FASTEST_KM_S = 30.0
 _MOST_LAYERS = 2000

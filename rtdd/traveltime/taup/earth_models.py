@@ -1,6 +1,7 @@
 """TauP's velocity files, `.nd` and `.tvel`, and those that come with ObsPy."""
 
 import importlib.util
+from itertools import dropwhile
 from pathlib import Path
 from typing import NamedTuple
 
@@ -39,6 +40,7 @@ def read(path: Path) -> EarthModel:
     lines = read_lines(path)
     if path.name.lower().removesuffix(".gz").endswith(".tvel"):
         lines = [line for line in lines if line.row > 2 or _is_top_row(line)]
+    lines = list(dropwhile(lambda line: not is_number(line.words[0]), lines))  # titles
     rows: list[tuple[float, float, float]] = []
     moho_km = np.nan
     for line in lines:

@@ -1,7 +1,8 @@
 """One module for each kind of velocity model, which makes the model that a profile's `tableModel` names.
 
 The table of kinds is `rtdd.profile.model_names.MODEL_KINDS`. Each module has the two functions of `ModelLoader`, and
-is imported only when its kind is chosen. `layered` is the shortest example.
+is imported only when its kind is chosen. `layered` is the shortest example. `as_layers` is no kind: it turns a
+loaded model into layers, for other programs.
 """
 
 import importlib

@@ -1,7 +1,10 @@
 """`tableType = TauP` or `libtau`: a spherical Earth from a `.nd` or `.tvel` file."""
 
+import logging
 import os
 from pathlib import Path
+
+import numpy as np
 
 from rtdd.profile import cfg
 from rtdd.profile.loader import Settings
@@ -9,7 +12,10 @@ from rtdd.profile.model_names import is_bare_name
 from rtdd.support.errors import InputError, shown
 from rtdd.traveltime.taup import earth_models
 from rtdd.traveltime.taup.model import TauP
+from rtdd.traveltime.taup.ray_tables import DEEPEST_KM
 from rtdd.workflows.inputs.model_kinds import LoadedModel
+
+log = logging.getLogger(__name__)
 
 
 def load(name: str, settings: Settings) -> LoadedModel:
@@ -32,4 +38,14 @@ def load_earth_model(name: str, expected: str) -> LoadedModel:
                 f"found no velocity model {shown(name)}; expected a path, {expected}, or one of {', '.join(known)}"
             )
         file = found
-    return LoadedModel(TauP.of(earth_models.read(file)), name if file in known.values() else str(file))
+    model = _with_half_space(earth_models.read(file), file)
+    return LoadedModel(TauP.of(model), name if file in known.values() else str(file))
+
+
+def _with_half_space(model: earth_models.EarthModel, file: Path) -> earth_models.EarthModel:
+    """A local model goes on below its last row, so that events and rays are not cut off there."""
+    if model.depth_km[-1] >= DEEPEST_KM:
+        return model
+    log.info("%s ends at %g km; its last velocities are continued below that", file, model.depth_km[-1])
+    vp, vs = (np.append(speed, speed[-1]) for speed in (model.vp_km_s, model.vs_km_s))
+    return earth_models.EarthModel(np.append(model.depth_km, DEEPEST_KM), vp, vs, model.moho_km)
