@@ -19,19 +19,39 @@ from rtdd.support.errors import InputError, RtddError
 from rtdd.version import __version__
 
 if TYPE_CHECKING:
-    from rtdd.api import Catalog, Detections, Relocator, Result, detect, read_catalog, relocate
+    from rtdd.api import (
+        Catalog,
+        Detections,
+        HypoddResult,
+        Ph2dtResult,
+        Relocator,
+        Result,
+        VelocityModel,
+        detect,
+        hypodd,
+        ph2dt,
+        read_catalog,
+        relocate,
+        travel_times,
+    )
 
 __all__ = [
     "Catalog",
     "Detections",
+    "HypoddResult",
     "InputError",
+    "Ph2dtResult",
     "Relocator",
     "Result",
     "RtddError",
+    "VelocityModel",
     "__version__",
     "detect",
+    "hypodd",
+    "ph2dt",
     "read_catalog",
     "relocate",
+    "travel_times",
 ]
 
 

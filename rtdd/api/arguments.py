@@ -3,14 +3,18 @@
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from rtdd.formats import dataframes
+from rtdd.formats.models import layers
 from rtdd.profile import loader
 from rtdd.profile.cfg import Assignment
 from rtdd.support.errors import InputError
+from rtdd.traveltime.interface import Model
+from rtdd.workflows.inputs import models
 
 if TYPE_CHECKING:
     import obspy
@@ -19,6 +23,25 @@ if TYPE_CHECKING:
 FilePath = str | os.PathLike[str]
 Tables: TypeAlias = "pd.DataFrame | Sequence[pd.DataFrame]"
 CatalogSource: TypeAlias = "FilePath | Sequence[FilePath] | Sequence[pd.DataFrame] | obspy.Catalog"
+ModelSource: TypeAlias = "FilePath | tuple[float, float] | pd.DataFrame"
+
+
+def listed(given: Any) -> list[Any]:
+    """The items of an argument that may be nothing, one item or several."""
+    return [] if given is None else list(given) if isinstance(given, list | tuple) else [given]
+
+
+def layers_of(frame: pd.DataFrame) -> Model:
+    """The velocity model in a table of layers."""
+    return layers.from_sheet(dataframes.to_sheet(frame, "velocity_model", layers.LAYOUT))
+
+
+def load_model(given: ModelSource) -> tuple[Model, str]:
+    """A velocity model, and its `tableType`."""
+    if isinstance(given, pd.DataFrame):
+        return layers_of(given), "layered"
+    settings = load_settings(given, None, None, None)
+    return models.load_model(settings), settings.profile.table_type
 
 
 def load_settings(

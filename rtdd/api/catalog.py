@@ -5,11 +5,11 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from rtdd.api.arguments import CatalogSource, FilePath, Tables
+from rtdd.api.arguments import CatalogSource, FilePath, Tables, listed
 from rtdd.catalog import tables
 from rtdd.formats import dataframes
 from rtdd.formats.output import Output
@@ -97,6 +97,11 @@ class Catalog:
     def __len__(self) -> int:
         return len(self._tables.events)
 
+    def _repr_html_(self) -> str:
+        from rtdd.report import notebook
+
+        return notebook.catalog_html(self._tables)
+
     def __repr__(self) -> str:
         sizes = ((self._tables.events, "event"), (self._tables.picks, "pick"), (self._tables.stations, "station"))
         return f"<rtdd.Catalog: {', '.join(counted(len(table), noun) for table, noun in sizes)}>"
@@ -141,20 +146,16 @@ def read_catalog(
         catalog = rtdd.read_catalog(events=events, picks=assignments, stations=stations)
         ```
     """
-    is_table = source is None or any(isinstance(item, pd.DataFrame) for item in _listed(events))
+    is_table = source is None or any(isinstance(item, pd.DataFrame) for item in listed(events))
     stores = sources.extra_sources_of(None if is_table else events, inventory, database, columns)
-    items = _listed(source)
+    items = listed(source)
     for name, given in {"events": events if is_table else None, "picks": picks, "stations": stations}.items():
-        for number, item in enumerate(parts := _listed(given)):
+        for number, item in enumerate(parts := listed(given)):
             label = f"{name}[{number}]" if len(parts) > 1 else name
             items.append(dataframes.as_file(item, label, stores.columns) if isinstance(item, pd.DataFrame) else item)
     if not items:
         raise InputError("read_catalog: found no catalog, expected a source, or events=, picks= and stations=")
     return read_with(items, replace(stores, picks_optional=True))
-
-
-def _listed(given: Any) -> list[Any]:
-    return [] if given is None else list(given) if isinstance(given, list | tuple) else [given]
 
 
 def read_with(source: CatalogSource, stores: ExtraSources) -> Catalog:

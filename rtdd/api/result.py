@@ -9,18 +9,18 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from rtdd.api.arguments import FilePath
 from rtdd.api.catalog import Catalog, as_obspy
+from rtdd.api.earlier_tables import NOTE
+from rtdd.api.velocity_model import VelocityModel
 from rtdd.formats import dataframes
-from rtdd.formats.models import solved
 from rtdd.formats.output import Output
 from rtdd.formats.scrtdd import triplet
 from rtdd.profile.printing import as_profile
 from rtdd.support.arrays import Floats
 from rtdd.support.errors import InputError, RtddError, counted
-from rtdd.workflows.results import reporting, writing
+from rtdd.workflows.results import reporting, run_record, tables, writing
 from rtdd.workflows.results.relocation import Relocation
 
 if TYPE_CHECKING:
@@ -28,96 +28,17 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from rtdd.report.report_data import ReportData
-    from rtdd.tomography.result import ModelResult
 
 
-class VelocityModel:
-    """A velocity model that was solved for, as `Result.velocity_model` gives it.
-
-    Each access to a table gives a new DataFrame. `Result.write` saves the model in the folder `model`, whose path can
-    be the `velocity_model` of later runs.
-
-    Example:
-        ```python
-        model = rtdd.relocate("rtdd-demo", solve_model=True).velocity_model
-        print(model.layers[["depth", "vp", "vs"]])
-        vp, vs = model.speeds_at(38.4, 22.1, [2, 5, 8])
-        ```
-    """
-
-    def __init__(self, _result: "ModelResult") -> None:
-        self._model = _result.model
-        with tempfile.TemporaryDirectory() as name:  # by way of the files, so that the tables are the same as they are
-            with Output(Path(name)) as output:
-                solved.write(output, _result)
-            self._layers, terms, self._stages = (
-                pd.read_csv(Path(name, solved.FOLDER, file)) for file in (solved.LAYERS, solved.TERMS, solved.STAGES)
-            )
-        # pandas would take a code such as `00` for a number, and `NA` for a missing value.
-        self._terms = terms.assign(**dataframes.to_frame(triplet.station_columns(_result.stations)).to_dict("series"))
-
-    @property
-    def layers(self) -> pd.DataFrame:
-        """The 1-D part of the model, as in `layers.csv`.
-
-        A row has the velocities `vp` and `vs` at `nodeDepth`, their errors `vpError` and `vsError` (one standard
-        deviation), and the starting model's `startVp` and `startVs`, all in km/s. `depth` is the top of the layer
-        that the node stands for. Depths are in km below sea level.
-        """
-        return self._layers.copy()
-
-    @property
-    def station_terms(self) -> pd.DataFrame:
-        """A row for each station that the model was solved with, as in `station-terms.csv`.
-
-        Beside the columns of `Catalog.stations` there are `termP` and `termS` (s, added to the computed times), their
-        errors `errorP` and `errorS`, the counts `picksP` and `picksS`, and `suspect`, which is true for a term so far
-        from the others that the station's clock or position may be wrong.
-        """
-        return self._terms.copy()
-
-    @property
-    def stages(self) -> pd.DataFrame:
-        """A row for each model that was tried, as in `stages.csv`.
-
-        `stage` is `start`, `layers`, `terms` or `grid`, and a grid has a `gridSpacing` (km) and an `anomalySize` (a
-        share of Vp). `absoluteResidual` and `differenceResidual` are the median sizes of the
-        held-out residuals in s. `better` says whether the model beat the best before it; the last such was kept.
-        """
-        return self._stages.copy()
-
-    def speeds_at(self, latitude: ArrayLike, longitude: ArrayLike, depth: ArrayLike) -> tuple[Floats, Floats]:
-        """Look up the velocities, with any 3-D structure. Beyond the model's edge they stay as they are there.
-
-        Args:
-            latitude: In degrees. Each argument is a number or an array, and they are broadcast together.
-            longitude: In degrees.
-            depth: In km below sea level.
-
-        Returns:
-            Vp and Vs in km/s, each in the shape of the arguments. They are NaN where an argument is.
-
-        Raises:
-            InputError: If the arguments are not numbers of matching shapes, or a latitude is beyond 90°.
-        """
-        try:
-            places = np.stack(np.broadcast_arrays(*(np.asarray(v, float) for v in (latitude, longitude, depth))), -1)
-        except (TypeError, ValueError) as error:
-            raise InputError(f"latitude, longitude and depth: expected numbers of matching shapes ({error})") from None
-        for wrong in places[..., 0][np.abs(places[..., 0]) > 90][:1]:
-            raise InputError(f"latitude: found {wrong:g}, expected degrees from -90 to 90")
-        known, speeds = np.isfinite(places).all(axis=-1), np.full((*places.shape[:-1], 2), np.nan)
-        speeds[known] = self._model.speeds_at(places[known])
-        return speeds[..., 0][()], speeds[..., 1][()]
-
-    def __repr__(self) -> str:
-        return f"<VelocityModel: {self._model}>"
+_FULL_KEYS = {"maxNeighbourDistance": "doubleDifferenceSystem.eventPairSelection.multiEvent.maxNeighbourDistance"}
+"""For the keys that the log shortens."""
 
 
 class Result:
     """The relocated events and how well they fit, as `relocate` returns them.
 
-    Printing it gives the summary that the command prints. Each access to a table gives a new DataFrame.
+    Printing it gives the summary that the command prints, and a notebook shows one too. Each access to a table gives a
+    new DataFrame.
 
     Example:
         ```python
@@ -147,6 +68,17 @@ class Result:
         return dataframes.to_frame(self._relocation.event_columns())
 
     @property
+    def shifts(self) -> pd.DataFrame:
+        """For each row of `events`: where the event started, how far it moved, and its azimuthal gap.
+
+        The columns are `id`; the input's origin as `startTime`, `startLatitude`, `startLongitude` and `startDepth`;
+        the move from there as `shiftEast`, `shiftNorth`, `shiftDepth` (km, positive down) and `shiftTime` (s); and
+        `azimuthalGap`, the widest angle in degrees between the stations that were used, seen from the new epicentre.
+        `result.events.merge(result.shifts)` joins the two.
+        """
+        return dataframes.to_frame(tables.shift_columns(self._relocation))
+
+    @property
     def picks(self) -> pd.DataFrame:
         """The picks of the relocated events, as in `reloc-phase.csv`.
 
@@ -173,8 +105,40 @@ class Result:
         `shiftNorth`, `shiftDepth` (km) and `shiftTime` (s).
         """
         numbers, sizes, shifts = self._relocation.cluster_shifts
-        names = ("shiftEast", "shiftNorth", "shiftDepth", "shiftTime")
-        return pd.DataFrame({"cluster": numbers, "events": sizes, **dict(zip(names, shifts.T, strict=True))})
+        return pd.DataFrame({"cluster": numbers, "events": sizes, **dict(zip(tables.SHIFTS, shifts.T, strict=True))})
+
+    @property
+    def pairs(self) -> pd.DataFrame | None:
+        """A row for each equation, as in the pair files, which `relocate` takes as `clusters`.
+
+        The columns are `eventId1`, `eventId2`, the station's three codes, `phaseType` and `cluster`. It is None for a
+        `Relocator`'s result.
+        """
+        return dataframes.to_frame(tables.pair_columns(self._relocation)) if self._has_equations else None
+
+    @property
+    def residuals(self) -> pd.DataFrame | None:
+        """The double differences, with the rows and columns of `pairs`. It is None for a `Relocator`'s result.
+
+        `startResidual` and `finalResidual` (s) are the observed differential time, the first event's less the
+        second's, less the computed one. `correlated` says whether it came from a correlation, `weight` is that of the
+        last iteration, and `separation` is the final distance between the events in km.
+        """
+        return dataframes.to_frame(tables.residual_columns(self._relocation)) if self._has_equations else None
+
+    @property
+    def _has_equations(self) -> bool:
+        return type(self._relocation) is Relocation
+
+    @property
+    def differential_times(self) -> pd.DataFrame | None:
+        """The correlation times that were used, measured or given, which `relocate` takes as `differential_times`.
+
+        Beside the first six columns of `pairs` there are `dt` and `weight`, as in `dt.cc`. `dt` is the first event's
+        travel time less the second's, in s and counted from the input's origin times. It is None if there are none.
+        """
+        columns = tables.correlation_time_columns(self._relocation)
+        return None if columns is None else dataframes.to_frame(columns)
 
     @property
     def iterations(self) -> pd.DataFrame:
@@ -189,9 +153,15 @@ class Result:
 
     @property
     def correlations(self) -> pd.DataFrame | None:
-        """A row for each pair of picks that was tried, as in `xcorr.csv`, or None for a run without correlation."""
-        done = self._relocation.correlated
-        return None if done is None else dataframes.to_frame(done.columns(np.flatnonzero(done.tried)))
+        """A row for each pair of picks that was tried, as in `xcorr.csv`, or None for a run without correlation.
+
+        `relocate` takes it as `xcorr`. Its `attrs` record the picks that the lags belong to, as `xcorr.json` does.
+        """
+        if (done := self._relocation.correlated) is None:
+            return None
+        table = dataframes.to_frame(done.columns(np.flatnonzero(done.tried)))
+        table.attrs[NOTE] = done.note.text()
+        return table
 
     @property
     def covariances(self) -> Floats | None:
@@ -217,6 +187,17 @@ class Result:
     def profile(self) -> str:
         """The settings that were in force, as `--print-profile` writes them."""
         return as_profile(self._relocation.settings)
+
+    @property
+    def warnings(self) -> list[str]:
+        """The run's own warnings, in their order, whatever the log level."""
+        return run_record.warnings_in(self._log)
+
+    @property
+    def choices(self) -> dict[str, float | tuple[float, ...] | str]:
+        """The values that rtdd chose from the data, under their keys, so that `settings` can take them."""
+        lines = (line.split(" = ") for line in run_record.choices_in(self._log))
+        return {_FULL_KEYS.get(key, key): _value_of(text) for key, text in lines}
 
     def write(self, folder: FilePath = ".") -> list[Path]:
         """Write the files that the command writes, such as `reloc-event.csv`.
@@ -291,6 +272,37 @@ class Result:
 
         return figures.make(self._findings())
 
+    def plot(self, path: FilePath | None = None, *, show: bool | None = None) -> "Figure":
+        """Draw the map and two sections, before and after.
+
+        Args:
+            path: A file to save the figure in, such as `map.png` or `map.pdf`.
+            show: Whether to show it, in the notebook or in a window. By default it is shown unless it is saved.
+
+        Returns:
+            The matplotlib figure.
+
+        Raises:
+            RtddError: If no event was relocated.
+        """
+        from rtdd.report import drawing, figures
+
+        if shown := path is None if show is None else show:
+            from rtdd.report import showing
+
+            figure = figures.draw_overview(self._findings(), showing.new_figure)
+        else:
+            figure = figures.draw_overview(self._findings())
+        if path is not None:
+            kind = Path(path).suffix[1:].lower()
+            if kind not in figure.canvas.get_supported_filetypes():
+                raise InputError(f"{path}: expected a name that ends in .png, .pdf, .svg or another kind of picture")
+            with Output(Path(path).parent, self._files) as output:
+                output.stream(Path(path).name, [drawing.encoded(figure, kind, 300)])
+        if shown:
+            showing.show()
+        return figure
+
     def _findings(self) -> "ReportData":
         """By way of the files, so that a report shows the same whichever way it is made."""
         from rtdd.report import report_data
@@ -302,9 +314,22 @@ class Result:
                 writing.write_locations(output, self._relocation, self._log)
             return replace(report_data.read(Path(folder)), name="Relocation")
 
+    def _repr_html_(self) -> str:
+        from rtdd.report import notebook
+
+        return notebook.relocation_html(self._relocation, self._log)
+
     def __str__(self) -> str:
         return reporting.summary(self._relocation)
 
     def __repr__(self) -> str:
         done, total = len(self._relocation.rows), self._relocation.total
         return f"<rtdd.Result: {done:,} of {counted(total, 'event')} relocated>"
+
+
+def _value_of(text: str) -> float | tuple[float, ...] | str:
+    try:
+        numbers = tuple(map(float, text.split(",")))
+    except ValueError:
+        return text
+    return numbers if len(numbers) > 1 else numbers[0]

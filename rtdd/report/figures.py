@@ -1,5 +1,6 @@
 """Figures for papers, two columns wide, with text that stays text in the PDF."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,8 @@ from rtdd.support.arrays import Floats
 
 _DEPTH_COLOURS = ListedColormap(mpl.colormaps["viridis"](np.linspace(0.88, 0, 256)))  # its yellow is faint on white
 _MOST_VECTOR_POINTS = 20_000
+_OVERVIEW_IN = 8
+"""The greatest width of a row of panels."""
 
 
 def make(found: ReportData) -> dict[str, Figure]:
@@ -102,6 +105,36 @@ def _sections(found: ReportData) -> Figure:
             axes.set(title=stage, xlim=span, ylim=depth[::-1], xlabel=title)
     for axes in panels[:, 0]:
         axes.set_ylabel(f"Depth ({unit})")
+    return figure
+
+
+def draw_overview(found: ReportData, new_figure: Callable[[], Figure] = Figure) -> Figure:
+    """The map and both sections at true scale, in a row for before and one for after."""
+    stages, unit = _stages(found), found.projection.unit
+    turned = {stage: along_and_across(points, found.strike) for stage, points in stages.items()}
+    (east, north), (along, across, depth) = map_limits(_in_view(stages)), limits_of(_in_view(turned))
+    depth = at_least(depth, 0.5 * np.ptp(along))
+    spans = [at_least(limits, 0.5 * np.ptp(depth)) for limits in (along, across)]
+    widths = [np.ptp(east) / np.ptp(north), *(np.ptp(span) / np.ptp(depth) for span in spans)]
+    titles = (f"Along N{found.strike:.0f}°E ({unit})", f"Across ({unit})")
+    sites, height_in = found.projection.local(found.station_places), min(_OVERVIEW_IN / sum(widths), 3)
+    with mpl.rc_context(STYLE):
+        figure = new_figure()
+        figure.set_size_inches(height_in * sum(widths) + 2.2, len(stages) * (height_in + 0.6))
+        figure.set_layout_engine("compressed")
+        panels = figure.subplots(len(stages), 3, squeeze=False, width_ratios=widths)
+        for (plan, *sections), (stage, points) in zip(panels, stages.items(), strict=True):
+            dots = _dots(plan, points[:, 0], points[:, 1], points[:, 2], found)
+            plan.scatter(*sites.T[:2], 28, "white", marker="^", edgecolors="black", linewidths=0.7)
+            plan.set_title(stage)
+            frame_map(plan, found.projection, east, north)
+            for axes, position, span, title in zip(sections, turned[stage].T, spans, titles, strict=False):
+                _dots(axes, position, points[:, 2], points[:, 2], found)
+                axes.set(title=stage, xlim=span, ylim=depth[::-1], xlabel=title)
+            sections[0].set_ylabel(f"Depth ({unit})")
+        figure.colorbar(dots, ax=panels, label=f"Depth ({unit})", aspect=40).ax.invert_yaxis()
+        for axes in figure.axes:  # ticks that are made later would take the user's own size
+            axes.tick_params(labelsize=STYLE["font.size"])
     return figure
 
 

@@ -29,6 +29,16 @@ _client: ContextVar[Any] = ContextVar("client", default=None)
 
 
 @contextmanager
+def _ignoring_size() -> Iterator[None]:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Sending large graph")
+        yield
+
+
+_no_size_warning = parallel.ProcessWide(_ignoring_size)
+
+
+@contextmanager
 def connected(address: str | None) -> Iterator[None]:
     """Within the block, `spread` sends its work to Dask. `address` is the scheduler's, or its scheduler file.
 
@@ -46,8 +56,7 @@ def connected(address: str | None) -> Iterator[None]:
         client = Client(**where, timeout=_CONNECT_S, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"--scheduler: no Dask scheduler answers at {shown(address)}: {error}") from None
-    with client, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Sending large graph")
+    with client, _no_size_warning:
         token = _client.set(client)
         try:
             if not client.nthreads():
@@ -102,5 +111,5 @@ def _run(version: str, shared: bytes, task: bytes) -> bytes:
     if version != __version__:
         raise RtddError(f"a Dask worker has rtdd {__version__}, expected {version} as here")
     (function, item), messages = pickle.loads(task), []
-    with listening(lambda record: messages.append(record.getMessage()), logging.WARNING, this_thread=True):
+    with listening(lambda record: messages.append(record.getMessage()), logging.WARNING):
         return pickle.dumps((function(pickle.loads(shared), item), messages), _PROTOCOL)

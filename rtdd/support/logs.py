@@ -1,36 +1,79 @@
-"""Listening to what rtdd logs while a block of work runs."""
+"""Listening to what rtdd logs while a block of work runs.
+
+A handler would not do: it hears nothing below the user's level, and it hears every run in the process. So each of
+rtdd's own loggers first tells the listeners of the present context, and then does just what it would have done.
+"""
 
 import logging
-import threading
+import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import cache, partial
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
+
+Result = TypeVar("Result")
 
 
-class _Listener(logging.Handler):
-    def __init__(self, hear: Callable[[logging.LogRecord], None], level: int) -> None:
-        super().__init__(level)
-        self._hear = hear
+class _Listener(NamedTuple):
+    hear: Callable[[logging.LogRecord], None]
+    level: int
 
-    def emit(self, record: logging.LogRecord) -> None:
-        # Any handler silences Python's fallback, which shows warnings to programs that set up no logging.
-        handlers, fallback = logging.getLogger("rtdd").handlers + logging.getLogger().handlers, logging.lastResort
-        only_listeners = handlers[:1] == [self] and all(isinstance(handler, _Listener) for handler in handlers)
-        if only_listeners and fallback and record.levelno >= fallback.level:
-            fallback.handle(record)
-        self._hear(record)
+
+_listeners: ContextVar[tuple[_Listener, ...]] = ContextVar("listeners", default=())
 
 
 @contextmanager
-def listening(hear: Callable[[logging.LogRecord], None], level: int, this_thread: bool = False) -> Iterator[None]:
-    """Call `hear` with each record of at least this level that rtdd logs within the block. The log itself is unchanged.
+def listening(hear: Callable[[logging.LogRecord], None], level: int) -> Iterator[None]:
+    """Call `hear` with each record of at least this level that the block's own work logs, however logging is set up.
 
-    With `this_thread`, the records of other threads are passed over.
+    Other threads count only while they run a function from `heard_here`. What the log shows is unchanged.
     """
-    listener, logger, thread = _Listener(hear, level), logging.getLogger("rtdd"), threading.get_ident()
-    if this_thread:
-        listener.addFilter(lambda record: record.thread == thread)
-    logger.addHandler(listener)
+    _tap_loggers()
+    with _heard_by((*_listeners.get(), _Listener(hear, level))):
+        yield
+
+
+def heard_here(function: Callable[..., Result]) -> Callable[..., Result]:
+    """The function for another thread to run, with what it logs heard by this thread's listeners."""
+    listeners = _listeners.get()
+
+    def heard(*arguments: Any) -> Result:
+        with _heard_by(listeners):
+            return function(*arguments)
+
+    return heard
+
+
+@contextmanager
+def _heard_by(listeners: tuple[_Listener, ...]) -> Iterator[None]:
+    token = _listeners.set(listeners)
     try:
         yield
     finally:
-        logger.removeHandler(listener)
+        _listeners.reset(token)
+
+
+@cache
+def _tap_loggers() -> None:
+    """The logger of every module, also of those that are not imported yet. To do it twice does no harm."""
+    package = Path(__file__).parent.parent
+    for folder, folders, files in os.walk(package):
+        folders[:] = [name for name in folders if name not in ("__pycache__", "data")]
+        prefix = ".".join(Path(folder).relative_to(package.parent).parts)
+        for module in (name.removesuffix(".py") for name in files if name.endswith(".py")):
+            logger = logging.getLogger(f"{prefix}.{module}".removesuffix(".__init__"))
+            vars(logger).update(handle=partial(_handle, logger), isEnabledFor=partial(_is_wanted, logger))
+
+
+def _is_wanted(logger: logging.Logger, level: int) -> bool:
+    return type(logger).isEnabledFor(logger, level) or any(level >= each.level for each in _listeners.get())
+
+
+def _handle(logger: logging.Logger, record: logging.LogRecord) -> None:
+    for listener in (listeners := _listeners.get()):
+        if record.levelno >= listener.level:
+            listener.hear(record)
+    if not listeners or type(logger).isEnabledFor(logger, record.levelno):
+        type(logger).handle(logger, record)

@@ -5,10 +5,11 @@ fixed order. Its result is therefore the same, bit for bit, however the work is 
 """
 
 import os
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from contextvars import ContextVar
 from itertools import pairwise
 from typing import Any, TypeVar
@@ -17,6 +18,7 @@ import numpy as np
 
 from rtdd.support.arrays import Array, Index
 from rtdd.support.errors import InputError
+from rtdd.support.logs import heard_here
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -48,6 +50,34 @@ def threads(count: int | None) -> Iterator[None]:
             _pool.reset(token)
 
 
+class ProcessWide:
+    """A setting of the whole process that runs in several threads may need at once. The last to finish undoes it."""
+
+    def __init__(self, setting: Callable[[], AbstractContextManager[Any]]) -> None:
+        self._setting, self._lock, self._undo, self._holders = setting, threading.Lock(), ExitStack(), 0
+
+    def __enter__(self) -> None:
+        with self._lock:
+            self._undo.enter_context(self._setting())
+            self._holders += 1
+
+    def __exit__(self, *error: object) -> None:
+        with self._lock:
+            self._holders -= 1
+            if not self._holders:
+                self._undo.close()
+
+
+def _limit_linear_algebra() -> AbstractContextManager[Any]:
+    from threadpoolctl import threadpool_limits
+
+    return threadpool_limits(1)
+
+
+serial_linear_algebra = ProcessWide(_limit_linear_algebra)
+"""Keeps BLAS and LAPACK on one thread, so that their sums do not change when another run ends."""
+
+
 def thread_count() -> int:
     """How many threads the enclosing `threads` block allows; 1 outside any."""
     return pool[1] if (pool := _pool.get()) else 1
@@ -75,7 +105,7 @@ def divide(
     if not isinstance(work, int):
         cuts = work.searchsorted(np.array(cuts, work.dtype)).tolist()
     own, *others = pairwise([0, *cuts, count])
-    futures = [pool[0].submit(kernel, *bounds, *arguments) for bounds in others]
+    futures = [pool[0].submit(heard_here(kernel), *bounds, *arguments) for bounds in others]
     return [kernel(*own, *arguments), *(future.result() for future in futures)]
 
 
@@ -102,7 +132,7 @@ def stream(function: Callable[[Item], Result], items: Iterable[Item]) -> Iterato
         return
     waiting: deque[Future[Result]] = deque()
     for item in items:
-        waiting.append(pool[0].submit(function, item))
+        waiting.append(pool[0].submit(heard_here(function), item))
         if len(waiting) > pool[1]:
             yield waiting.popleft().result()
     while waiting:

@@ -15,8 +15,7 @@ def test_the_api_writes_what_the_command_writes(relocate, folder):
     written = result.write("api")
     assert len(written) == 6
     assert all(path.read_bytes() == (Path("out") / path.name).read_bytes() for path in written if path.suffix == ".csv")
-    # The record lists rtdd's own choices only if they were logged.
-    ours, theirs = (json.loads(Path(name, "reloc-run.json").read_text()) | {"choices": []} for name in ("api", "out"))
+    ours, theirs = (json.loads(Path(name, "reloc-run.json").read_text()) for name in ("api", "out"))
     assert ours == theirs
     from_file = pd.read_csv("out/reloc-event.csv", parse_dates=["isotime"])
     pd.testing.assert_frame_equal(result.events, from_file, check_dtype=False, atol=1e-6)

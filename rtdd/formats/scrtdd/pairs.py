@@ -27,11 +27,11 @@ LAYOUT = Layout(
 _ROWS_PER_PART = 1 << 20
 
 
-def read(paths: Sequence[Path], catalog: Catalog, arrivals: Arrivals) -> Links:
+def read(sources: Sequence[Path | Sheet], catalog: Catalog, arrivals: Arrivals) -> Links:
     """The equations that the files list. Rows for which the catalog lacks a usable pick are left out with a warning."""
     finder, found, lost, example = ArrivalFinder(catalog, arrivals), [], 0, ""
-    for path in paths:
-        cells = Sheet.open(path, LAYOUT).read()
+    for source in sources:
+        cells = (source if isinstance(source, Sheet) else Sheet.open(source, LAYOUT)).read()
         first, second = finder.find(cells)
         usable = (first >= 0) & (second >= 0) & (first != second)
         found.append((as_index(first[usable]), as_index(second[usable])))

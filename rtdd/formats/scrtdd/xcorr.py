@@ -64,10 +64,30 @@ class Note:
         """The note as JSON, with the version of its layout."""
         return json.dumps({"version": NOTE_VERSION, **vars(self)}, indent=1) + "\n"
 
+    @classmethod
+    def of_text(cls, text: str | bytes, source: object) -> "Note":
+        """The inverse of `text`. `source` names it in messages."""
+        fields: dict[str, Any] = json.loads(text)
+        if fields["version"] > NOTE_VERSION:
+            raise InputError(f"{source}: found version {fields['version']}, which needs a later rtdd")
+        settings, picks = [dict(entry) for entry in fields["settings"]], dict(fields["picks"])
+        return cls(settings, str(fields["source"]), picks, fields.get("dt_cc_bytes"))
 
-def read(path: Path, catalog: Catalog, arrivals: Arrivals) -> Rows:
+
+@dataclass(frozen=True)
+class InMemory:
+    """The rows of a correlation file that is not on disk, with its note if it has one."""
+
+    sheet: Sheet
+    note: Note | None
+
+    def __str__(self) -> str:
+        return self.sheet.source
+
+
+def read(source: Path | InMemory, catalog: Catalog, arrivals: Arrivals) -> Rows:
     """The measurements in a correlation file, matched to the catalog's arrivals."""
-    cells = Sheet.open(path, LAYOUT).read()
+    cells = (source.sheet if isinstance(source, InMemory) else Sheet.open(source, LAYOUT)).read()
     flags = cells.labels["valid"].renamed(name.lower() for name in cells.labels["valid"].names)
     for row in np.flatnonzero(~flags.isin(_FLAGS))[:1]:
         raise cells.error(row, "valid", "true or false")
@@ -113,11 +133,7 @@ def note_path(path: Path) -> Path:
 def read_note(path: Path) -> Note | None:
     """The note of a correlation file or folder, or None if it is missing or damaged."""
     try:
-        fields: dict[str, Any] = json.loads(note_path(path).read_bytes())
-        if fields["version"] > NOTE_VERSION:
-            raise InputError(f"{note_path(path)}: found version {fields['version']}, which needs a later rtdd")
-        settings, picks = [dict(entry) for entry in fields["settings"]], dict(fields["picks"])
-        return Note(settings, str(fields["source"]), picks, fields.get("dt_cc_bytes"))
+        return Note.of_text(note_path(path).read_bytes(), note_path(path))
     except FileNotFoundError:
         return None
     except InputError:

@@ -20,7 +20,7 @@ from rtdd.pairing import ph2dt
 from rtdd.pairing.ph2dt import Limits, Linking
 from rtdd.support.arrays import Array, Ints, Mask, as_index, differs_from_previous, join_keys, positions_in, starts_of
 from rtdd.support.errors import RtddError, counted
-from rtdd.workflows.hypodd.transcript import Show, transcript_of
+from rtdd.workflows.hypodd.transcript import Show, Transcript, transcript_of
 from rtdd.workflows.inputs import sources
 
 log = logging.getLogger(__name__)
@@ -46,23 +46,35 @@ def run(control: Ph2dtControl, show: Show) -> None:
     """Do what ph2dt does: read the picks, pair the events, and write its five files into the working folder."""
     inputs = [control.stations, control.phases]
     check_output(Path(), FILES, inputs)
+    linked, transcript = read_and_link(control, show, SELECTION_FILE)
+    with Output(Path(), inputs) as output:
+        write_with_log(output, linked, transcript)
+
+
+def read_and_link(control: Ph2dtControl, show: Show, selection: Path | None) -> tuple[Linked, Transcript]:
+    """All of ph2dt but its files. `selection` is where an `events.select` may lie. Fails if no pair is linked."""
     with transcript_of("ph2dt", show) as transcript:
         station_list, given = stations.read(control.stations), phases.read(control.phases)
         sources.check_phase_file(given, station_list)
-        linked = link(given, station_list, control.min_weight, control.limits, _wanted(given.listed.events.id))
+        wanted = _wanted(given.listed.events.id, selection) if selection and selection.is_file() else None
+        linked = link(given, station_list, control.min_weight, control.limits, wanted)
         transcript.say(*_statistics(linked))
     if not linked.linking.written.any():
         raise RtddError(f"no pair of events was selected; {main_cause(linked)}; no file was written")
-    with Output(Path(), inputs) as output:
-        write(output, linked)
-        transcript.say(
-            "",
-            f"Output files: {'; '.join(FILES)}",
-            "MINWGHT MAXDIST MAXSEP MAXNGH MINLNK MINOBS MAXOBS: "
-            + " ".join(f"{v:g}" for v in (control.min_weight, *control.limits)),
-        )
-        transcript.note("", "Outliers: STA ID1 ID2 separation (km) T1 T2 T1-T2")
-        output.pieces("ph2dt.log", chain([np.frombuffer(transcript.text.encode(), np.uint8)], _outlier_text(linked)))
+    transcript.say(
+        "",
+        f"Output files: {'; '.join(FILES)}",
+        "MINWGHT MAXDIST MAXSEP MAXNGH MINLNK MINOBS MAXOBS: "
+        + " ".join(f"{v:g}" for v in (control.min_weight, *control.limits)),
+    )
+    return linked, transcript
+
+
+def write_with_log(output: Output, linked: Linked, transcript: Transcript) -> None:
+    """Write hypoDD's inputs, and `ph2dt.log` with the outliers at its end."""
+    write(output, linked)
+    text = f"{transcript.text}\nOutliers: STA ID1 ID2 separation (km) T1 T2 T1-T2\n"
+    output.pieces("ph2dt.log", chain([np.frombuffer(text.encode(), np.uint8)], _outlier_text(linked)))
 
 
 def link(
@@ -113,17 +125,15 @@ def write(output: Output, linked: Linked) -> None:
     output.pieces("station.sel", stations.text(linked.station_list[linking.stations_linked]))
 
 
-def _wanted(ids: Labels) -> Mask | None:
-    if not SELECTION_FILE.is_file():
-        return None
-    records, names = Records(SELECTION_FILE, skip_blank=True), []
+def _wanted(ids: Labels, selection: Path) -> Mask | None:
+    records, names = Records(selection, skip_blank=True), []
     while records:
         names.append(records.take("an event id").word())
     listed = events.plain_ids(Labels.of(names))
-    log.info("%s lists %s", SELECTION_FILE, counted(len(listed), "event"))
+    log.info("%s lists %s", selection, counted(len(listed), "event"))
     if len(lost := np.flatnonzero(listed.rows_in(ids) < 0)):
         log.warning(
-            "%s: %s not in the phase file, such as %s", SELECTION_FILE, counted(len(lost), "id"), listed.text(lost[0])
+            "%s: %s not in the phase file, such as %s", selection, counted(len(lost), "id"), listed.text(lost[0])
         )
     return ids.isin(listed.names) if names else None
 

@@ -3,18 +3,22 @@
 import logging
 import time
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
 
+from rtdd.catalog.columns import Labels
 from rtdd.formats.hypodd import results
 from rtdd.formats.hypodd.control import Control, read_hypodd
 from rtdd.formats.output import Output, check_output
+from rtdd.formats.text.render import Column
 from rtdd.inversion.hypodd.schedule import Attempt
+from rtdd.support import parallel
 from rtdd.support.arrays import Array, Ints
 from rtdd.support.errors import InputError, RtddError, counted
 from rtdd.support.progress import Progress, silent
@@ -31,33 +35,48 @@ LOG_FILE = "hypoDD.log"
 
 def run(path: Path, show: Show, progress: Progress = silent) -> None:
     """Do what hypoDD does with the control file at `path`, and write its outputs into the working folder."""
+    run_in(Path(), partial(read_hypodd, path), show, progress)
+
+
+def run_in(folder: Path, read_control: Callable[[], Control], show: Show, progress: Progress) -> dict[str, Column]:
+    """Like `run`, with the outputs in `folder`. Returns the `id` and the `reason` of each event that is not relocated.
+
+    The control file is read here, so that the log has what is said about it.
+    """
     with transcript_of("hypoDD", show) as transcript:
-        control = read_hypodd(path)
-        files = control.files
-        inputs = [
-            file
-            for file in (path, files.correlations, files.picks, files.events, files.stations, control.model_file)
-            if file
-        ]
+        control = read_control()
+        files, inputs = control.files, inputs_of(control)
         names = [name for name in (files.loc, files.reloc, files.sta, files.res, files.src) if name]
-        check_output(Path(), [*names, LOG_FILE], inputs)
+        check_output(folder, [*names, LOG_FILE], inputs)
         transcript.say(f"Input files: {', '.join(map(str, inputs))}")
         transcript.note("", *(f"  | {line}" for line in control.lines), "")
         progress("Reading", 0, 1)
         data = selection.load(control)
         _warn_of_settings(control, data)
-        with Output(Path(), inputs) as output:
+        with Output(folder, inputs) as output:
             if control.selection.data == 0:
                 synthetics.write(output, data, control, transcript)
+                reasons = np.full(len(data.listed), "", object)
             else:
                 cluster, reasons, linked = _find_clusters(data, control, transcript)
                 with ExitStack() as stack:
+                    if control.svd:
+                        stack.enter_context(parallel.serial_linear_algebra)
                     streams = {name: stack.enter_context(output.open(name)) for name in names}
                     job = _Job(control, data, transcript, output, streams, reasons, linked, progress)
                     job.relocate(cluster)
                 _summarise(job, names)
             transcript.say(f"   Program hypoDD finished. {time.asctime()}")
             output.text(LOG_FILE, transcript.text)
+    lost = np.flatnonzero(reasons != "")
+    return {"id": data.listed.events.id[lost], "reason": Labels.of(reasons[lost].tolist())}
+
+
+def inputs_of(control: Control) -> list[Path]:
+    """The control file, and the files that it reads."""
+    files = control.files
+    named = (control.path, files.correlations, files.picks, files.events, files.stations, control.model_file)
+    return [file for file in named if file]
 
 
 def _warn_of_settings(control: Control, data: InputData) -> None:

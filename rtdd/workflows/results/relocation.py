@@ -57,6 +57,8 @@ class Inversion:
     """Of P and of S, from a policy that estimates it."""
     converged: bool = False
     """Whether the policy found so; not all judge."""
+    final_weight: Singles | None = None
+    """Each equation's, if the run was asked to keep them."""
     resampled: Mapping[str, Floats] = field(default_factory=dict)
     """Standard errors of the four unknowns, by `bootstrap` or `jackknife`."""
 
@@ -258,10 +260,14 @@ class Relocation:
         counts += [(reason, len(names)) for reason, names in self._left_out.items()]
         return sorted((entry for entry in counts if entry[1]), key=lambda entry: -entry[1])
 
+    @property
+    def shifts(self) -> Floats:
+        """How far each relocated event moved from its place in the input: east, north, down (km) and in time (s)."""
+        events, moved = self.catalog.events[self.rows], self.moved.events
+        return np.column_stack([geometry.offsets_km(events.place, moved.place), moved.time.since(events.time)])
+
     @cached_property
     def cluster_shifts(self) -> tuple[Ints, Ints, Floats]:
         """Each cluster's number, its relocated events, and their mean shift east, north, down (km) and in time (s)."""
-        events, moved = self.catalog.events[self.rows], self.moved.events
-        shift = np.column_stack([geometry.offsets_km(events.place, moved.place), moved.time.since(events.time)])
         numbers, member, sizes = np.unique(self.cluster, return_inverse=True, return_counts=True)
-        return numbers, sizes, np.column_stack([np.bincount(member, column) / sizes for column in shift.T])
+        return numbers, sizes, np.column_stack([np.bincount(member, column) / sizes for column in self.shifts.T])

@@ -17,14 +17,24 @@ _FEWEST_IN_CLASS = 15
 _HISTOGRAM_BINS = 81
 
 
+def warnings_in(log_lines: Sequence[str]) -> list[str]:
+    """The warnings in a recorded log."""
+    return [line.removeprefix("warning: ") for line in log_lines if line.startswith("warning: ")]
+
+
+def choices_in(log_lines: Sequence[str]) -> list[str]:
+    """The values that rtdd chose, from a recorded log, each as `key = value`."""
+    return [line.removeprefix("Chose ") for line in log_lines if line.startswith("Chose ")]
+
+
 def record_of(relocation: Relocation, log_lines: Sequence[str]) -> dict[str, Any]:
     """The content of reloc-run.json. Lists of two are before and after, from an even sample of the equations."""
     told = {
         "program": f"rtdd {__version__}",
         "profile": relocation.settings.name,
         "settings": as_profile(relocation.settings),
-        "warnings": [line.removeprefix("warning: ") for line in log_lines if line.startswith("warning: ")],
-        "choices": [line.removeprefix("Chose ") for line in log_lines if line.startswith("Chose ")],
+        "warnings": warnings_in(log_lines),
+        "choices": choices_in(log_lines),
     }
     if relocation.solved_model:
         told["solvedModel"] = relocation.solved_model.stage

@@ -65,7 +65,7 @@ def write_pairs(
 
 @contextmanager
 def recorded_log() -> Iterator[list[str]]:
-    """The lines that are logged within the block, but for the iterations, which the result can describe in full."""
+    """What the block logs, whatever the log's level, but for the iterations, which the result can describe in full."""
     lines: list[str] = []
 
     def keep(record: logging.LogRecord) -> None:

@@ -3,6 +3,7 @@
 import logging
 import operator
 from collections.abc import Callable, Iterator
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 
@@ -15,7 +16,7 @@ from rtdd.inversion.policy import Policy
 from rtdd.inversion.solvers import make_solver
 from rtdd.inversion.uncertainty.resampling import Resampler, scatter
 from rtdd.inversion.weighting.schemes import SCHEMES
-from rtdd.support import dask_cluster, memory
+from rtdd.support import dask_cluster, memory, parallel
 from rtdd.support.arrays import Floats
 from rtdd.support.errors import counted
 from rtdd.support.progress import counting
@@ -35,7 +36,8 @@ def invert(clusters: Clusters) -> Solved:
     inputs, forward, starts = clusters.inputs, problem.forward, problem.starts
     solver = make_solver(inputs.profile.solver.method, forward.system, inputs.profile.solver.tolerance)
     engine = Engine(forward.system, starts.place, forward, solver, starts.time_shift_s)
-    inversion, policy = _solve(inputs, problem, engine)
+    with parallel.serial_linear_algebra if inputs.profile.solver.method == "SVD" else nullcontext():
+        inversion, policy = _solve(inputs, problem, engine)
     resampled = _resample(Resampler(forward.system, forward, engine.state, policy), inputs.options)
     return Solved(clusters, replace(inversion, resampled=resampled), engine.at_edge)
 
@@ -79,6 +81,7 @@ def _solve(inputs: Inputs, problem: Problem, engine: Engine) -> tuple[Inversion,
         final_equations=conclusion.equations,
         history=course.history,
         equation_weights=None if course.first_weights is None else (course.first_weights, last.rows.weight),
+        final_weight=last.rows.weight if options.keep_weights else None,
         covariance=conclusion.covariance,
         ground_km=problem.scales.ground_km if inputs.profile.adaptive else -np.inf,
         range_km=problem.scales.range_km,

@@ -9,6 +9,7 @@ from rtdd.catalog.arrivals import Arrivals
 from rtdd.catalog.differential_times import DifferentialTimes
 from rtdd.catalog.links import Links, Measures
 from rtdd.catalog.tables import Catalog
+from rtdd.formats.text.sheet import Sheet
 from rtdd.inversion.forward import Forward
 from rtdd.inversion.weighting.adaptive.starts import Scales, Starts
 from rtdd.profile.loader import Settings
@@ -60,6 +61,10 @@ class Options:
     correlator: "Correlator | None" = None
     resampling: Resampling = field(default_factory=Resampling)
     checkpoint: Checkpoint | None = None
+    pair_tables: Sequence[Sheet] = ()
+    """Like `pair_files`, but in memory."""
+    keep_weights: bool = False
+    """Leave the equations' last weights in the result."""
 
     @property
     def files(self) -> list[Path]:

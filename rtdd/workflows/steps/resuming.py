@@ -30,7 +30,7 @@ def saved_pairs(options: Options, search: Callable[[], tuple[Links, Reasons]]) -
             log.log(level, message)
         return paired
     logged = []
-    with listening(lambda record: logged.append((record.levelno, record.getMessage())), logging.INFO, True):
+    with listening(lambda record: logged.append((record.levelno, record.getMessage())), logging.INFO):
         paired = search()
     if checkpoint.due or options.correlator:
         checkpoint.save("pairs", (paired, logged))

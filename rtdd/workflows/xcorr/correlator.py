@@ -57,6 +57,8 @@ class Correlator:
     """Where the channels' orientations are looked up."""
     partial: Path | None = None
     """The folder in which measurements are saved as they come, for an interrupted run to go on from."""
+    tables: Sequence[xcorr.InMemory] = ()
+    """Like `files`, and used after them."""
 
     def run(
         self, catalog: Catalog, arrivals: Arrivals, links: Links, progress: Progress = silent
@@ -68,7 +70,8 @@ class Correlator:
         sensors = SensorGroups(catalog, arrivals, self.settings, self.orientations(catalog))
         note = xcorr.Note([], self.source.name if self.source else "", xcorr.pick_checksums(catalog))
         done = MeasuredCorrelations(catalog, arrivals, links, sensors.unmeasured(links), note, [], 0, {})
-        for path in (*self._left_by_earlier_run(note), *self.files):
+        earlier: list[Path | xcorr.InMemory] = [*self._left_by_earlier_run(note), *self.files, *self.tables]
+        for path in earlier:
             done = self._reuse(done, path)
         found = np.zeros(len(arrivals), bool)
         if self.source is not None and (done.lags.outcome == Outcome.NO_SOURCE).any():
@@ -104,9 +107,9 @@ class Correlator:
             )
         return []
 
-    def _reuse(self, done: MeasuredCorrelations, path: Path) -> MeasuredCorrelations:
+    def _reuse(self, done: MeasuredCorrelations, path: Path | xcorr.InMemory) -> MeasuredCorrelations:
         """Fill unmeasured equations from an earlier file, except for events whose picks have changed since."""
-        note, links, reused = xcorr.read_note(path), done.links, done.reused
+        note, links, reused = xcorr.read_note(path) if isinstance(path, Path) else path.note, done.links, done.reused
         self._say_how_made(path, note)
         changed = {
             name for name, checksum in done.note.picks.items() if note and note.picks.get(name, checksum) != checksum
@@ -114,7 +117,7 @@ class Correlator:
         keys = join_keys(links.arrival1, links.arrival2)
         order = np.append(np.argsort(keys), -1)
         keys, stale = keys[order[:-1]], 0
-        for file in sorted(path.glob("*.csv")) if path.is_dir() else [path]:
+        for file in sorted(path.glob("*.csv")) if isinstance(path, Path) and path.is_dir() else [path]:
             rows = xcorr.read(file, done.catalog, done.arrivals)
             low, high = np.minimum(rows.first, rows.second), np.maximum(rows.first, rows.second)
             equation = order[find_sorted(keys, np.where(low < 0, -1, join_keys(low, high)))]
@@ -138,12 +141,11 @@ class Correlator:
             done.note.picks.update(note.picks | done.note.picks)
         return replace(done, reused=done.reused + reused)
 
-    def _say_how_made(self, path: Path, note: xcorr.Note | None) -> None:
+    def _say_how_made(self, path: Path | xcorr.InMemory, note: xcorr.Note | None) -> None:
         own = _measuring_keys(self.settings)
         if note is None:
-            log.info(
-                "%s has no %s beside it, so its settings and picks cannot be checked", path, xcorr.note_path(path).name
-            )
+            lacking = f"{xcorr.note_path(path).name} beside it" if isinstance(path, Path) else "note in its attrs"
+            log.info("%s has no %s, so its settings and picks cannot be checked", path, lacking)
         elif others := {key: made[key] for made in note.settings for key in own if made.get(key, own[key]) != own[key]}:
             listed = "; ".join(
                 f"{key} was {value or 'empty'}, not {own[key] or 'empty'}" for key, value in others.items()
@@ -219,25 +221,29 @@ def _measured(source: Source, task: sensor_pairs.SensorTask) -> sensor_pairs.Sen
 
 
 def correlator_from_settings(
-    settings: Settings, waveforms: Any, files: Sequence[Path], progress: Progress = silent
+    settings: Settings,
+    waveforms: Any,
+    files: Sequence[Path],
+    progress: Progress = silent,
+    tables: Sequence[xcorr.InMemory] = (),
 ) -> Correlator | None:
     """The correlator that the profile and the given waveforms or files call for, or None if they call for none.
 
     Faults in the settings or the source raise InputError here, before any long work.
     """
     chosen = settings.profile.correlation
-    given = waveforms is not None or bool(files)
+    reuses = bool(files or tables)
     if chosen.enable is False and waveforms is not None:
         log.warning("The waveforms (-I) are not used, because crossCorrelation.enable is false in this profile")
-    if not (chosen.enable is True or files or (chosen.enable == AUTO and given)):
+    if not (chosen.enable is True or reuses or (chosen.enable == AUTO and waveforms is not None)):
         return None
     for path in files:
         if not path.exists():
             raise InputError(f"{path}: no such file")
     source = None if chosen.enable is False else waveform_source(settings, waveforms, progress)
-    if source is None and not files:
+    if source is None and not reuses:
         raise InputError("crossCorrelation.enable is true, but there are no waveforms; give -I SOURCE, or --xcorr FILE")
-    return Correlator(chosen, source, files)
+    return Correlator(chosen, source, files, tables=tables)
 
 
 def waveform_source(settings: Settings, waveforms: Any, progress: Progress, fill_cache: bool = False) -> Source | None:
