@@ -14,6 +14,7 @@ nav:
       - hypodd.md
       - Coming from scrtdd: seiscomp.md
   - Guides:
+      - Checking a catalog: check.md
       - The default profile: default-profile.md
       - Solving for the model: solve-model.md
       - correlation.md

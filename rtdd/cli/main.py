@@ -11,7 +11,7 @@ from functools import partial
 from typing import NoReturn
 
 from rtdd.cli import console
-from rtdd.cli.flags import commands, hypodd
+from rtdd.cli.flags import check, commands, hypodd
 from rtdd.cli.flags.relocation import main_parser
 from rtdd.support.errors import InputError, RtddError, without_passwords
 
@@ -20,6 +20,7 @@ log = logging.getLogger(__name__)
 # Each command's parser, and the function that does it, which is imported only then.
 _COMMANDS = {
     "demo": (commands.demo_parser, "demo:execute"),
+    "check": (check.check_parser, "check:execute"),
     "convert": (commands.convert_parser, "convert:execute"),
     "serve": (commands.serve_parser, "serve:execute"),
     "update-reference": (commands.update_parser, "serve:update"),

@@ -8,6 +8,7 @@ from rtdd.version import __version__
 _EPILOG = """\
 commands (each has its own --help):
   rtdd demo             relocate a synthetic sequence, and keep its files as a template
+  rtdd check            say what a catalog holds and what is wrong with it, without relocating
   rtdd report           make an interactive page, and figures, from a folder of results
   rtdd detect           find missed events by matched filtering, and relocate them
   rtdd serve            relocate events as they come, with a web site

@@ -1,0 +1,59 @@
+"""Read a catalog as a relocation would, and report on it."""
+
+import logging
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from rtdd.catalog.arrivals import usable_arrivals
+from rtdd.catalog.differential_times import DifferentialTimes
+from rtdd.profile.loader import Settings
+from rtdd.support.logs import listening
+from rtdd.support.progress import Progress, silent
+from rtdd.workflows.check.contents import contents
+from rtdd.workflows.check.events import doubtful_events
+from rtdd.workflows.check.sample import Paths
+from rtdd.workflows.check.section import Section
+from rtdd.workflows.check.stations import judge_stations
+from rtdd.workflows.check.wadati import vp_vs
+from rtdd.workflows.inputs import models, sources
+from rtdd.workflows.inputs.dt_cc import read_correlations
+from rtdd.workflows.inputs.extra_sources import ExtraSources
+
+
+def check(
+    source: sources.Paths,
+    stores: ExtraSources,
+    settings: Settings,
+    differential_times: Path | None = None,
+    progress: Progress = silent,
+) -> list[Section]:
+    """The sections of the report. What the readers log becomes a part of it, so the log must let INFO through."""
+    heard: list[logging.LogRecord] = []
+    with listening(heard.append, logging.INFO, this_thread=True):
+        stores = replace(stores, picks_optional=True)
+        catalog = sources.read_catalog(sources.catalog_files(source, stores), stores, progress)
+        settings = models.with_supplied_model(settings, catalog)
+        profile, model = settings.profile, models.load_model(settings) if models.names_a_model(settings) else None
+        arrivals = usable_arrivals(catalog, profile.pick_rules)
+        if model is not None and len(arrivals):
+            arrivals = models.for_catalog(model, catalog, arrivals, profile).arrivals
+        files = [differential_times] if differential_times else catalog.supplied.correlations
+        times = DifferentialTimes.concatenate(
+            [DifferentialTimes.none(), *(read_correlations(f, catalog) for f in files)]
+        )
+
+    warnings = [record.getMessage() for record in heard if record.levelno >= logging.WARNING]
+    sections = [
+        Section("Read", [record.getMessage() for record in heard if record.levelno < logging.WARNING]),
+        Section("Left out or doubtful on reading", warnings),
+        contents(catalog, arrivals, times),
+        doubtful_events(catalog, arrivals, times, profile.pairing.events.min_phases),
+    ]
+    if len(catalog.picks) and len(paths := Paths.of(catalog, profile.pick_rules)):
+        stations, faulty = judge_stations(catalog, paths)
+        sections += [vp_vs(catalog, paths[~np.isin(paths.station, faulty)], model), stations]
+        if (used := len(np.unique(paths.event))) < np.count_nonzero(np.diff(arrivals.start)):
+            sections.append(Section("Sample", [f"Vp/Vs and the stations were judged from {used:,} of the events"]))
+    return [section for section in sections if section.lines]
