@@ -173,7 +173,7 @@ def write_nordic(folder: Path, catalog: Catalog) -> Path:
 
 def reading(script: str, path: Path, catalog: Catalog, repeats: int, *arguments: str) -> tuple[Cost, float]:
     """The whole process, and the seconds of its reading alone. Both are medians."""
-    command = [sys.executable, "-c", script, path, *arguments, str(len(catalog.events)), str(len(catalog.picks))]
+    command = [sys.executable, "-c", script, str(path), *arguments, str(len(catalog.events)), str(len(catalog.picks))]
     with tempfile.TemporaryDirectory() as name:
         cost = timed(command, Path(name), repeats)
         return cost, float(np.median(np.loadtxt(Path(name) / "reading.txt")))
@@ -189,7 +189,7 @@ def beside_triplet(work: Path, count: int, repeats: int) -> None:
     print(f"{'':16}{'whole process':>26}{'reading alone':>36}")
     print(f"{'':10}{'MB':>6}" + f"{'seconds':>12}{'/ triplet':>10}{'growth':>9}" * 2)
     for name, write in {"triplet": write_triplet, "GaMMA": write_gamma, "REAL": write_real, "PAL": write_pal}.items():
-        seconds = []
+        seconds: list[tuple[float, float]] = []
         for catalog in catalogs:
             write(folder := work / name / str(len(catalog.events)), catalog)
             if not seconds:

@@ -1,6 +1,7 @@
 """The errors that rtdd raises on purpose. Each message is one line that a user can act on."""
 
 import re
+from typing import SupportsIndex
 
 _PASSWORD = re.compile(r"(:/+[^:/@\s]*:)\S+(?=@)|\b(passw(?:or)?d=)[^\s&;]+", re.IGNORECASE)
 
@@ -24,6 +25,6 @@ def shown(text: str, limit: int = 60) -> str:
     return repr(text if len(text) <= limit else text[:limit] + "…")
 
 
-def counted(count: int, noun: str) -> str:
+def counted(count: SupportsIndex, noun: str) -> str:
     """`1 pick`, `2,000 picks`."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -6,8 +6,6 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-import numpy as np
-
 from rtdd.catalog.arrivals import usable_arrivals
 from rtdd.catalog.differential_times import DifferentialTimes
 from rtdd.catalog.tables import Catalog, Events, Stations
@@ -29,12 +27,11 @@ from rtdd.support.errors import InputError, counted
 from rtdd.support.progress import Progress
 from rtdd.support.resources import shipped
 from rtdd.support.text import is_xml
-from rtdd.traveltime.homogeneous import Homogeneous
-from rtdd.traveltime.layered import Layered
 from rtdd.traveltime.solved.model import SolvedModel
 from rtdd.workflows.hypodd import ph2dt
 from rtdd.workflows.inputs import models, sources
 from rtdd.workflows.inputs.dt_cc import read_correlations
+from rtdd.workflows.inputs.model_kinds.as_layers import layers_of
 from rtdd.workflows.jobs import Job
 
 log = logging.getLogger(__name__)
@@ -172,11 +169,9 @@ def _layers(settings: Settings, catalog: Catalog, files: list[Path]) -> LayerTab
         model = layers.read(shipped("share") / "models/demo.csv")
     if isinstance(model, SolvedModel):
         model = layers.read(Path(settings.profile.table_model) / solved.LAYERS)
-    if isinstance(model, Homogeneous):
-        return LayerTable(np.zeros(1), np.array([model.vp_km_s]), np.array([model.vs_km_s]))
-    if isinstance(model, Layered):
-        return LayerTable(model.top_km, model.vp_km_s, model.vs_km_s)
-    raise InputError(
-        "convert writes layers only, or a solved model; give --velocity-model with VP,VS, a CSV file of layers"
-        " or OUT/model"
-    )
+    if (table := layers_of(model)) is None:
+        raise InputError(
+            f"{settings.profile.table_model}: found tables of travel times, expected velocities; give --velocity-model"
+            " with VP,VS, layers or OUT/model"
+        )
+    return table

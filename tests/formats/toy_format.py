@@ -4,8 +4,9 @@ import io
 
 from rtdd.catalog import assembly
 from rtdd.catalog.tables import Catalog, Picks
-from rtdd.formats.readers import EventReader, PickReader, StationReader
+from rtdd.formats.readers import EventReader, InputFile, PickReader, StationReader
 from rtdd.formats.scrtdd import triplet
+from rtdd.formats.tables import stations as station_tables
 from rtdd.formats.text.render import CsvWriter
 from rtdd.formats.text.sheet import Sheet
 from rtdd.formats.text.timestamps import read_times
@@ -22,7 +23,7 @@ def sheets(file):
 
 
 def read_stations(file):
-    return triplet.read_stations(sheets(file)["stations"])
+    return station_tables.read(InputFile(file.path, file.data.partition(b"\n")[2].split(b"\n\n")[0] + b"\n"))
 
 
 def read_events(file):

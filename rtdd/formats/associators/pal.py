@@ -24,7 +24,7 @@ from rtdd.formats.text import mixed_lines, timestamps
 from rtdd.formats.text.fortran_rows import Field, Lines, text
 from rtdd.formats.text.mixed_lines import MixedLines, optional_number, verbatim
 from rtdd.formats.text.sheet import Cells, Packed
-from rtdd.support.arrays import Floats, Ints, as_index
+from rtdd.support.arrays import Floats, Index, Ints, as_index
 from rtdd.support.errors import InputError, shown
 
 log = logging.getLogger(__name__)
@@ -107,7 +107,7 @@ def _is_id(sixth: str) -> bool:
     return sixth not in ("", "nan") and "." not in sixth
 
 
-def _refuse_odd_lines(counts: Ints, rows: Lines) -> None:
+def _refuse_odd_lines(counts: Index, rows: Lines) -> None:
     """Joining files that lack a last newline hides an event's line, whose picks would go to the event before it."""
     usual = int(np.bincount(counts, minlength=1).argmax())
     for row in np.flatnonzero((counts < 2) | (counts >= usual + len(_EVENT) - 2))[:1]:
@@ -149,7 +149,7 @@ def _as_iso(column: Packed) -> Packed:
     bare = np.diff(column.start) >= 14
     bare[bare] = column.data[start[bare] + 4] >= ord("0")
     marks = np.tile(np.frombuffer(b"--T::", np.uint8), bare.sum())
-    data = np.insert(column.data, (start[bare, None] + [4, 6, 8, 10, 12]).ravel(), marks)
+    data = np.insert(column.data, np.add.outer(start[bare], [4, 6, 8, 10, 12]).ravel(), marks)
     data.flags.writeable = False
     return Packed(data, column.start + 5 * np.append(0, np.cumsum(bare)))
 

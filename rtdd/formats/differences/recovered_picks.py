@@ -79,7 +79,7 @@ def _weights(picks: Ints, mean: Floats, sound: Array) -> Floats:
     (one, other), mean = picks[:, sound], mean[sound]
 
     def summed(of_lines: Floats) -> Floats:
-        return np.bincount(one, of_lines, len(count)) + np.bincount(other, of_lines, len(count))
+        return np.bincount(np.append(one, other), np.tile(of_lines, 2), len(count)).astype(float, copy=False)
 
     weight = average.copy()
     residual = summed(2 * mean - weight[one] - weight[other])

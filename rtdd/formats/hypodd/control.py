@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from itertools import takewhile
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -149,6 +149,28 @@ def read_hypodd(path: Path) -> Control:
     files = Files(correlations, picks, events, stations, *outputs, not reloc.endswith("-"), *others)
     selection = Selection(data, waves, radius_km, least, (nearest_km, farthest_km), gap_deg, cluster, ids)
     return Control(path, files, selection, from_centroid, svd, remove, sets, kind, model, model_file, lines)
+
+
+class ControlModel(NamedTuple):
+    """The velocity model of a hypoDD.inp."""
+
+    kind: int
+    """IMOD."""
+    model: LayerTable | dict[int, LayerTable] | Grid
+    station_file: Record
+    """The line that names it. With IMOD 4, that file says which layers each station has."""
+
+
+def read_model(path: Path) -> ControlModel:
+    """Only the model of a hypoDD.inp, whose files of events and times need not exist."""
+    records = Records(path)
+    second_version, names, _ = take_names(records)
+    *_, line = (records.take(values) for values in ("IDAT IPHA DIST", "OBSCC OBSCT", "ISTART ISOLV NSET"))
+    del line.words[: 2 + second_version]
+    for _ in range(line.whole("NSET", 1)):
+        records.take("a weighting set")
+    kind = records.take("IMOD").choice("IMOD", _IMOD) if second_version else 0
+    return ControlModel(kind, _model(records, kind, path.parent)[0], names[-1])
 
 
 def take_names(records: Records) -> tuple[bool, list[Record], list[str]]:

@@ -135,7 +135,7 @@ def located(files: Sequence[InputFile]) -> list[Location]:
     by_name: dict[tuple[str, str], list[Location]] = defaultdict(list)
     for event in (event for file in files for event in _locations(file)):
         by_name[event.name, event.public_id].append(event)
-    events = []
+    events: list[Location] = []
     for same in by_name.values():
         last_grid = max(event.grid for event in same)
         copies = sorted((event for event in same if event.grid == last_grid), key=lambda event: len(event.phases))

@@ -48,7 +48,8 @@ def _write(output: Output, export: Export) -> None:
     output.stream(OBSERVATIONS, (title.encode() + lines + b"\n" for title, lines in blocks if lines))
 
     points_km = np.column_stack([projection.project(catalog.stations.place), catalog.stations.place[:, 2]])
-    computed = [Labels.filled("> 0.0 0.0 1.0", len(picks)), *(Numbers(km[picks.station], 4, 9) for km in points_km.T)]
+    computed: list[Column] = [Labels.filled("> 0.0 0.0 1.0", len(picks))]
+    computed += (Numbers(km[picks.station], 4, 9) for km in points_km.T)
     phases = [*_observed(catalog, picks, np.where(unknown, -1, picks.uncertainty_s)), *computed]
     blocks = zip(_headers(catalog, projection), _by_event(phases, starts_of(counts)), strict=True)
     output.stream(ORIGINS, (header.encode() + lines + b"END_PHASE\nEND_NLLOC\n\n" for header, lines in blocks))

@@ -151,14 +151,6 @@ def _filled(cells: Cells, name: str, expected: str) -> Labels:
     return cells.labels[name]
 
 
-def read_stations(sheet: Sheet) -> Stations:
-    """The stations of a station table, each once."""
-    cells = with_rows(sheet)
-    latitude, longitude, elevation = read_numbers(cells, COORDINATES | {"elevation": ELEVATION}).values()
-    stations = Stations(read_station_codes(cells), latitude, geometry.wrap_longitude(longitude), elevation)
-    return assembly.distinct_stations(stations, cells.where)
-
-
 def events_of(cells: Cells) -> Events:
     """The events in the cells of an event table. Raises InputError for a bad value or a repeated id."""
     quantities = COORDINATES | {"depth": DEPTH, "magnitude": MAGNITUDE}

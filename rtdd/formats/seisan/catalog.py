@@ -44,7 +44,7 @@ def _in_folder(files: Sequence[InputFile]) -> Sequence[InputFile]:
 def _read(files: Sequence[InputFile], companions: Companions) -> Catalog:
     bulletin, maps = Bulletin.of(files), Maps(files[0].path.parent)
     events = bulletin.events()
-    wanted = np.isfinite(events.place).all(axis=1)
+    wanted = np.isfinite(events.place.sum(axis=1))
     if not wanted.any():
         raise InputError(
             f"{names_of(files)}: found {counted(len(events), 'event')}, but none with a latitude, longitude and depth;"

@@ -14,7 +14,7 @@ from rtdd.catalog.tables import Events
 from rtdd.formats.locators.coded import dates
 from rtdd.formats.readers import InputFile
 from rtdd.formats.text.fixed_columns import FixedLines, Span
-from rtdd.support.arrays import Array, Floats, Ints, Mask, differs_from_previous
+from rtdd.support.arrays import Array, Floats, Ints, differs_from_previous
 from rtdd.support.errors import InputError, counted, shown
 
 log = logging.getLogger(__name__)
@@ -120,7 +120,7 @@ class Bulletin:
         lines, event = self.lines[rows], self.event[rows]
         precise_time, precise_place = _times(lines, PRECISE_SECOND), _places(lines, PRECISE_PLACE)
         gaps = np.column_stack([precise_time.since(time[event]), precise_place - place[event]])
-        agrees: Mask = (np.abs(gaps) <= _ROUNDING).all(axis=1)
+        agrees = np.all(np.abs(gaps) <= _ROUNDING, axis=1)
         used = np.flatnonzero(agrees)[differs_from_previous(event[agrees])]
         time.seconds[event[used]], time.nanos[event[used]] = precise_time.seconds[used], precise_time.nanos[used]
         place[event[used]] = precise_place[used]

@@ -20,7 +20,8 @@ log = logging.getLogger(__name__)
 
 FIRST_YEAR = 1969
 """Years have two digits, and are taken to lie in the century from this one on."""
-WEIGHTS = 4.0 ** -np.arange(coded.UNUSED_CODE)
+WEIGHTS = np.array([1, 1 / 4, 1 / 16, 1 / 64])
+"""Of the codes 0 to 3."""
 CALENDAR = (
     *(Span("the year", 1, 2, 0, 0, 99), Span("the month", 3, 4, 0, 1, 12), Span("the day", 5, 6, 0, 1, 31)),
     *(Span("the hour", 8, 9, 0, 0, 24), Span("the minute", 10, 11, 0, -1, 60), Span("the second", 12, 17, 2, -60, 120)),

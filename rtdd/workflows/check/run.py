@@ -18,7 +18,7 @@ from rtdd.workflows.check.section import Section
 from rtdd.workflows.check.stations import judge_stations
 from rtdd.workflows.check.wadati import vp_vs
 from rtdd.workflows.inputs import models, sources
-from rtdd.workflows.inputs.dt_cc import read_correlations
+from rtdd.workflows.inputs.dt_cc import times_for
 from rtdd.workflows.inputs.extra_sources import ExtraSources
 
 
@@ -31,7 +31,7 @@ def check(
 ) -> list[Section]:
     """The sections of the report. What the readers log becomes a part of it, so the log must let INFO through."""
     heard: list[logging.LogRecord] = []
-    with listening(heard.append, logging.INFO, this_thread=True):
+    with listening(heard.append, logging.INFO):
         stores = replace(stores, picks_optional=True)
         catalog = sources.read_catalog(sources.catalog_files(source, stores), stores, progress)
         settings = models.with_supplied_model(settings, catalog)
@@ -39,10 +39,7 @@ def check(
         arrivals = usable_arrivals(catalog, profile.pick_rules)
         if model is not None and len(arrivals):
             arrivals = models.for_catalog(model, catalog, arrivals, profile).arrivals
-        files = [differential_times] if differential_times else catalog.supplied.correlations
-        times = DifferentialTimes.concatenate(
-            [DifferentialTimes.none(), *(read_correlations(f, catalog) for f in files)]
-        )
+        times = times_for(catalog, differential_times) or DifferentialTimes.none()
 
     warnings = [record.getMessage() for record in heard if record.levelno >= logging.WARNING]
     sections = [

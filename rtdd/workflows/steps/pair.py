@@ -15,8 +15,8 @@ def pair(starting: StartingPoints) -> Equations:
     """Make an equation for each phase that two neighbouring events both have, or take those of the pair files."""
     observed, starts = starting.observations, starting.starts
     catalog, arrivals, inputs = observed.catalog, observed.model.arrivals, observed.inputs
-    if listed := [*inputs.options.pair_files, *inputs.options.pair_tables]:
-        links = pairs.read(listed, catalog, arrivals)
+    if inputs.options.pair_files or inputs.options.pair_tables:
+        links = pairs.read([*inputs.options.pair_files, *inputs.options.pair_tables], catalog, arrivals)
         reasons = {"in no usable row of the pair files (--clusters)": np.ones(len(catalog.events), bool)}
     else:
         at_starts = replace(catalog, events=replace(catalog.events, place=starts.place))

@@ -46,7 +46,8 @@ def _rows_of(model: Model) -> GradientTable | None:
         return GradientTable(model.depth_km, model.vp_km_s, model.vs_km_s)
     if isinstance(model, Grid):
         log.warning("The 3-D grid is written as its median velocity at each depth")
-        return GradientTable(model.axes[2], *(np.median(v, axis=(1, 2)) for v in (model.vp_km_s, model.vs_km_s)))
+        vp_km_s, vs_km_s = np.median([model.vp_km_s, model.vs_km_s], axis=(2, 3))
+        return GradientTable(model.axes[2], vp_km_s, vs_km_s)
     if isinstance(model, TauP):
         # Each wave has its own shells, so both are sampled just inside the ends of all shells.
         edges_km = np.unique(np.concatenate([table.radius_km for table in model.tables]).round(6))[::-1]

@@ -6,7 +6,6 @@ from pathlib import Path
 from rtdd.formats.hypodd import control, stations
 from rtdd.formats.models.layers import LayerTable
 from rtdd.formats.models.profiles import named_file
-from rtdd.formats.text.fortran_records import Records
 from rtdd.profile.loader import Settings
 from rtdd.profile.model_names import ModelArgument
 from rtdd.traveltime.by_station import StationLayers
@@ -14,7 +13,6 @@ from rtdd.traveltime.grid.least_time import least_time
 from rtdd.traveltime.grid.model import Grid
 from rtdd.workflows.inputs.model_kinds import LoadedModel
 
-_FILES, _STATION_FILE = 9, 3
 _USUAL_MODEL = 1
 
 
@@ -22,16 +20,8 @@ def load(name: str, settings: Settings) -> LoadedModel:
     """`name` is the control file. Its files of events and times need not exist."""
     argument = ModelArgument.parse(name)
     argument.allow(1, ())
-    records = Records(path := argument.paths[0])
-    if second_version := records.peek().lower().startswith(control._VERSION_2):
-        records.take("the version")
-    station_file = [records.take("the name of a file") for _ in range(_FILES)][_STATION_FILE]
-    *_, line = (records.take(values) for values in ("IDAT IPHA DIST", "OBSCC OBSCT", "ISTART ISOLV NSET"))
-    del line.words[: 2 + second_version]
-    for _ in range(line.whole("NSET", 1)):
-        records.take("a weighting set")
-    kind = records.take("IMOD").choice("IMOD", control._IMOD) if second_version else 0
-    model, source = control._model(records, kind, path.parent)[0], f"{path} (hypoDD, IMOD {kind})"
+    kind, model, station_file = control.read_model(path := argument.paths[0])
+    source = f"{path} (hypoDD, IMOD {kind})"
     if isinstance(model, LayerTable):
         return LoadedModel(model.model(), source)
     if isinstance(model, Grid):
