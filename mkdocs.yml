@@ -11,6 +11,7 @@ nav:
       - index.md
       - getting-started.md
       - Tutorial: tutorial.md
+      - Catalogs from other programs: catalogs.md
       - hypodd.md
       - Coming from scrtdd: seiscomp.md
   - Guides:

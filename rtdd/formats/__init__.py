@@ -2,7 +2,8 @@
 
 Start with `registry`, the table of catalog formats. `readers` and `writers` say what a format provides, `joining` makes
 one catalog of several files, and `csv_files` is a short example of a format.
+`folders` finds a catalog among other files, and `readings` has what the readers of picks share.
 
-`scrtdd`, `hypodd`, `locators` and `xml` hold the formats of other programs, `models` the velocity models, and `text`
-the parsers that they share. Every file is written through `output`. `results` reads a run's own files back.
+Each program has a folder or a module of its own, but for those whose files are `tables` with a header. `models` has
+the velocity models, and `text` the parsers that all share. Every file is written through `output`. `results` reads a run's own files back.
 """

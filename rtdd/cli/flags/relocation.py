@@ -28,8 +28,9 @@ examples:
   rtdd --reloc-catalog origins.csv --profile myProfile -d mysql://user:pw@host/seiscomp --xmlout > out.xml
   rtdd --print-profile > my.cfg
 
-A CATALOG is station.csv,event.csv,phase.csv; station.dat,phase.dat; SCML or QuakeML; a folder that holds one
-of these; or a list of origin ids, with -d or --ep.
+A CATALOG is a folder, or files joined by commas: station.csv,event.csv,phase.csv; the files of GaMMA, ADLoc,
+PyOcto, REAL, PAL, Qseek, NonLinLoc, SEISAN, VELEST, hypoDD or GrowClust; SAC files with picks; SCML or QuakeML;
+any table, with --columns; or a list of origin ids, with -d or --ep.
 Exit status: 0 done, 1 the run failed or relocated nothing, 2 bad usage or input.
 """
 
