@@ -51,8 +51,10 @@ class Layout:
         """The positions in the header of each column that is there. A column's own name wins over an alias."""
         cells, found = [plain_name(cell) for cell in header], {}
         cells[:1] = [cell or "unnamed0" for cell in cells[:1]]  # pandas leaves the name of its index empty
+        claimed = {plain_name(own) for names in self.preferred.values() for own in names}
         for name in (*self.required, *self.optional):
-            for spelling in self.spellings(name):
+            others = claimed - set(map(plain_name, self.preferred.get(name, ())))
+            for spelling in (spelling for spelling in self.spellings(name) if spelling not in others):
                 if positions := [at for at, cell in enumerate(cells) if cell == spelling]:
                     found[name] = positions
                     break
@@ -99,6 +101,8 @@ class Cells:
     """Columns whose cells hardly repeat."""
     extra: Extras = field(default_factory=Extras.none)
     """The columns that the layout does not have, if they were asked for."""
+    typed_names: Mapping[str, str] = field(default_factory=dict)
+    """What the file calls each of the layout's columns, for messages."""
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -110,9 +114,8 @@ class Cells:
     def error(self, row: int, column: str, expected: str) -> InputError:
         """The error to raise for a bad cell. It quotes the cell and says what was expected."""
         text = self.labels[column].text(row) if column in self.labels else self.packed[column].text(row)
-        return InputError(
-            f"{self.where(row)}: {column}: found {shown(text) if text else 'nothing'}, expected {expected}"
-        )
+        name, found = self.typed_names.get(column) or column, shown(text) if text else "nothing"
+        return InputError(f"{self.where(row)}: {name}: found {found}, expected {expected}")
 
 
 class Sheet:
@@ -194,7 +197,8 @@ class Sheet:
         cells = self._cells(wanted, {*packed, *(f"#{name}" for name in others)})
         absent = {name: Labels.filled("", len(cells)) for name in self.layout.optional if name not in self._columns}
         extra = Extras.of({name: _tidy_all(cells.packed.pop(f"#{name}")) for name in others})
-        return replace(cells, labels=cells.labels | absent, extra=extra)
+        typed_names = {name: self.name_of(name) for name in self._columns}
+        return replace(cells, labels=cells.labels | absent, extra=extra, typed_names=typed_names)
 
     def _cells(self, wanted: Mapping[str, int], packed: Collection[str]) -> Cells:
         lines, labels, packs = self._read_regular(wanted, packed) or self._read_any(wanted, packed)
@@ -209,6 +213,8 @@ class Sheet:
         while end > self._body and data[end - 1 : end] == b"\n":
             end -= 1
         if self._delimiter == " " or end <= self._body or data.find(b"\n#", self._body - 1) >= 0:
+            return None
+        if len(set(wanted.values())) < len(wanted):  # such as a time that is the id too
             return None
         repeated = pa.dictionary(pa.int32(), pa.string())
         types = {str(at): pa.large_string() if name in packed else repeated for name, at in wanted.items()}

@@ -200,6 +200,13 @@ def test_a_time_in_several_columns(scene, parts):
     assert_is(scene, rtdd.read_catalog([scene.stations, events, scene.picks], columns={"events.time": parts}))
 
 
+def test_the_origin_time_can_be_the_id(scene):
+    picks = scene.picks.assign(Origin=scene.events.isotime[scene.picks.eventId - 1].to_numpy()).drop(columns="eventId")
+    events = scene.events.rename(columns={"isotime": "Origin"}).drop(columns="id")
+    catalog = rtdd.read_catalog([scene.stations, events, picks], columns={"id": "Origin", "events.time": "Origin"})
+    assert (catalog.events.id.tolist(), len(catalog.picks)) == (scene.events.isotime.tolist(), len(picks))
+
+
 @pytest.mark.parametrize(("columns", "words"), [("colour=Red", "colour=Red"), (OWN + ",magnitude=Ml", "no column Ml")])
 def test_wrong_names_for_columns_are_refused(scene, relocate, columns, words):
     relocate(save(as_own(scene)), "--columns", columns).refused("--columns", words)
