@@ -49,12 +49,12 @@ class Format(NamedTuple):
 # station reader any word before two numbers, so a format with such lines must stand above them.
 FORMATS = [
     Format("rtdd.formats.fdsn_text", reads="text"),
-    Format("rtdd.formats.seisan.catalog", reads="text"),
-    Format("rtdd.formats.velest.catalog", reads="text"),
-    Format("rtdd.formats.differences.catalog", reads="text"),  # its `find_in` must come before that of results
     Format("rtdd.formats.tables.catalog", reads="text"),
     Format("rtdd.formats.tables.stations", reads="text"),
     Format("rtdd.formats.csv_files", writes=("csv", "parquet")),
+    Format("rtdd.formats.seisan.catalog", reads="text"),
+    Format("rtdd.formats.velest.catalog", reads="text"),
+    Format("rtdd.formats.differences.catalog", reads="text"),
     Format("rtdd.formats.hypodd.phases", reads="text"),
     Format("rtdd.formats.associators.real", reads="text"),
     Format("rtdd.formats.associators.pal", reads="text"),
@@ -127,17 +127,18 @@ def find_in(folder: Path, columns: ColumnNames = _USUAL_NAMES) -> list[Path]:
 
     Results that a run has left among another program's files are not taken for the catalog.
     """
-    usual = (module.find_in(folder) for module in _modules("text", "xml") if hasattr(module, "find_in"))
-    files: list[Path] = next(filter(None, usual), [])
-    if files and not files[0].name.startswith("reloc-"):
-        return files
+    results: list[Path] = []
+    for files in (module.find_in(folder) for module in _modules("text", "xml") if hasattr(module, "find_in")):
+        if files and not files[0].name.startswith("reloc-"):
+            return files
+        results = results or files
     from rtdd.formats import folders
 
     try:
-        return folders.find(folder, columns, reader_of, beside_results=bool(files))
+        return folders.find(folder, columns, reader_of, beside_results=bool(results))
     except InputError:
-        if files:
-            return files
+        if results:
+            return results
         raise
 
 

@@ -118,8 +118,8 @@ def draw_overview(found: ReportData, new_figure: Callable[[], Figure] = Figure) 
     widths = [np.ptp(east) / np.ptp(north), *(np.ptp(span) / np.ptp(depth) for span in spans)]
     titles = (f"Along N{found.strike:.0f}°E ({unit})", f"Across ({unit})")
     sites, height_in = found.projection.local(found.station_places), min(_OVERVIEW_IN / sum(widths), 3)
+    figure = new_figure()  # a notebook's first figure turns its display on, which the style's context would undo
     with mpl.rc_context(STYLE):
-        figure = new_figure()
         figure.set_size_inches(height_in * sum(widths) + 2.2, len(stages) * (height_in + 0.6))
         figure.set_layout_engine("compressed")
         panels = figure.subplots(len(stages), 3, squeeze=False, width_ratios=widths)

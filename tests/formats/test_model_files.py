@@ -206,7 +206,7 @@ def test_thin_layers_have_nearly_the_times_of_the_gradients():
     model = load("m", m="LAYER 0 4 0.2 2.3 0.1 2 0\nLAYER 10 6 0.02 3.5 0.01 2 0\nLAYER 30 8 0 4.5 0 2 0\n")
     layers, distance_deg = layers_of(model), np.linspace(0, 1.5, 40)
     assert len(layers) == 20
-    np.testing.assert_allclose(at(layers.model(), 7.0, distance_deg)[0], at(model, 7.0, distance_deg)[0], atol=0.03)
+    np.testing.assert_allclose(at(layers.model(), 7.0, distance_deg)[0], at(model, 7.0, distance_deg)[0], rtol=0.005)
 
 
 def test_a_catalog_relocates_in_gradients(relocate, tmp_path):

@@ -133,14 +133,15 @@ def _locations(file: InputFile) -> Iterator[Location]:
 def located(files: Sequence[InputFile]) -> list[Location]:
     """The located events of these files, each once: from the last grid that was searched, and with its phases."""
     by_name: dict[tuple[str, str], list[Location]] = defaultdict(list)
-    for event in (event for file in files for event in _locations(file)):
+    for event in (listed := [event for file in files for event in _locations(file)]):
         by_name[event.name, event.public_id].append(event)
-    events: list[Location] = []
+    kept: set[int] = set()
     for same in by_name.values():
         last_grid = max(event.grid for event in same)
         copies = sorted((event for event in same if event.grid == last_grid), key=lambda event: len(event.phases))
-        events += {tuple(event.rest(b"GEOGRAPHIC").split()): event for event in copies}.values()
-    if repeats := sum(map(len, by_name.values())) - len(events):
+        kept.update({tuple(event.rest(b"GEOGRAPHIC").split()): id(event) for event in copies}.values())
+    events = [event for event in listed if id(event) in kept]
+    if repeats := len(listed) - len(events):
         log.info("%s passed over, from summaries, last.hyp or coarser grids", counted(repeats, "repeated event"))
     for status, count in Counter(event.status for event in events if event.status != "LOCATED").items():
         example = next(event.where for event in events if event.status == status)

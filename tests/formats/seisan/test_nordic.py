@@ -95,7 +95,7 @@ def test_the_sample_has_the_picks_that_obspy_finds_and_relocates(reference, cli)
     ]
     assert catalog.picks.time.epoch_s() == pytest.approx(theirs, abs=1e-6, rel=0)
     assert catalog.stations.place[0] == pytest.approx([-43.316, 170.32673, -0.21], abs=1e-5)
-    run = cli("--reloc-catalog", folder, "--velocity-model", "5.8,3.36", "--output", "out")
+    run = cli("--reloc-catalog", folder, "--output-dir", "out")
     assert any("TEST(40)" in line and "1,590 m" in line for line in run.warnings())
     assert len(pd.read_csv("out/reloc-event.csv")) > 25
 

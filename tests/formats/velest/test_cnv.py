@@ -45,7 +45,7 @@ def test_the_sample(reference, cli):
     assert catalog.picks.time.to_datetime64()[0] == np.datetime64("2016-10-14T00:00:10.59")
     assert not catalog.stations.elevation_m.any()
     assert catalog.supplied.model == folder / "italy.mod"
-    cli("--reloc-catalog", folder, "--velocity-model", "5.8,3.2", "--output", "out")
+    cli("--reloc-catalog", folder, "--output-dir", "out")
     assert len(pd.read_csv("out/reloc-event.csv")) > 40
 
 

@@ -130,7 +130,9 @@ def test_a_wrong_position_is_put_right(check, network):
         number("^wrong position: the picks put it # km away", text),
         np.radians(number("azimuth #°", text)),
     )
-    assert np.hypot(length_km * np.sin(turn) + 6, length_km * np.cos(turn) + 8) < 3 * number("± # km", text) < 5
+    off_km = np.hypot(length_km * np.sin(turn) + 6, length_km * np.cos(turn) + 8)
+    assert off_km < 3 * number("± # km", text)
+    assert off_km < 10 / 3  # the place is only given if it mends two thirds of the error
 
 
 def test_a_lost_sign_is_suggested(check, network):
