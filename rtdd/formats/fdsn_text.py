@@ -37,7 +37,7 @@ _NUMBERS = {
 def _recognises(file: InputFile) -> bool:
     """By the header; or by the first row, since a file that went through `grep` has no header."""
     first = file.uncommented[:1]
-    if not any("|" in line for line in [*file.lines[:1], *first]):
+    if "|" not in file.head:
         return False
     return any(map(_HEADER.match, file.lines)) or (file.lines[0].count("|") in (7, 16) and any(map(_ROW.match, first)))
 
@@ -46,10 +46,11 @@ def _read(file: InputFile) -> Inventory:
     """As in StationXML, a channel's elevation is its sensor's, so the depth of burial is not taken from it again."""
     names: tuple[str, ...] = ()
     codes, numbers, buried = [], [], set()
+    titled = not _ROW.match(file.uncommented[0] if file.uncommented else "") and any(map(_HEADER.match, file.lines))
     for number, line in enumerate(file.data.decode().split("\n"), 1):
         if _HEADER.match(line):
             names = tuple(re.sub(r"[\W_]", "", name).lower() for name in line.rstrip("| \t").split("|"))
-        elif line.strip()[:1] not in ("", "#"):
+        elif line.strip("| \t")[:1] not in ("", "#") and (names or not titled):
             record = Record(f"{file.path}, line {number}", line)
             cells = _cells(record, names or (_CHANNEL if line.count("|") >= len(_CHANNEL) - 1 else _STATION))
             location = cells.get("location", ANY_LOCATION).replace("--", "")
@@ -91,7 +92,7 @@ def _number(record: Record, cells: dict[str, str], name: str) -> float:
     (expected, least, most), text = _NUMBERS[name], cells.get(name, "")
     if name in ("azimuth", "dip") and text.lower() in ("", "nan", "none", "null"):
         return math.nan
-    if not least <= (value := as_number(text)) <= most:
+    if not least <= (value := as_number(re.sub(r",(?!\d{3}$)", ".", text))) <= most:
         raise record.error(name.title(), text or " ", expected)
     return value
 

@@ -10,7 +10,7 @@ from rtdd.formats import joining
 from rtdd.formats.column_names import ColumnNames
 from rtdd.formats.readers import EventReader, InputFile, PickReader, Reader, Recognised, StationReader
 from rtdd.formats.readings import names_of
-from rtdd.support.errors import InputError
+from rtdd.support.errors import InputError, counted
 from rtdd.support.text import is_xml
 
 log = logging.getLogger(__name__)
@@ -21,6 +21,8 @@ MOST_FILES = 1_000_000
 
 _RECORD = "reloc-run.json"
 _RESULT = re.compile(r"(reloc-|xcorr|multievent_).*|start-event\.csv|not-relocated\.csv|dt\.cc|model")
+_TABLE = re.compile(r"(?i)\.(csv|tsv|txt|parquet)(\.gz)?$")
+_DIGITS = re.compile(r"\d+")
 _FOR_STATIONS = re.compile(r"(?i)sta|stn|stlist")
 _EVENT_XML = re.compile(r"<(\w+:)?(quakeml|EventParameters)\b")
 _STATION_XML = re.compile(r"<(\w+:)?(FDSNStationXML|Inventory)\b")
@@ -46,12 +48,38 @@ def find(
             break
     if not found or (beside_results and not complete):
         seen = f"; it has {joining.described(known)}" if known else ""
-        tables = [file for file in others if re.search(r"(?i)\.(csv|tsv|txt|parquet)(\.gz)?$", file.path.name)]
+        tables = [file for file in others if _TABLE.search(file.path.name)]
         unknown = f"; rtdd does not know {names_of(tables)}. {ColumnNames.HOW}" if tables else ""
         raise InputError(f"{folder}: found no catalog, expected events, picks and stations{seen}{unknown}")
     if passed := [one for one in known if one.file.path not in found]:
         log.info("Passed over in %s: %s", folder, joining.described(passed))
+    _warn_of_damaged(found, others, complete)
     return found
+
+
+def _warn_of_damaged(found: Sequence[Path], others: Sequence[InputFile], complete: bool) -> None:
+    """A file that no reader knows may be a damaged part of the catalog, such as one day's picks.
+
+    That is likely if its name differs from a part's only in the digits, or if it is a table and a part is missing.
+    """
+    from rtdd.formats.tables import layouts
+
+    alike = {_DIGITS.sub("0", path.name) for path in found}
+    doubtful = [
+        file
+        for file in others
+        if file.path not in found
+        and (_DIGITS.sub("0", file.path.name) in alike or (not complete and _TABLE.search(file.path.name)))
+    ]
+    if doubtful:
+        first = doubtful[0]
+        if _TABLE.search(first.path.name) and first.path.suffix != ".txt":
+            cause = str(layouts.refusal(first))
+        else:
+            cause = f"{first.path}: " + ("it does not begin as the others do" if first.opening else "it is empty")
+        log.warning(
+            "%s passed over that may belong to the catalog; for example %s", counted(len(doubtful), "file"), cause
+        )
 
 
 def _levels(folder: Path) -> Iterator[list[Path]]:

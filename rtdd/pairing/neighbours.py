@@ -93,7 +93,8 @@ def pair_events(
     radius_km = neighbourhood.max_distance_km
     if radius_km == AUTO:
         radius_km = fitting_radius_km(tree, station_km)
-        log.info("Chose maxNeighbourDistance = %g", radius_km)
+        if len(arrivals):
+            log.info("Chose maxNeighbourDistance = %g", radius_km)
     finder = _Search(
         tree,
         geometry.local_frames(catalog.events.place),

@@ -239,6 +239,9 @@ def test_no_picks_and_no_model(scene, cli):
     run = cli("--reloc-catalog", ".", "--output-dir", "out", "--dump-diagnostics")
     assert len(relocated(run)) == 12
     assert "iasp91" in run.err
+    assert "nan" not in run.err and "pickNoise" not in run.err
+    Path("model.csv").write_text("depth,vp,vs\n0,6,3.5\n")
+    assert scene.error_m(relocated(cli("--reloc-catalog", ".", "--output-dir", "out"))) < 10
     assert scene.error_m(rtdd.relocate(rtdd.read_catalog("dt.cc,event.dat,station.dat"), MODEL).events) < 10
 
 

@@ -55,6 +55,7 @@ def test_channels_have_epochs_and_azimuths():
     "content",
     [
         HEADER + ROW,
+        "Our stations\n\n" + HEADER + ROW.replace(".", ",") + "|||||||\n",
         ROW.replace("a|b", "a"),
         HEADER[1:].upper() + "\n" + ROW.replace("|", " | ").strip(),
         (HEADER + ROW + HEADER + ROW).replace("\n", "\r\n").encode("utf-16"),

@@ -62,6 +62,9 @@ def _read(files: Sequence[InputFile], companions: Companions) -> Catalog:
         if supplied.ignores_otc and dt_cc:
             log.info("With no growclust.inp, the times are taken as the first event's less the second's (tdif_fmt 12)")
     catalog = _with_picks(Catalog(stations, events, Picks.none(), supplied=supplied))
+    # Without picks no model can be solved for, so the one that lies there is better than none.
+    if not (control or len(catalog.picks)) and (model := files[0].path.with_name("model.csv")).is_file():
+        catalog = replace(catalog, supplied=replace(catalog.supplied, model=model))
     if bare_labels:
         maps = Maps([*supplied.differences, *supplied.correlations, files[0].path][0].parent)
         catalog = replace(catalog, stations=replace(stations, codes=maps.codes(stations.codes.station)))

@@ -108,7 +108,8 @@ class Location:
 
 
 def _locations(file: InputFile) -> Iterator[Location]:
-    data, event, row, counted_to, phases_from = b"\n" + file.data, None, 0, 0, 0
+    data = b"\n" + file.data.replace("\N{NO-BREAK SPACE}".encode(), b" ")
+    event, row, counted_to, phases_from = None, 0, 0, 0
     for match in _KEYWORD.finditer(data):
         keyword, rest = match.groups()
         row, counted_to = row + data.count(b"\n", counted_to, match.start() + 1), match.start() + 1
@@ -123,7 +124,9 @@ def _locations(file: InputFile) -> Iterator[Location]:
             yield event
             event = None
         elif keyword == b"END_PHASE":
-            event.phases, phases_from = data[phases_from or match.start() : match.start()].rstrip(), 0
+            if not phases_from:
+                raise InputError(f"{file.path}, line {row}: found END_PHASE, expected a line PHASE before it")
+            event.phases, phases_from = data[phases_from : match.start()].rstrip(), 0
         else:
             event.texts[keyword], phases_from = (row, rest), match.end() * (keyword == b"PHASE")
     if event is not None:

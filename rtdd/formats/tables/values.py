@@ -1,6 +1,6 @@
 """The kinds of column that the tables of events, picks and stations share."""
 
-import logging
+import re
 from collections.abc import Collection
 
 import numpy as np
@@ -17,8 +17,6 @@ from rtdd.formats.text.sheet import Cells, Packed, Sheet
 from rtdd.formats.text.timestamps import EXPECTED, read_times
 from rtdd.support.errors import InputError
 
-log = logging.getLogger(__name__)
-
 KILOMETRES = Quantity("km", -20_000, 20_000, hint="are they metres?")
 
 # Below that, a number may be a spreadsheet's count of days; above it, one of milliseconds or a date without marks.
@@ -30,6 +28,7 @@ _CALENDAR = [
         *(("an hour", 0, 24), ("a minute", 0, 60), ("seconds", 0, 100)),
     )
 ]
+_NUMBER = re.compile(r"-?\d+([.,]\d*)?([eE][-+]?\d+)?")
 _OLD_PLACE = {"x", "y", "z", "xkm", "ykm", "zkm", "depthm", "depthkm"}
 
 
@@ -49,7 +48,7 @@ def times_of(sheet: Sheet, cells: Cells, any_zero: bool = False) -> Times:
     if parts:
         clocks = cells.labels[parts[0]].tolist()
         cells.packed["isotime"] = Packed.of([f"{column.text(row)} {clock}" for row, clock in enumerate(clocks)])
-    elif len(cells) and column.text(0).lstrip("-").replace(",", ".").replace(".", "", 1).isdecimal():
+    elif len(cells) and _NUMBER.fullmatch(column.text(0)):
         seconds = read_packed_numbers(
             cells, "isotime", Quantity(_EPOCH_S.expected, -1e10, 1e10) if any_zero else _EPOCH_S
         )

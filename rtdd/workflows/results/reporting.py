@@ -83,7 +83,7 @@ def summary(relocation: Relocation, written: Sequence[Path] = (), clusters_shown
             "absolute, median RMS": relocation.median_rms_s,
         }
         lines += ["", f"{'Residuals (ms)':28}{'before':>10}{'after':>10}"]
-        lines += [f"  {name:26}{_ms(a):>10}{_ms(b):>10}" for name, (a, b) in rows.items()]
+        lines += [f"  {name:26}{_ms(a):>10}{_ms(b):>10}" for name, (a, b) in rows.items() if not np.isnan(b)]
         lines += ["", *_error_lines(relocation), "", *_cluster_lines(relocation, clusters_shown)]
     elif done:
         lines += ["", *_error_lines(relocation)]
@@ -110,8 +110,8 @@ def _error_lines(relocation: Relocation) -> list[str]:
 def log_choices(choices: Mapping[str, tuple[float, ...]]) -> None:
     """Log estimated values as the settings that would fix them. A wave with no data takes the value of the other."""
     for key, values in choices.items():
-        known = [value for value in values if not np.isnan(value)] or [np.inf]
-        log.info("Chose solver.%s = %s", key, ", ".join(f"{min(value, 1e6):.3g}" for value in known))
+        if known := [value for value in values if not np.isnan(value)]:
+            log.info("Chose solver.%s = %s", key, ", ".join(f"{min(value, 1e6):.3g}" for value in known))
 
 
 def _cluster_lines(relocation: Relocation, most: int | None) -> list[str]:

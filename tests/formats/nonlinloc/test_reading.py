@@ -180,6 +180,7 @@ def test_a_projection_is_inverted_as_proj_does(latitude, longitude, x_km, y_km):
     [
         lambda text: text.encode("utf-8-sig"),
         lambda text: text.encode("utf-16"),
+        lambda text: text.replace("\nPHASE ", "\nPHASE\N{NO-BREAK SPACE}"),
         lambda text: gzip.compress(text.encode()),
         lambda text: text.replace("\n", " \r\n"),
         lambda text: text.replace("\n", "\n\n "),
@@ -203,6 +204,7 @@ def test_the_ordinary_ways_of_saving(saved):
         (event(phase(), at="140 Long 10"), r"b.hyp, line 3: found Lat 140"),
         (event(phase(), second="x"), r"b.hyp, line 3: .* expected GEOGRAPHIC OT year"),
         (event(phase()).replace("END_PHASE\n", ""), r"b.hyp, line 8: found END_NLLOC, expected END_PHASE"),
+        (event(phase()).replace("\nPHASE", "\nPH"), r"b.hyp, line 8: found END_PHASE, expected a line PHASE"),
         (event(phase("B"), transform="MERCATOR"), r"b.hyp, line 5: found the projection 'MERCATOR'"),
         ("GTSRCE A LATLON 40 10 0 1200\n", r"b.hyp, line 1: found '1200', expected the elevation in km"),
     ],

@@ -86,7 +86,15 @@ def whole_log(caplog):
 @pytest.mark.parametrize("program", [as_gamma, as_pyocto])
 @pytest.mark.parametrize(
     "options",
-    [{}, {"index": True}, {"sep": "\t"}, {"sep": ";", "decimal": ","}, {"encoding": "utf-16"}, {"compression": "gzip"}],
+    [
+        {},
+        {"index": True},
+        {"float_format": "%.17E"},
+        {"sep": "\t"},
+        {"sep": ";", "decimal": ","},
+        {"encoding": "utf-16"},
+        {"compression": "gzip"},
+    ],
 )
 def test_a_folder_is_read_whatever_its_names_and_form(scene, program, options):
     assert_is(scene, rtdd.read_catalog(save(program(scene), **options)))
@@ -243,6 +251,15 @@ def test_two_catalogs_in_a_folder_are_refused(scene, cli, relocate):
     scene.events["isotime"] = later(scene.events.isotime, 0.5)
     assert cli("convert", scene.write(Path("plain")), "--to", "nordic", "--output", folder).status == 0
     relocate(folder).refused("several catalogs", "select.out", "b.csv")
+
+
+@pytest.mark.parametrize("name", ["day2/picks.csv", "day1/picks.csv"])
+def test_a_damaged_table_is_not_passed_over_in_silence(caplog, name):
+    days = [as_gamma(make_scene(8, start=f"2020-03-{day}T00:00:00")) for day in (14, 15)]
+    save([*days[0], days[1][0]], ["day1/events.csv", "day1/picks.csv", "stations.csv", "day2/events.csv"])
+    save([days[1][1].drop(columns="station_id")], [name])
+    rtdd.read_catalog("in")
+    assert f"may belong to the catalog; for example in/{name}, line 1: the phase file has no column" in caplog.text
 
 
 def test_a_bad_cell_gets_its_file_and_line(scene, relocate):
