@@ -4,6 +4,7 @@ import argparse
 import sys
 import tempfile
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -180,7 +181,9 @@ def reading(script: str, path: Path, catalog: Catalog, repeats: int, *arguments:
 
 
 def made(count: int) -> Catalog:
-    return make_sequence(count, layers.parse_homogeneous("5.8,3.36", "model"), 1).catalog
+    """Without the outliers that come before their origin time, which a conversion would leave out."""
+    catalog = make_sequence(count, layers.parse_homogeneous("5.8,3.36", "model"), 1).catalog
+    return replace(catalog, picks=catalog.picks[catalog.travel_times_s() > 0])
 
 
 def beside_triplet(work: Path, count: int, repeats: int) -> None:
