@@ -64,7 +64,7 @@ class _Locator:
     def losses(self, level_s: Floats) -> Floats:
         """Each event's misfit, if P and S picks have this noise. It is infinite where the model lacks a time."""
         loss = _cauchy_loss(self._readings(None).offset_s, level_s[self._arrivals.wave])
-        return np.bincount(self._rays.source, np.where(self._times.valid, loss, np.inf), len(self.place))
+        return np.bincount(self._rays.source, np.where(self._times.valid, loss, np.inf), len(self.place)).astype(float)
 
     def model_error_s(self) -> float:
         """The scatter of the stations' mean residuals, as for P. With few stations it is little more than a guess."""
