@@ -81,6 +81,7 @@ def test_a_profile_takes_a_grid(relocate, cli, scene, folder):
     Path("p.cfg").write_text(cli("--print-profile", "--velocity-model", "my grid.dat,46,7,-30").out)
     assert cli("--reloc-catalog", folder, "--profile", "p.cfg").status == 0
     assert "outside the velocity model" in relocate(folder, model="my grid.dat,40,7,0").err
-    relocate(folder, model="my grid.dat,46,7").refused("ROT3D")
+    assert "turned by 0°" in relocate(folder, model="my grid.dat,46,7").err
+    relocate(folder, model="my grid.dat,46,7,30deg").refused("30deg", "ROT3D")
     Path("my grid.dat").write_text(header + "6 6\n" * 3)
     relocate(folder, model="my grid.dat,46,7,0").refused("my grid.dat, line 9", "VP")

@@ -40,6 +40,14 @@ def from_text(text):
     return TauP.of(earth_models.read(Path("own.nd")))
 
 
+@pytest.mark.parametrize(("shallow", "deep"), [("", "300 6 3.5\n"), ("10 8 4.6\n", "10 8 4.6\n300 8 4.6\n")])
+def test_a_shallow_model_goes_on_beneath_its_last_row(shallow, deep):
+    depth_km, distance_deg = np.repeat([4.0, 10.5, 35], 3), np.tile([0.05, 0.3, 0.9], 3)
+    short, long = (at(from_text(f"0 6 3.5\n10 6 3.5\n{rows}"), depth_km, distance_deg) for rows in (shallow, deep))
+    assert short.valid.all()
+    assert np.abs(short.time_s - long.time_s).max() < 0.001
+
+
 @pytest.mark.parametrize("wave", "PS")
 def test_local_times_are_obspys(wave):
     depth_km, distance_deg, truth_s = local_truth(wave)

@@ -36,15 +36,22 @@ class TauP:
     tables: tuple[TauTable, TauTable]
     moho_km: float
     phases: Sequence[str] = FIRST_ARRIVALS
+    continued: EarthModel | None = None
+    """A shallow model with a half-space under it. It is tabulated only once a source lies beneath the tables."""
 
     @classmethod
     def of(cls, model: EarthModel) -> Self:
         """Tabulate the rays of an Earth model, or take them from the cache."""
-        return cls(tables_of(model), model.moho_km)
+        if model.depth_km[-1] >= DEEPEST_KM:
+            return cls(tables_of(model), model.moho_km)
+        vp, vs = (np.append(speed, speed[-1]) for speed in (model.vp_km_s, model.vs_km_s))
+        continued = EarthModel(np.append(model.depth_km, DEEPEST_KM), vp, vs, model.moho_km)
+        if model.depth_km[-1] == model.depth_km[-2]:  # The last row is the top of a half-space, with its head wave.
+            return cls(tables_of(continued), model.moho_km)
+        return cls(tables_of(model), model.moho_km, continued=continued)
 
     def __str__(self) -> str:
-        bottom_km = geometry.EARTH_RADIUS_KM - self.tables[0].radius_km[-1]
-        return f"TauP tables for sources down to {min(bottom_km, DEEPEST_KM):g} km"
+        return f"TauP tables for sources down to {DEEPEST_KM:g} km"
 
     def select(self, stations: Stations, phases: Sequence[str]) -> tuple[Self, Mask]:
         """The model for these phases, and for each [station, phase] whether it knows the phase."""
@@ -53,6 +60,17 @@ class TauP:
 
     def times(self, sources: Floats, receivers: Floats, rays: Rays) -> TravelTimes:
         """The earliest arrival of each ray's phase, out to 120° and for ends from 10 km high to 800 km deep."""
+        bottom_km = geometry.EARTH_RADIUS_KM - self.tables[0].radius_km[-1]
+        result = self._tabulated_times(sources, receivers, rays)
+        if self.continued is not None and (beneath := sources[:, 2] > bottom_km).any():
+            rows = np.flatnonzero(beneath[rays.source])
+            deeper = TauP(tables_of(self.continued), self.moho_km, self.phases)
+            found = deeper.times(sources, receivers, Rays(*(column[rows] for column in rays)))
+            for column, values in zip(result, found, strict=True):
+                column[rows] = values
+        return result
+
+    def _tabulated_times(self, sources: Floats, receivers: Floats, rays: Rays) -> TravelTimes:
         result = TravelTimes.empty(len(rays.source))
         result.valid[:] = False
         frames = geometry.local_frames(sources), geometry.local_frames(receivers)

@@ -32,10 +32,12 @@ def _iteration_lines(figures: Statistics, iterations: int) -> list[str]:
     step = f", median step {figure(figures.median_step_km * 1000)} m" if figures.iteration else ""
     lines = [
         f"Iteration {figures.iteration:{len(str(iterations))}}/{iterations}: {counted(figures.equations, 'equation')},"
-        f" residual median {_ms(figures.median_s)} ms, MAD {_ms(figures.mad_s)} ms,"
-        f" RMS {_ms(figures.rms_quartiles_s[1])} ms{step}",
-        f"    event RMS quartiles {_ms(*figures.rms_quartiles_s)} ms",
+        f" residual median {_ms(figures.median_s)} ms, MAD {_ms(figures.mad_s)} ms"
     ]
+    if np.isfinite(figures.rms_quartiles_s[1]):  # An event's RMS is that of its picks, and a catalog may have none.
+        lines[0] += f", RMS {_ms(figures.rms_quartiles_s[1])} ms"
+        lines.append(f"    event RMS quartiles {_ms(*figures.rms_quartiles_s)} ms")
+    lines[0] += step
     for near_km, far_km, *quartiles_s in figures.by_separation:
         lines.append(
             f"    pairs {figure(near_km)} to {figure(far_km)} km apart: residual quartiles {_ms(*quartiles_s)} ms"

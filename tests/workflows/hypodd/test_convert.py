@@ -93,7 +93,7 @@ def test_a_phase_file_relocates_like_its_triplet(relocate, scene):
     relocate(folder, out="csv")
     assert relocate("phase.dat,station.dat").warnings() == []
     assert apart_m(pd.read_csv("out/reloc-event.csv"), pd.read_csv("csv/reloc-event.csv")).max() < 0.5
-    relocate("phase.dat").refused("hypoDD phases", "station file")
+    relocate("phase.dat").refused("phase.dat", "no stations", "station file")
 
 
 def write_exact_times(scene, label="{}", sign=1):

@@ -11,7 +11,7 @@ from rtdd.formats.text.fortran_records import Record
 from rtdd.profile import model_content
 from rtdd.profile.loader import Settings
 from rtdd.profile.model_names import ModelArgument
-from rtdd.support.errors import InputError
+from rtdd.support.errors import InputError, shown
 from rtdd.traveltime.ellipsoid import FlatFrame
 from rtdd.traveltime.grid.least_time import least_time
 from rtdd.traveltime.grid.model import Grid
@@ -26,6 +26,8 @@ def load(name: str, settings: Settings) -> LoadedModel:
     argument.allow(2, ("degrees", "km"), with_origin=True)
     path, control = _grid_and_control(argument)
     frame: FlatFrame | None = None
+    if argument.numbers and control and not model_content.is_tomodd_control(model_content.opening_lines(control)):
+        raise InputError(f"{path}: found {shown(control.name)} after the file, expected LAT3D,LON3D,ROT3D in degrees")
     if argument.numbers:
         origin = " ".join([*argument.numbers, "0"] if len(argument.numbers) == 2 else argument.numbers)
         frame = models.read_frame(Record("the 3-D model, given as FILE,LAT3D,LON3D,ROT3D", origin))

@@ -4,8 +4,6 @@ import logging
 import os
 from pathlib import Path
 
-import numpy as np
-
 from rtdd.profile import cfg
 from rtdd.profile.loader import Settings
 from rtdd.profile.model_names import is_bare_name
@@ -38,14 +36,7 @@ def load_earth_model(name: str, expected: str) -> LoadedModel:
                 f"found no velocity model {shown(name)}; expected a path, {expected}, or one of {', '.join(known)}"
             )
         file = found
-    model = _with_half_space(earth_models.read(file), file)
+    model = earth_models.read(file)
+    if model.depth_km[-1] < DEEPEST_KM:
+        log.info("%s ends at %g km; its last velocities are continued below that", file, model.depth_km[-1])
     return LoadedModel(TauP.of(model), name if file in known.values() else str(file))
-
-
-def _with_half_space(model: earth_models.EarthModel, file: Path) -> earth_models.EarthModel:
-    """A local model goes on below its last row, so that events and rays are not cut off there."""
-    if model.depth_km[-1] >= DEEPEST_KM:
-        return model
-    log.info("%s ends at %g km; its last velocities are continued below that", file, model.depth_km[-1])
-    vp, vs = (np.append(speed, speed[-1]) for speed in (model.vp_km_s, model.vs_km_s))
-    return earth_models.EarthModel(np.append(model.depth_km, DEEPEST_KM), vp, vs, model.moho_km)
