@@ -7,7 +7,7 @@ A local vector is a row (east, north, down) in km.
 import numpy as np
 
 from rtdd.support import parallel
-from rtdd.support.arrays import Floats, Index, Ints, run_numbers
+from rtdd.support.arrays import Array, Floats, Index, Ints, differs_from_previous, run_numbers
 
 EARTH_RADIUS_KM = 6371.00877
 
@@ -15,6 +15,19 @@ EARTH_RADIUS_KM = 6371.00877
 def wrap_longitude(longitude: Floats) -> Floats:
     """Bring degrees of longitude into −180…180°. Values that are already there keep every bit."""
     return np.where(np.abs(longitude) > 180, (longitude + 180) % 360 - 180, longitude)
+
+
+def widest_gaps_deg(event: Array, azimuth_deg: Floats, count: int) -> Floats:
+    """For each of `count` events, the widest angle between its azimuths. It is 360° if it has fewer than two."""
+    gaps_deg = np.full(count, 360.0)
+    if len(event):
+        order = np.lexsort((azimuth_deg % 360, event))
+        event, around_deg = event[order], azimuth_deg[order] % 360
+        first = np.flatnonzero(differs_from_previous(event))
+        next_deg = np.roll(around_deg, -1)
+        next_deg[np.append(first[1:], len(event)) - 1] = around_deg[first] + 360
+        gaps_deg[event[first]] = np.maximum.reduceat(next_deg - around_deg, first)
+    return gaps_deg
 
 
 def local_frames(places: Floats) -> Floats:

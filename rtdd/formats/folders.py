@@ -24,7 +24,7 @@ _RESULT = re.compile(r"(reloc-|xcorr|multievent_).*|start-event\.csv|not-relocat
 _TABLE = re.compile(r"(?i)\.(csv|tsv|txt|parquet)(\.gz)?$")
 _DIGITS = re.compile(r"\d+")
 _FOR_STATIONS = re.compile(r"(?i)sta|stn|stlist")
-_EVENT_XML = re.compile(r"<(\w+:)?(quakeml|EventParameters)\b")
+EVENT_XML = re.compile(r"<(\w+:)?(quakeml|EventParameters)\b")
 _STATION_XML = re.compile(r"<(\w+:)?(FDSNStationXML|Inventory)\b")
 
 
@@ -113,7 +113,7 @@ def _choose(folder: Path, known: Sequence[Recognised], others: Sequence[InputFil
     stations = [one for one in known if isinstance(one.reader, StationReader)]
     exact = [one for one in stations if isinstance(one.reader, StationReader) and not one.reader.vague]
     paths = [one.file.path for one in exact or stations]
-    paths += [file.path for file in others if _STATION_XML.search(file.head) and not _EVENT_XML.search(file.head)]
+    paths += [file.path for file in others if _STATION_XML.search(file.head) and not EVENT_XML.search(file.head)]
     catalogs = {
         reader: files
         for reader in dict.fromkeys(reader for _, reader in known if isinstance(reader, PickReader))
@@ -128,5 +128,5 @@ def _choose(folder: Path, known: Sequence[Recognised], others: Sequence[InputFil
     for reader, files in catalogs.items():
         complete = bool(with_picks and (paths or reader.has_stations) and (reader.has_events or lists))
         return [*paths, *(file.path for file in files), *([] if reader.has_events else lists)], complete
-    bulletins = [file.path for file in others if _EVENT_XML.search(file.head)]
+    bulletins = [file.path for file in others if EVENT_XML.search(file.head)]
     return [*paths, *(bulletins or lists)] if bulletins or lists else [], bool(bulletins and paths)

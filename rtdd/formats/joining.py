@@ -11,7 +11,7 @@ from rtdd.catalog import assembly
 from rtdd.catalog.inventory import Inventory
 from rtdd.catalog.tables import Catalog, Events, Picks, Stations
 from rtdd.formats.readers import Companions, EventReader, PickReader, Recognised, StationReader
-from rtdd.formats.readings import names_of
+from rtdd.formats.readings import names_of, with_inventory
 from rtdd.support.errors import InputError, counted
 
 log = logging.getLogger(__name__)
@@ -43,8 +43,8 @@ def join(files: Sequence[Recognised], picks_optional: bool, inventory: Inventory
         file, event_reader = event_files.pop()
         companions = replace(companions, events=event_reader.read(file))
     catalog = reader.read(own, companions) if reader else Catalog(companions.stations, companions.events, Picks.none())
-    if not len(catalog.picks) and companions.inventory is not None:
-        catalog = replace(catalog, stations=assembly.first_listed([catalog.stations, companions.inventory.latest()]))
+    if not len(catalog.picks):
+        catalog = replace(catalog, stations=with_inventory(catalog.stations, companions))
     if not len(catalog.stations) and not companions.has_stations:
         raise _incomplete(files)
     only_events = reader is None or {reader.kind_of(file) for file in own} == {"events"}

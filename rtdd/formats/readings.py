@@ -181,16 +181,19 @@ def assemble(events: Events, readings: Readings, companions: Companions, files: 
     return Catalog(stations, events, picks)
 
 
+def with_inventory(stations: Stations, companions: Companions) -> Stations:
+    """The stations and then those of the inventory at their last places, for data that cannot choose an epoch."""
+    inventory = companions.inventory
+    return stations if inventory is None else assembly.first_listed([stations, inventory.latest()])
+
+
 def one_by_one(
     read: Callable[[InputFile, Companions], Catalog],
 ) -> Callable[[Sequence[InputFile], Companions], Catalog]:
     """A `PickReader.read` for a format in which each file is a whole catalog, with its stations in a plain list."""
 
     def read_all(files: Sequence[InputFile], companions: Companions) -> Catalog:
-        if companions.inventory is not None:
-            companions = replace(
-                companions, stations=assembly.first_listed([companions.stations, companions.inventory.latest()])
-            )
+        companions = replace(companions, stations=with_inventory(companions.stations, companions))
         if not companions.has_stations and not companions.events_suffice:
             raise InputError(f"{names_of(files)}: found no stations; name a station file too")
         catalogs = [read(file, companions) for file in files]

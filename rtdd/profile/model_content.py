@@ -4,12 +4,11 @@ Each test takes a file's lines. It says only which reader is to get the file; th
 """
 
 import re
-import zlib
 from collections.abc import Sequence
 from itertools import islice, pairwise, takewhile
 from pathlib import Path
 
-from rtdd.support.text import GZIP_MARK, opening_as_text
+from rtdd.support.text import opening_as_text, plain_name, read_opening
 
 Lines = Sequence[str]
 
@@ -27,16 +26,7 @@ _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eEdD][-+]?\d+)?", re.ASCII)
 
 def opening_lines(path: Path) -> Lines:
     """The first pages of a text file, in any encoding and gzipped or not. A pipe is not touched, and gives none."""
-    try:
-        if not path.is_file():
-            return []
-        with path.open("rb") as file:
-            start = file.read(_OPENING_BYTES)
-        if start.startswith(GZIP_MARK):
-            start = zlib.decompressobj(31).decompress(start, _OPENING_BYTES)
-    except (OSError, zlib.error):
-        return []
-    return opening_as_text(start).removesuffix("\x1a").split("\n")
+    return opening_as_text(read_opening(path, _OPENING_BYTES)).removesuffix("\x1a").split("\n")
 
 
 def words_of(line: str) -> list[str]:
@@ -68,16 +58,12 @@ def _filled(lines: Lines, count: int) -> list[str]:
 
 def _header_columns(line: str) -> list[int]:
     """Where the names of depth, Vp and Vs stand in the line, split in the way that finds the most of them."""
-
-    def plain(name: str) -> str:
-        return re.sub(r"[\W_]+", "", name).lower()
-
     if not re.search("(?i)v[\\W_]*[ps]", line):
         return []
     found: list[list[int]] = []
     for delimiter in (",", ";", "\t", "|", None):
-        cells = [plain(cell) for cell in line.lstrip("#%").split(delimiter)]
-        names = ([plain(name) for name in (own, *others)] for own, others in COLUMN_ALIASES.items())
+        cells = [plain_name(cell) for cell in line.lstrip("#%").split(delimiter)]
+        names = ([plain_name(name) for name in (own, *others)] for own, others in COLUMN_ALIASES.items())
         found.append([cells.index(hits[0]) for each in names if (hits := [name for name in each if name in cells])])
     return max(found, key=len)
 

@@ -4,6 +4,7 @@ import codecs
 import gzip
 import io
 import logging
+import re
 import zlib
 from contextlib import suppress
 from pathlib import Path
@@ -36,14 +37,14 @@ def read_utf8(path: Path, long_lines: bool = False) -> bytes:
     return as_utf8(_read_bytes(path), path, long_lines)
 
 
-def read_opening(path: Path) -> bytes:
+def read_opening(path: Path, size: int = OPENING_BYTES) -> bytes:
     """The first bytes of a file, unzipped if need be. One that cannot be read gives none; a pipe is not touched."""
     try:
         if not path.is_file():
             return b""
         with path.open("rb") as file:
-            start = file.read(OPENING_BYTES)
-        return zlib.decompressobj(31).decompress(start, OPENING_BYTES) if start.startswith(GZIP_MARK) else start
+            start = file.read(size)
+        return zlib.decompressobj(31).decompress(start, size) if start.startswith(GZIP_MARK) else start
     except (OSError, zlib.error):
         return b""
 
@@ -134,6 +135,11 @@ def _fall_back(error: UnicodeError) -> tuple[str, int]:
 WINDOWS_FALLBACK = "rtdd.windows"
 """A codec's way with errors that reads stray bytes as Windows-1252, for text that is decoded as it streams."""
 codecs.register_error(WINDOWS_FALLBACK, _fall_back)
+
+
+def plain_name(name: str) -> str:
+    """A column's name as it is compared: without case, blanks or punctuation."""
+    return re.sub(r"[\W_]+", "", name).lower()
 
 
 def is_xml(path: Path) -> bool:

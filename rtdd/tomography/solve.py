@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from rtdd.catalog.tables import Stations
 from rtdd.inversion.weighting.adaptive.starts import Scales, Starts
+from rtdd.support import parallel
 from rtdd.support.arrays import Floats
 from rtdd.support.progress import Progress
 from rtdd.tomography import constants, mesh, start
@@ -54,7 +54,7 @@ def solve_model(
     listed[problem.starts.placeholder, 2] = np.nan
     inversion = JointInversion(Layout(subset), frame.project(problem.stations.place), listed, scales)
     # One thread of linear algebra gives the same bits on any number of cores, and leaves them to the kernels.
-    with threadpool_limits(1):
+    with parallel.serial_linear_algebra:
         stage, estimate, trials, doubt_km = choose_model(inversion, _first_estimate(problem, inversion), wishes, tried)
         if stage == START and problem.given is not None:
             return None

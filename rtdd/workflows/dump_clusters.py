@@ -22,12 +22,8 @@ log = logging.getLogger(__name__)
 
 def dump_clusters(job: Job, options: Options) -> str:
     """Write a pair file for each cluster, which `--clusters` takes back. Returns the closing summary."""
-    files, folder, settings, profile = (
-        sources.catalog_files(job.source, job.stores),
-        job.folder,
-        job.settings,
-        job.settings.profile,
-    )
+    folder, settings, profile = job.folder, job.settings, job.settings.profile
+    files = sources.catalog_files(job.source, job.stores)
     check_output(folder, [], [])
     stores = replace(job.stores, picks_optional=options.differential_times is not None)
     catalog = sources.read_catalog(files, stores, options.progress)

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from obspy.geodetics import gps2dist_azimuth
 
 import rtdd
-from rtdd.workflows.results.tables import widest_gaps_deg
+from rtdd.geometry import widest_gaps_deg
 from tests.correlation.helpers import record, small_scene, travel_s
 from tests.scenes import MODEL, PAIRS, PLACE, SPEED, apart_m, cartesian, later, make_scene
 

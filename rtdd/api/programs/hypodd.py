@@ -21,6 +21,7 @@ from rtdd.support.text import read_utf8
 from rtdd.traveltime.homogeneous import Homogeneous
 from rtdd.traveltime.layered import Layered
 from rtdd.workflows.hypodd import run
+from rtdd.workflows.inputs.model_kinds import as_layers
 
 _SET = "NITER WTCCP WTCCS WRCC WDCC WTCTP WTCTS WRCT WDCT DAMP"
 _OFF = -999
@@ -154,8 +155,6 @@ def _control_text(
 
 def _layers(given: "ModelSource") -> LayerTable:
     model, kind = load_model(given)
-    if isinstance(model, Homogeneous):
-        return LayerTable(np.zeros(1), np.array([model.vp_km_s]), np.array([model.vs_km_s]))
-    if isinstance(model, Layered):
-        return LayerTable(model.top_km, model.vp_km_s, model.vs_km_s).from_sea_level()
+    if isinstance(model, Homogeneous | Layered) and (layers := as_layers.layers_of(model)):
+        return layers.from_sea_level()
     raise InputError(f"velocity_model: found a {kind} model, expected (vp, vs) or layers of constant velocity")

@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 
-from rtdd.catalog import assembly
 from rtdd.catalog.columns import Labels
 from rtdd.catalog.differential_times import DifferentialTimes
 from rtdd.catalog.tables import Catalog, Picks, Supplied
@@ -18,7 +17,7 @@ from rtdd.formats.hypodd import dtimes
 from rtdd.formats.hypodd.maps import Maps
 from rtdd.formats.locators.growclust import GrowClustEvents
 from rtdd.formats.readers import Companions, InputFile, PickReader
-from rtdd.formats.readings import names_of, uncertainty_of_weight
+from rtdd.formats.readings import names_of, uncertainty_of_weight, with_inventory
 from rtdd.support.arrays import as_index
 from rtdd.support.errors import InputError, counted
 
@@ -34,9 +33,8 @@ def _read(files: Sequence[InputFile], companions: Companions) -> Catalog:
     dt_ct, dt_cc = (
         [file.path for file in files if kind_of(file) is kind] for kind in (Kind.CATALOG_TIMES, Kind.CORRELATION_TIMES)
     )
-    events, stations, bare_labels = companions.events, companions.stations, companions.bare_labels
-    if companions.inventory is not None:
-        stations = assembly.first_listed([stations, companions.inventory.latest()])
+    events, bare_labels = companions.events, companions.bare_labels
+    stations = with_inventory(companions.stations, companions)
     if len(control := [file for file in files if kind_of(file) in CONTROLS]) > 1:
         raise InputError(f"found several control files: {names_of(control)}; expected one")
     if control:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from rtdd.formats import registry
+from rtdd.formats import folders, registry
 from rtdd.formats.differences import controls
 from rtdd.formats.differences.kinds import CONTROLS, Kind, kind_of
 from rtdd.formats.readers import EventReader, InputFile, PickReader, Reader, StationReader
@@ -19,7 +19,6 @@ _MOST_FILES = 2000
 """In a folder with more, only those with likely names are opened."""
 _LIKELY = re.compile(r"(?i)dt|xcor|ev|sta|stlist|pha|\.inp")
 _LEFT_BY_RTDD = re.compile(r"(reloc-|xcorr|multievent_).*|start-event\.csv|not-relocated\.csv")
-_BULLETIN = re.compile(r"<(\w+:)?(quakeml|EventParameters)\b")
 _RESULT_WORDS = 18
 """The programs' lists of located events have at least so many columns, and those of their inputs fewer."""
 _STATION_RESULT_WORDS = 11
@@ -98,7 +97,7 @@ def _is_station_result(file: InputFile) -> bool:
 
 def _has_picks(file: InputFile, reader: Reader | None) -> bool:
     if not isinstance(reader, PickReader):
-        return bool(_BULLETIN.search(file.head))
+        return bool(folders.EVENT_XML.search(file.head))
     only_headers = file.lines and not file.uncommented
     return reader.kind_of(file) != "events" and not only_headers
 

@@ -43,11 +43,6 @@ def hemisphere_letters(degrees: Floats, letters: str) -> Labels:
     return Labels(as_index(degrees < 0), letters)
 
 
-def signed_longitude(degrees: Floats) -> Floats:
-    """Longitudes from -180 to 180."""
-    return np.where(degrees > 180, degrees - 360, degrees)
-
-
 def listed_stations(lines: FixedLines, labels: Labels, place: tuple[Floats, Floats, Floats]) -> Stations:
     """The stations of a file's lines, from their latitudes, longitudes and elevations in m.
 

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from rtdd import geometry
 from rtdd.catalog.columns import Labels, Times
 from rtdd.catalog.tables import Catalog, Events
 from rtdd.formats.hypodd import maps
@@ -64,7 +65,7 @@ def _text(catalog: Catalog, ids: Labels, labels: Labels) -> Array:
         (origin, (nordic.SECOND, *nordic.PLACE), np.floor(second * 10 + 1e-6) / 10, "1"),
         (precise, (nordic.PRECISE_SECOND, *nordic.PRECISE_PLACE), second, "H"),
     ):
-        values = (*calendar, seconds, latitude, coded.signed_longitude(longitude), depth_km)
+        values = (*calendar, seconds, latitude, geometry.wrap_longitude(longitude), depth_km)
         for span, column in zip((*nordic.CALENDAR, *spans), values, strict=True):
             cards.put_numbers(span, column, 2 if span in nordic.CALENDAR[3:] else 1)
         cards.put_text(nordic.WIDTH, kind)

@@ -5,6 +5,7 @@ import re
 
 import numpy as np
 
+from rtdd import geometry
 from rtdd.catalog.columns import Labels
 from rtdd.catalog.tables import Stations
 from rtdd.formats.locators import coded
@@ -95,7 +96,7 @@ def text(stations: Stations, labels: Labels, layers: LayerTable, trial_depth_km:
     """The whole file, with places to a thousandth of a minute and depths from sea level."""
     cards = Cards(len(stations), _ELEVATION.last)
     cards.put_text(2, labels.renamed(name.ljust(4).rjust(5) for name in labels.names))
-    angles = stations.latitude, coded.signed_longitude(stations.longitude)
+    angles = stations.latitude, geometry.wrap_longitude(stations.longitude)
     for (degrees, minutes, letters), angle in zip(_ANGLES, angles, strict=True):
         whole, thousandths = np.divmod(np.rint(np.abs(angle) * 60_000), 60_000)
         cards.put_numbers(degrees, whole)

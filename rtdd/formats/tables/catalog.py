@@ -16,10 +16,10 @@ from rtdd.formats.tables import events as event_tables
 from rtdd.formats.tables import layouts, picks, stations
 from rtdd.formats.tables.events import EventTable
 from rtdd.formats.tables.layouts import ASSIGNMENTS, EVENTS, LOCAL_EVENTS, LOCAL_STATIONS, LOOSE_PICKS, PICKS
-from rtdd.formats.text.render import plain_name
 from rtdd.formats.text.sheet import Layout, Sheet
 from rtdd.support.arrays import Floats
 from rtdd.support.errors import InputError
+from rtdd.support.text import plain_name
 
 log = logging.getLogger(__name__)
 

@@ -12,10 +12,10 @@ from rtdd.formats.readers import InputFile
 from rtdd.formats.scrtdd import triplet
 from rtdd.formats.tables import layouts, values
 from rtdd.formats.text.numbers import Quantity, read_numbers
-from rtdd.formats.text.render import plain_name
 from rtdd.formats.text.sheet import Layout
 from rtdd.support.arrays import Floats
 from rtdd.support.errors import InputError, shown
+from rtdd.support.text import plain_name
 
 log = logging.getLogger(__name__)
 
@@ -42,10 +42,8 @@ def read(file: InputFile, layout: Layout) -> EventTable:
     quantities |= triplet.COORDINATES if sheet.has("latitude") else {}
     if mapped := sheet.has("x") and sheet.has("y"):
         quantities |= dict.fromkeys("xy", Quantity("km", optional=True) if sheet.has("latitude") else values.KILOMETRES)
-    infinite = cells.labels["magnitude"].names
-    cells.labels["magnitude"] = cells.labels["magnitude"].renamed(
-        "" if "inf" in text.lower() else text for text in infinite
-    )
+    typed = cells.labels["magnitude"]
+    cells.labels["magnitude"] = typed.renamed("" if "inf" in text.lower() else text for text in typed.names)
     numbers, unknown = read_numbers(cells, quantities), np.full(len(cells), np.nan)
     longitude = geometry.wrap_longitude(numbers.get("longitude", unknown))
     place = np.column_stack([numbers.get("latitude", unknown), longitude, numbers["depth"] / (1000 if in_m else 1)])

@@ -8,10 +8,9 @@ from functools import cache
 
 from rtdd.formats.column_names import ColumnNames
 from rtdd.formats.readers import InputFile
-from rtdd.formats.text.render import plain_name
 from rtdd.formats.text.sheet import Layout, Sheet
 from rtdd.support.errors import InputError
-from rtdd.support.text import is_parquet
+from rtdd.support.text import is_parquet, plain_name
 
 TIME_PARTS = tuple(f"isotime{number}" for number in range(2, 7))
 """The further columns of a time that is spread over two or six."""

@@ -15,11 +15,10 @@ from rtdd.formats.readers import InputFile, StationReader
 from rtdd.formats.scrtdd import triplet
 from rtdd.formats.tables import layouts, values
 from rtdd.formats.text.numbers import Quantity, read_numbers
-from rtdd.formats.text.render import plain_name
 from rtdd.formats.text.sheet import Cells, Sheet
 from rtdd.support.arrays import Floats
 from rtdd.support.errors import InputError
-from rtdd.support.text import read_utf8
+from rtdd.support.text import plain_name, read_utf8
 
 _ELEVATION_KM = Quantity("km above sea level, from -20 to 20", -20, 20)
 _JSON_KEYS = {"elevation": ("elevation_m", "elevation(m)", "elevation"), "x": ("x(km)", "x_km"), "y": ("y(km)", "y_km")}

@@ -12,10 +12,10 @@ from rtdd.formats.readings import codes_of_ids
 from rtdd.formats.scrtdd import triplet
 from rtdd.formats.tables.layouts import TIME_PARTS
 from rtdd.formats.text.numbers import Quantity, read_numbers, read_packed_numbers
-from rtdd.formats.text.render import plain_name
 from rtdd.formats.text.sheet import Cells, Packed, Sheet
 from rtdd.formats.text.timestamps import EXPECTED, read_times
 from rtdd.support.errors import InputError
+from rtdd.support.text import plain_name
 
 KILOMETRES = Quantity("km", -20_000, 20_000, hint="are they metres?")
 

@@ -19,6 +19,7 @@ from rtdd.catalog.extras import Extras
 from rtdd.support import parallel
 from rtdd.support.arrays import Array, Floats, Index, Ints, Mask, as_index
 from rtdd.support.jit import inlined, kernel, signed, unsigned
+from rtdd.support.text import plain_name
 
 _BLOCK_BYTES = 1 << 21
 _LARGEST_SCALED = 1e18
@@ -89,11 +90,6 @@ def with_extras(columns: "Columns", extras: Extras) -> "dict[str, Column]":
             name = f"input_{name}"
         joined[name] = Texts(extras, own)
     return joined
-
-
-def plain_name(name: str) -> str:
-    """A column's name as it is compared: without case, blanks or punctuation."""
-    return re.sub(r"[\W_]+", "", name).lower()
 
 
 Column = Numbers | Labels | Times | Texts

@@ -16,11 +16,10 @@ import pyarrow.csv
 
 from rtdd.catalog.columns import Labels
 from rtdd.catalog.extras import Extras
-from rtdd.formats.text.render import plain_name
 from rtdd.support import parallel
 from rtdd.support.arrays import Array, Ints, as_index
 from rtdd.support.errors import InputError, counted, shown
-from rtdd.support.text import LONGEST_LINE_BYTES, is_parquet, read_utf8
+from rtdd.support.text import LONGEST_LINE_BYTES, is_parquet, plain_name, read_utf8
 
 log = logging.getLogger(__name__)
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from rtdd import geometry
 from rtdd.catalog.columns import Labels, Times
 from rtdd.catalog.tables import Catalog, Picks
 from rtdd.formats.hypodd import maps
@@ -65,7 +66,7 @@ def _events(catalog: Catalog, names: ShortNames) -> Array:
     for span, values in zip(cnv.CALENDAR[:-1], (year % 100, month, day, hour, minute), strict=True):
         origins.put_numbers(span, values, 2)
     origins.put_numbers(cnv.CALENDAR[-1], second)
-    latitude, longitude = events.place[:, 0], coded.signed_longitude(events.place[:, 1])
+    latitude, longitude = events.place[:, 0], geometry.wrap_longitude(events.place[:, 1])
     for span, degrees, letters in ((cnv.LATITUDE, latitude, "NS"), (cnv.LONGITUDE, longitude, "EW")):
         origins.put_numbers(span, np.abs(degrees))
         origins.put_text(span.last + 1, coded.hemisphere_letters(degrees, letters))

@@ -5,6 +5,7 @@ import re
 
 import numpy as np
 
+from rtdd import geometry
 from rtdd.catalog.columns import Labels
 from rtdd.catalog.tables import Stations
 from rtdd.formats.locators import coded
@@ -75,7 +76,7 @@ def text(stations: Stations, labels: Labels, reference: int) -> str:
     cards.put_text(label.first, labels)
     for span, side, degrees, letters in (
         (latitude, north, stations.latitude, "NS"),
-        (longitude, east, coded.signed_longitude(stations.longitude), "EW"),
+        (longitude, east, geometry.wrap_longitude(stations.longitude), "EW"),
     ):
         cards.put_numbers(span, np.abs(degrees))
         cards.put_text(side.first, coded.hemisphere_letters(degrees, letters))

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -64,11 +65,15 @@ class TauP:
         result = self._tabulated_times(sources, receivers, rays)
         if self.continued is not None and (beneath := sources[:, 2] > bottom_km).any():
             rows = np.flatnonzero(beneath[rays.source])
-            deeper = TauP(tables_of(self.continued), self.moho_km, self.phases)
-            found = deeper.times(sources, receivers, Rays(*(column[rows] for column in rays)))
+            found = self._deeper.times(sources, receivers, Rays(*(column[rows] for column in rays)))
             for column, values in zip(result, found, strict=True):
                 column[rows] = values
         return result
+
+    @cached_property
+    def _deeper(self) -> "TauP":
+        assert self.continued is not None
+        return TauP(tables_of(self.continued), self.moho_km, self.phases)
 
     def _tabulated_times(self, sources: Floats, receivers: Floats, rays: Rays) -> TravelTimes:
         result = TravelTimes.empty(len(rays.source))

@@ -117,7 +117,10 @@ def select(
     tests = {f"MINDS = {nearest_km:g}": range_km >= nearest_km, f"MAXDS = {farthest_km:g}": range_km <= farthest_km}
     counts = (range_km >= nearest_km) & (range_km <= farthest_km) & (times.weight > 0)
     narrow = np.ones(len(times), bool)
-    narrow[counts] = _gaps_deg(times.pair_keys()[counts], np.rint(azimuth[counts])) <= chosen.largest_gap_deg
+    pairs, pair = np.unique(times.pair_keys()[counts], return_inverse=True)
+    narrow[counts] = (
+        geometry.widest_gaps_deg(pair, np.rint(azimuth[counts]), len(pairs))[pair] <= chosen.largest_gap_deg
+    )
     return _passing(times, tests | {f"MAXGAP = {chosen.largest_gap_deg:g}": narrow}, removed)
 
 
@@ -180,17 +183,6 @@ def _passing(times: DifferentialTimes, tests: dict[str, Mask], removed: Counter[
         removed[cause] += int((kept & ~passes).sum())
         kept &= passes
     return times if kept.all() else times[kept]
-
-
-def _gaps_deg(pair: Ints, azimuth: Floats) -> Floats:
-    """For each row, the widest gap among the azimuths of its pair."""
-    if not len(order := np.lexsort((azimuth, pair))):
-        return azimuth
-    heads, ordered = np.flatnonzero(differs_from_previous(pair[order])), azimuth[order]
-    sizes, gaps = np.diff(heads, append=len(order)), np.diff(ordered, prepend=0)
-    gaps[heads] = ordered[heads] + 360 - ordered[heads + sizes - 1]
-    gaps[order] = np.repeat(np.maximum.reduceat(gaps, heads), sizes)
-    return gaps
 
 
 def _compare_signs(correlations: DifferentialTimes, picks: DifferentialTimes, station_count: int) -> None:

@@ -7,7 +7,7 @@ from rtdd.catalog.columns import Labels
 from rtdd.catalog.links import Measures
 from rtdd.formats.scrtdd.pairs import PairRows
 from rtdd.formats.text.render import Column, Flags, Numbers
-from rtdd.support.arrays import Array, Floats, as_index, differs_from_previous, positions_in, run_numbers
+from rtdd.support.arrays import Floats, as_index, positions_in, run_numbers
 from rtdd.workflows.results.relocation import Inversion, Relocation
 
 SHIFTS = ("shiftEast", "shiftNorth", "shiftDepth", "shiftTime")
@@ -38,20 +38,7 @@ def _azimuthal_gaps_deg(relocation: Relocation) -> Floats:
         row, station = as_index(run.system.events[arrivals.event[used]]), arrivals.station[used]
     event = positions_in(relocation.rows, len(catalog.events))[row]
     east, north, _ = geometry.offsets_km(relocation.moved.events.place[event], catalog.stations.place[station]).T
-    return widest_gaps_deg(event, np.degrees(np.arctan2(east, north)), len(relocation.rows))
-
-
-def widest_gaps_deg(event: Array, azimuth_deg: Floats, count: int) -> Floats:
-    """For each of `count` events, the widest angle between its azimuths. It is 360° if it has fewer than two."""
-    gaps_deg = np.full(count, 360.0)
-    if len(event):
-        order = np.lexsort((azimuth_deg % 360, event))
-        event, around_deg = event[order], azimuth_deg[order] % 360
-        first = np.flatnonzero(differs_from_previous(event))
-        next_deg = np.roll(around_deg, -1)
-        next_deg[np.append(first[1:], len(event)) - 1] = around_deg[first] + 360
-        gaps_deg[event[first]] = np.maximum.reduceat(next_deg - around_deg, first)
-    return gaps_deg
+    return geometry.widest_gaps_deg(event, np.degrees(np.arctan2(east, north)), len(relocation.rows))
 
 
 def _rows(relocation: Relocation, run: Inversion) -> PairRows:

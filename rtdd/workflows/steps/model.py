@@ -8,7 +8,6 @@ import numpy as np
 from rtdd.catalog.columns import Labels
 from rtdd.inversion.preparation.locate_first import Network, locate_in_trusted_model
 from rtdd.profile.settings import AUTO, ModelSolving
-from rtdd.support import parallel
 from rtdd.support.arrays import Mask
 from rtdd.support.errors import InputError, counted, shown
 from rtdd.tomography import constants, stages
@@ -55,8 +54,7 @@ def in_solved_model(equations: Equations) -> Equations:
 
     log.info("Solving for the velocity model on %s", counted(len(problem.subset.events), "event"))
     progress("Solving the model", 0, _MOST_TRIALS + 1)
-    with parallel.serial_linear_algebra:
-        result = solve_model(problem, wishes, settings.checkerboard, tried, progress)
+    result = solve_model(problem, wishes, settings.checkerboard, tried, progress)
     progress("Solving the model", 1, 1)
     if result is None:
         log.warning("No solved model predicts the held-out picks better than the given one, so that is kept")
