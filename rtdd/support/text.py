@@ -52,8 +52,10 @@ def read_opening(path: Path, size: int = OPENING_BYTES) -> bytes:
 def opening_as_text(start: bytes) -> str:
     """The first bytes of a file as `read_utf8` would give them, or nothing if they are not text."""
     encoding = wide_encoding(start)
+    if start[:4] in _NOT_TEXT or (not encoding and b"\0" in start):
+        return ""
     decoded = start.decode(encoding, "ignore") if encoding else start.decode(errors=WINDOWS_FALLBACK)
-    if "\0" in decoded or start[:4] in _NOT_TEXT:
+    if "\0" in decoded:
         return ""
     return decoded.replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
@@ -121,10 +123,12 @@ def _to_utf8(data: bytes, path: Path | str) -> bytes:
     return data
 
 
+# Five bytes have no meaning in that code page; they keep their Latin-1 one, so distinct codes stay distinct.
+_WINDOWS_LETTERS = "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256))
+
+
 def _from_windows(data: bytes) -> str:
-    # Five bytes have no meaning in that code page; they keep their Latin-1 one, so distinct codes stay distinct.
-    table = "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256))
-    return data.decode("latin-1").translate(table)
+    return data.decode("latin-1").translate(_WINDOWS_LETTERS)
 
 
 def _fall_back(error: UnicodeError) -> tuple[str, int]:

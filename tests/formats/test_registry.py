@@ -12,6 +12,7 @@ from rtdd.cli.flags.commands import convert_parser
 from rtdd.formats import registry
 from rtdd.formats.registry import Format
 from rtdd.profile import loader
+from rtdd.support import text
 from rtdd.support.progress import silent
 from rtdd.workflows.convert import convert
 from rtdd.workflows.inputs.sources import extra_sources_of
@@ -98,3 +99,9 @@ def test_a_format_is_imported_only_when_it_is_reached(folder):
     loaded = modules_after("registry.read(registry.find_in(pathlib.Path('in')))")
     assert "rtdd.formats.tables.catalog" in loaded
     assert not loaded & {"rtdd.formats.hypodd.phases", "lxml", "pyarrow.compute", "pandas"}
+
+
+def test_a_binary_file_is_not_decoded_byte_by_byte(monkeypatch):
+    """That would cost a folder of SAC files more than reading it."""
+    monkeypatch.delattr(text, "_from_windows")
+    assert text.opening_as_text(bytes(range(256)) * 40) == ""
