@@ -43,7 +43,8 @@ def read(files: Sequence[InputFile], companions: Companions) -> Catalog:
     _refuse_unused_names([*files, *companions.station_files])
     if _is_triplet(event_files, pick_files, files, companions):
         sheets = (layouts.sheet_of(file, triplet.EVENT, triplet.PHASE) for file in (*event_files, *pick_files))
-        return triplet.catalog_of(companions.stations, companions.picks_optional, *sheets)
+        sites = stations.read(companions.station_files[0], whole_codes=True)
+        return triplet.catalog_of(sites, companions.picks_optional, *sheets)
     if programs := sorted(set(map(layouts.program_of, files)) - {"", "rtdd"}):
         log.info("The tables have the columns of %s", " and ".join(programs))
 

@@ -24,14 +24,16 @@ _ELEVATION_KM = Quantity("km above sea level, from -20 to 20", -20, 20)
 _JSON_KEYS = {"elevation": ("elevation_m", "elevation(m)", "elevation"), "x": ("x(km)", "x_km"), "y": ("y(km)", "y_km")}
 
 
-def read(file: InputFile) -> Stations:
-    """The stations of a table that has latitudes, each once."""
+def read(file: InputFile, whole_codes: bool = False) -> Stations:
+    """The stations of a table that has latitudes, each once. With `whole_codes`, `NET.STA` is one station code."""
     sheet, cells = _cells(file)
     name = sheet.name_of("elevation")
     in_km = plain_name(name) in map(plain_name, ["elevation km", *file.columns.under("elevation_km")])
     quantities = triplet.COORDINATES | {"elevation": _ELEVATION_KM if in_km else triplet.ELEVATION}
     latitude, longitude, elevation = read_numbers(cells, quantities).values()
-    return _distinct(sheet, cells, np.column_stack([latitude, longitude]), elevation * (1000 if in_km else 1))
+    return _distinct(
+        sheet, cells, np.column_stack([latitude, longitude]), elevation * (1000 if in_km else 1), whole_codes
+    )
 
 
 def read_local(file: InputFile, to_degrees: Callable[[Floats], Floats]) -> Stations:
@@ -66,8 +68,9 @@ def _cells(file: InputFile) -> tuple[Sheet, Cells]:
     return sheet, triplet.with_rows(sheet)
 
 
-def _distinct(sheet: Sheet, cells: Cells, degrees: Floats, elevation_m: Floats) -> Stations:
+def _distinct(sheet: Sheet, cells: Cells, degrees: Floats, elevation_m: Floats, whole_codes: bool = False) -> Stations:
     codes, channel = values.codes_of(sheet, cells)
+    codes = triplet.read_station_codes(cells) if whole_codes else codes
     stations = Stations(codes, degrees[:, 0].copy(), geometry.wrap_longitude(degrees[:, 1]), elevation_m)
     # The instruments of one site often have ids of their own, and were surveyed apart.
     return (

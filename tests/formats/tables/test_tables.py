@@ -266,3 +266,10 @@ def test_a_bad_cell_gets_its_file_and_line(scene, relocate):
     events, picks, stations = as_gamma(scene)
     picks.loc[5, "phase_time"] = "noon"
     relocate(save([events, picks, stations])).refused("b.csv, line 7", "phase_time", "noon")
+
+
+def test_a_dot_in_the_station_codes_of_scrtdds_tables_is_kept():
+    scene = make_scene(4)
+    for table in (scene.picks, scene.stations):
+        table["networkCode"], table["stationCode"] = "", "XX." + table.stationCode
+    assert rtdd.read_catalog(scene.tables).picks.stationCode.tolist() == scene.picks.stationCode.tolist()
