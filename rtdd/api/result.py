@@ -164,6 +164,12 @@ class Result:
         return table
 
     @property
+    def correlation_summary(self) -> pd.DataFrame | None:
+        """A row for each station and wave, as in `xcorr-summary.csv`, or None for a run without correlation."""
+        done = self._relocation.correlated
+        return None if done is None else dataframes.to_frame(done.by_sensor)
+
+    @property
     def covariances(self) -> Floats | None:
         """A 4×4 covariance matrix for each row of `events`, or None if the run estimated none.
 

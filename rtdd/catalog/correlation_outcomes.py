@@ -19,16 +19,23 @@ class Outcome(IntEnum):
     EDGE = 2
     AMBIGUOUS = 3
     REVERSED = 4
-    REJECTED_EARLIER = 5
-    NO_WAVEFORM = 6
-    GAP = 7
-    FLAT = 8
-    NO_ORIENTATION = 9
-    RATE_TOO_LOW = 10
-    RATES_DIFFER = 11
-    CHANNELS_DIFFER = 12
-    NO_SOURCE = 13
-    TOO_FAR = 14
+    UNCLOSED = 5
+    ODD_STATION = 6
+    OVERLAPPED = 7
+    REJECTED_EARLIER = 8
+    NO_WAVEFORM = 9
+    REFUSED = 10
+    GAP = 11
+    CLIPPED = 12
+    GLITCH = 13
+    FLAT = 14
+    NO_ORIENTATION = 15
+    RATE_TOO_LOW = 16
+    RATES_DIFFER = 17
+    CHANNELS_DIFFER = 18
+    SEVERAL_NETWORKS = 19
+    NO_SOURCE = 20
+    TOO_FAR = 21
 
 
 REASONS = {
@@ -36,14 +43,21 @@ REASONS = {
     Outcome.EDGE: "the peak is at the edge of the search (maxDelay)",
     Outcome.AMBIGUOUS: "another peak fits almost as well (minPeakRatio)",
     Outcome.REVERSED: "the polarity is reversed (allowReversed)",
+    Outcome.UNCLOSED: "the lags around triangles of events do not sum to zero (checkLags)",
+    Outcome.ODD_STATION: "the lag disagrees with those at the pair's other stations (checkLags)",
+    Outcome.OVERLAPPED: "another event's arrival lies within the search (checkLags)",
     Outcome.REJECTED_EARLIER: "rejected by the run that wrote the correlation file",
     Outcome.NO_WAVEFORM: "no waveform",
+    Outcome.REFUSED: "the service refuses or fails for the station",
     Outcome.GAP: "the window holds a gap, or the trace is too short",
+    Outcome.CLIPPED: "the window is clipped",
+    Outcome.GLITCH: "the window holds a glitch",
     Outcome.FLAT: "the trace is flat",
     Outcome.NO_ORIENTATION: "the channels' orientation is unknown (--inventory-db)",
     Outcome.RATE_TOO_LOW: "the filter's corner is above the Nyquist frequency (filterString)",
     Outcome.RATES_DIFFER: "the sampling rates differ (resampling)",
-    Outcome.CHANNELS_DIFFER: "the picks are of different instruments",
+    Outcome.CHANNELS_DIFFER: "no instrument recorded both events",
+    Outcome.SEVERAL_NETWORKS: "several networks have the station's code (--channel-map)",
     Outcome.NO_SOURCE: "not in the correlation file, and no waveforms were given (-I)",
     Outcome.TOO_FAR: "beyond the limits of distance (maxInterEventDistance, minStationDistance, maxStationDistance)",
 }

@@ -16,6 +16,8 @@ def execute(options: argparse.Namespace, console: Console) -> None:
     settings = chosen_settings(options)
     with threads(options.threads):
         stores = chosen_sources(options, settings)
-        sections = check(options.catalog, stores, settings, options.differential_times, console.progress)
+        sections = check(
+            options.catalog, stores, settings, options.differential_times, console.progress, options.waveforms
+        )
     blocks = ("\n".join([title, *(f"  {one_line(line)}" for line in lines)]) for title, lines in sections)
     console.print("\n\n".join(blocks))

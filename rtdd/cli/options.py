@@ -32,6 +32,8 @@ def chosen_settings(options: argparse.Namespace, profile: str | None = None) -> 
         if not equals:
             raise InputError(f"--set: found {shown(key)}, expected KEY=VALUE")
         overrides.append(loader.override(key, value, "--set"))
+    if getattr(options, "channel_map", None):
+        overrides.append(Assignment("crossCorrelation.channelMap", (options.channel_map,), "--channel-map"))
     for key, value in (("agencyID", options.agency_id), ("author", options.author)):
         overrides += [Assignment(key, (value,), f"--{key}")] if value else []
     return loader.load(profile or options.profile, options.config_file, overrides)

@@ -33,6 +33,11 @@ class Windows(NamedTuple):
     """From the short window's first sample to the pick."""
     rate_hz: Floats
 
+    @property
+    def by_channel(self) -> Singles:
+        """A view of the samples by window, channel and time."""
+        return self.samples[:-PADDING].reshape(len(self.length), self.channels, self.width)
+
 
 class Peaks(NamedTuple):
     """The best match of each short window in a long one."""
@@ -57,7 +62,7 @@ class AcceptanceRules(NamedTuple):
     """Whether a negative coefficient may be accepted."""
 
 
-def normalised(samples: Floats, length: Ints, max_lag: int) -> Singles:
+def normalised(samples: Array, length: Ints, max_lag: Ints | int) -> Singles:
     """Shift and scale long windows so that each short one has mean 0 and norm 1. A flat one becomes zeros.
 
     The axes of `samples` are window, channel and time.

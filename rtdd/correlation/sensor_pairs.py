@@ -1,205 +1,195 @@
-"""All the pairs of one sensor and wave. This is the unit of work: each window is read and filtered once."""
+"""All the pairs of one station and wave. Each window is read and filtered once."""
 
-import logging
-from collections import Counter
-from collections.abc import Iterator
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
-from rtdd.catalog.columns import NANOS, Labels
+from rtdd.catalog.columns import NANOS
 from rtdd.catalog.correlation_outcomes import Lags, Outcome
-from rtdd.catalog.inventory import Inventory
-from rtdd.correlation import pearson
-from rtdd.correlation.dot_products import PADDING
-from rtdd.correlation.pearson import AcceptanceRules, Windows
-from rtdd.correlation.window_plan import WindowPlan, plan_windows, window_settings
-from rtdd.profile.settings import Correlation
-from rtdd.support import memory
-from rtdd.support.arrays import Array, Floats, Index, Ints, Mask
-from rtdd.waveforms import components
-from rtdd.waveforms.components import FilteredWindows, Processing, Spans
-from rtdd.waveforms.traces import ANY, Request, Source, Traces
+from rtdd.correlation import long_windows, pearson
+from rtdd.correlation.pearson import AcceptanceRules
+from rtdd.correlation.sensor_task import SensorTask
+from rtdd.correlation.window_plan import window_settings
+from rtdd.correlation.window_reader import Instrument, WindowReader
+from rtdd.support.arrays import Array, Floats, Ints, Mask, as_index
+from rtdd.support.errors import RtddError
+from rtdd.waveforms.components import letters_of
+from rtdd.waveforms.matching import Codes
+from rtdd.waveforms.traces import Source
 
-log = logging.getLogger(__name__)
+_VISIBLE_SNR = 2.0
+"""Below this, noise alone keeps the coefficient of equal waveforms under about 0.7."""
+_CROWDED = 0.1, 2.0
+"""In units of the largest lag, by which each of two picks may be off."""
 
-_WINDOWS_AT_A_TIME = 1500
-_FEWEST_SAMPLES = 4
 
+class ShownWindows(NamedTuple):
+    """The long windows of one of a task's `shown` groups, on one channel."""
 
-@dataclass(frozen=True)
-class SensorTask:
-    """The picks of one wave at one sensor, and the pairs of them to correlate. It can be sent to another machine."""
-
-    codes: tuple[str, str, str, str]
-    """Network, station, location, and the band and instrument letters. Empty ones are looked for in the data."""
-    wave: int
-    s_minus_p_s: float
-    """The typical S−P time."""
-    time_ns: Ints
-    """Each pick's time since 1970. The columns down to `trusted` have a row for each pick too."""
-    travel_time_s: Floats
-    back_azimuth_deg: Floats
-    """Degrees from north, at the station towards the event."""
-    letter: Labels
-    """The last letter of the pick's channel code, or empty."""
-    trusted: Mask | None
-    """If only one pick of a pair is trusted, only its window is the template. None trusts all alike."""
-    first: Index
-    """For each pair, its first pick."""
-    second: Index
-    settings: Correlation
-    inventory: Inventory | None = None
+    stream: str
+    picks: Ints
+    start_s: Floats
+    """Of each window, from its pick."""
+    rate_hz: float
+    samples: Array
 
 
 @dataclass
 class SensorResult:
-    """What correlating one sensor gave. `lags` has a row for each of the task's pairs."""
+    """What correlating one station and wave gave. `lags` has a row for each of the task's pairs."""
 
     lags: Lags
-    found: Mask
-    """The picks that got a window."""
+    outcome: Array
+    """For each pick, `ACCEPTED` if it got a window, or else the reason."""
+    sensors: list[str] = field(default_factory=list)
+    """Those that pairs were measured on."""
+    period_s: float = 0.0
+    """The dominant period of the first of those."""
+    assumed: dict[str, str] = field(default_factory=dict)
+    """What the matching took for granted, each with the sensors that it concerns."""
     plans: list[str] = field(default_factory=list)
     """For the log: the window and filter of each component that was used."""
-
-
-class WindowReader:
-    """Reads and filters a task's windows. The first data to come settle which sensor is meant, and its plan."""
-
-    def __init__(self, task: SensorTask, source: Source) -> None:
-        self._task, self._source = task, source
-        self.name = ""
-        self.plan = plan_windows(task.settings, task.wave, task.s_minus_p_s, None)
-
-    def read(self, component: str, picks: Ints, outcome: Array) -> Iterator[FilteredWindows]:
-        """The filtered windows of one component, in batches, for picks that are given in order of time.
-
-        `outcome` has a row for each of the task's picks, and gets the reason for each window that cannot be made.
-        """
-        task = self._task
-        for low in range(0, len(picks), _WINDOWS_AT_A_TIME):
-            rows = picks[low : low + _WINDOWS_AT_A_TIME]
-            traces = self._source.fetch(self._request(component, rows))
-            if not self.name and len(traces):
-                self._settle(traces)
-            processing = Processing(self.name, self.plan.steps, self.plan.margin_s, self.plan.rate_hz, task.inventory)
-            outcomes = np.empty(len(rows), np.uint8)
-            made = list(components.process(traces, component, self.spans(rows), processing, outcomes))
-            outcome[rows] = outcomes
-            yield from (filtered._replace(rows=rows[filtered.rows]) for filtered in made)
-
-    def spans(self, rows: Ints) -> Spans:
-        """The time that each of these picks' long windows covers, without the filter's margin."""
-        start_s, end_s = self.plan.windows_s(self._task.travel_time_s[rows])
-        edges = start_s - self.plan.max_delay_s, end_s + self.plan.max_delay_s
-        start_ns, end_ns = (self._task.time_ns[rows] + (edge_s * NANOS).astype(np.int64) for edge_s in edges)
-        return Spans(start_ns, end_ns, self._task.back_azimuth_deg[rows])
-
-    def _request(self, component: str, rows: Ints) -> Request:
-        """What to ask of the source. It is the same before and after settling, because a cache finds spans by it."""
-        network, station, location, band = self._task.codes
-        channels = tuple(f"{band or '??'}{letter}" for letter in components.letters_of(component))
-        spans, margin_ns = self.spans(rows), int(self.plan.margin_s * NANOS)
-        return Request(
-            network or ANY, station, location or ANY, channels, spans.start_ns - margin_ns, spans.end_ns + margin_ns
-        )
-
-    def _settle(self, traces: Traces) -> None:
-        """Choose the sensor: that with the pick's location code, else the fastest of those with plenty of data."""
-        sensor, seconds = (
-            traces.stream.renamed(name[:-1] for name in traces.stream.names),
-            traces.count / traces.rate_hz,
-        )
-        totals = Counter(dict(zip(sensor.names, np.bincount(sensor.codes, seconds, len(sensor.names)), strict=True)))
-
-        def merit(name: str) -> tuple[bool, bool, bool, float]:
-            own = name.split(".")[2] == self._task.codes[2]
-            plenty = totals[name] > 0.7 * max(totals.values())
-            return totals[name] > 0, own, plenty, traces.rate_hz[sensor.isin([name])].max(initial=0)
-
-        self.name = max(sorted(totals), key=merit)
-        own = sensor.isin([self.name])
-        rates, group = np.unique(traces.rate_hz[own], return_inverse=True)
-        common = np.bincount(group, seconds[own]) >= 0.05 * totals[self.name]
-        self.plan = plan_windows(
-            self._task.settings, self._task.wave, self._task.s_minus_p_s, float(rates[common.argmax()])
-        )
+    shown: dict[int, ShownWindows] = field(default_factory=dict)
 
 
 def measure(task: SensorTask, source: Source) -> SensorResult:
-    """Correlate the task's pairs, each on the first component for which both of its picks have a window."""
-    window, sensor = window_settings(task.settings, task.wave), WindowReader(task, source)
-    rules = AcceptanceRules(window.min_coefficient, task.settings.min_peak_ratio, task.settings.allow_reversed)
-    done = SensorResult(Lags.filled(Outcome.NO_WAVEFORM, len(task.first)), np.zeros(len(task.time_ns), bool))
-    for component, among in components_of(task):
-        if not len(pairs := np.flatnonzero(among[task.first] & ~done.lags.measured)):
-            continue
-        wanted = np.zeros(len(task.time_ns), bool)
-        wanted[task.first[pairs]] = wanted[task.second[pairs]] = True
-        outcome, picks = np.full(len(wanted), Outcome.NO_WAVEFORM, np.uint8), np.flatnonzero(wanted)
-        windows = _windows(
-            task, sensor, sensor.read(component, picks[np.argsort(task.time_ns[picks])], outcome), outcome
-        )
-        done.found |= outcome == Outcome.ACCEPTED
-        first, second = task.first[pairs], task.second[pairs]
-        cause = np.maximum(outcome[first], outcome[second])
-        cause[(cause == 0) & ~np.isclose(windows.rate_hz[first], windows.rate_hz[second], 1e-4, 0)] = (
-            Outcome.RATES_DIFFER
-        )
-        unexplained = done.lags.outcome[pairs] == Outcome.NO_WAVEFORM
-        done.lags.outcome[pairs[unexplained]] = cause[unexplained]
-        if (ready := cause == Outcome.ACCEPTED).any():
-            done.lags.put(pairs[ready], pearson.measure(windows, first[ready], second[ready], rules, task.trusted))
-            done.plans.append(f"{sensor.name}{component}: {sensor.plan}")
+    """Correlate each of the task's pairs on the first instrument and component that has sound windows of both picks.
+
+    A pair that is rejected while one of its windows shows only noise gets a try on the next.
+    """
+    reader = WindowReader(task, source)
+    done = SensorResult(Lags.filled(Outcome.NO_WAVEFORM, len(task.first)), reader.outcome)
+    noisy = np.zeros(len(task.first), bool)
+    for number, step in enumerate(reader.steps()):
+        letters: set[str] = set()
+        for component, among in task.components():
+            again = not number and not letters.issuperset(letters_of(component))
+            letters.update(letters_of(component))
+            pairs = np.flatnonzero(among[task.first] & (~done.lags.measured | (noisy & again)))
+            if len(pairs) and _read(reader, task, (step, component), pairs, optional=bool(number and reader.seen)):
+                for instrument in reader.instruments(component):
+                    _measure_on(instrument, component, task, pairs, noisy, done)
+                    pairs = pairs[~done.lags.measured[pairs] | noisy[pairs]]
+        if done.lags.measured.all():
+            break
+    rest = np.flatnonzero(~done.lags.measured & (done.lags.outcome != Outcome.RATES_DIFFER))
+    cause = np.maximum(reader.outcome[task.first[rest]], reader.outcome[task.second[rest]])
+    done.lags.outcome[rest] = np.where(cause == Outcome.ACCEPTED, Outcome.CHANNELS_DIFFER, cause)
     return done
 
 
-def components_of(task: SensorTask) -> Iterator[tuple[str, Mask]]:
-    """The components to try, in order of preference, each with a mask of the picks that it is for."""
-    listed = window_settings(task.settings, task.wave).components
-    for component in listed:
-        yield component, np.ones(len(task.time_ns), bool)
-    for letter in () if listed else task.letter.names:
-        yield letter or "ZH"[task.wave], task.letter.isin([letter])
+def _read(
+    reader: WindowReader, task: SensorTask, what: tuple[Sequence[Codes], str], pairs: Ints, optional: bool
+) -> bool:
+    """The picks that hold their pairs back are read first. Their partners are read only if that gave a window."""
+    first, second = task.first[pairs], task.second[pairs]
+    wanted, lacking = np.zeros((2, len(task.time_ns)), bool)
+    wanted[first] = wanted[second] = True
+    found = reader.outcome == Outcome.ACCEPTED
+    unmatched = found[first] & found[second]
+    lacking[first[unmatched]] = lacking[second[unmatched]] = True
+    try:
+        if not reader.read(*what, lacking | (wanted & ~found)):
+            return False
+        reader.read(*what, wanted)
+    except RtddError:
+        # A source behind an archive is asked here for what the archive lacks, and need not be running.
+        if not optional:
+            raise
+        return False
+    return True
 
 
-def _windows(task: SensorTask, sensor: WindowReader, batches: Iterator[FilteredWindows], outcome: Array) -> Windows:
-    count = len(task.time_ns)
-    length, max_lag, lead_s, rate_hz = (
-        np.zeros(count, np.int64),
-        np.zeros(count, np.int64),
-        np.zeros(count),
-        np.zeros(count),
-    )
-    parts, held = [], 0
-    for filtered in batches:
-        rows = filtered.rows
-        samples, length[rows], max_lag[rows], lead_s[rows] = _long_windows(task, sensor.plan, filtered)
-        rate_hz[rows] = filtered.rate_hz
-        outcome[rows[length[rows] < _FEWEST_SAMPLES]] = Outcome.RATE_TOO_LOW
-        parts.append((rows, samples))
-        held += samples.nbytes
-        memory.require(held, f"correlating {sensor.name}", "shorten the windows, or set waveformFiltering.resampling")
-    channels = max((samples.shape[1] for _, samples in parts), default=1)
-    width = max((samples.shape[2] for _, samples in parts), default=0)
-    flat = np.zeros(count * channels * width + PADDING, np.float32)
-    whole = flat[:-PADDING].reshape(count, channels, width)
-    while parts:
-        rows, samples = parts.pop()
-        whole[rows, :, : samples.shape[2]] = samples
-    return Windows(flat, channels, width, length, max_lag, lead_s, rate_hz)
+def _measure_on(
+    instrument: Instrument, component: str, task: SensorTask, pairs: Ints, noisy: Mask, done: SensorResult
+) -> None:
+    """Measure those of the pairs that the instrument recorded, and mark in `noisy` those that deserve another try."""
+    has_window, rate_hz, lags = instrument.has_window, instrument.windows.rate_hz, done.lags
+    if not has_window.all():
+        pairs = pairs[has_window[task.first[pairs]] & has_window[task.second[pairs]]]
+    if np.ptp(rate_hz[has_window]):
+        alike = np.isclose(rate_hz[task.first[pairs]], rate_hz[task.second[pairs]], 1e-4, 0)
+        lags.outcome[pairs[~alike & ~lags.measured[pairs]]], pairs = Outcome.RATES_DIFFER, pairs[alike]
+    if not len(pairs):
+        return
+    first, second, settings = task.first[pairs], task.second[pairs], task.settings
+    least = window_settings(settings, task.wave).min_coefficient
+    rules = AcceptanceRules(least, settings.min_peak_ratio, settings.allow_reversed)
+    found = _on_channels(instrument, first, second, rules, task.trusted)
+    if settings.check_lags and task.trusted is None:  # a single event may itself be in its reference
+        crowded = _is_crowded(task.time_ns, instrument.plan.max_delay_s)
+        found.outcome[(crowded[first] | crowded[second]) & (found.outcome <= Outcome.WEAK)] = Outcome.OVERLAPPED
+    replaces = ~lags.measured[pairs] | _convinces(found, least)
+    lags.put(pairs[replaces], found[replaces])
+    visible = instrument.snr.max(axis=1) >= _VISIBLE_SNR
+    noisy[pairs] = (lags.outcome[pairs] != Outcome.ACCEPTED) & ~(visible[first] & visible[second])
+    if not replaces.any():
+        return
+    done.sensors += [sensor for sensor in instrument.sensors if sensor not in done.sensors]
+    done.period_s = done.period_s or instrument.period_s
+    done.plans.append(f"{instrument.sensors[0]}{component}: {instrument.plan}")
+    done.assumed = task.wanted.assumed(instrument.sensors) | done.assumed
+    for group, picks in enumerate(task.shown):
+        if group not in done.shown and len(picks := picks[has_window[picks]]) > 1:
+            done.shown[group] = _shown(instrument, component, picks)
 
 
-def _long_windows(task: SensorTask, plan: WindowPlan, filtered: FilteredWindows) -> tuple[Array, Ints, int, Floats]:
-    """Cut the long windows, which all lie within the spans that were checked for gaps.
+def _is_crowded(time_ns: Ints, max_delay_s: float) -> Mask:
+    """Which picks have another event's within reach of the search, which would then give the larger event's lag.
 
-    Returns their samples, the short windows' lengths, the largest lag in samples, and `Windows.lead_s`.
+    Picks that all but coincide are of one earthquake that is listed twice.
     """
-    rate_hz, (start_s, end_s) = filtered.rate_hz, plan.windows_s(task.travel_time_s[filtered.rows])
-    pick_s, max_lag = (task.time_ns[filtered.rows] - filtered.first_ns) / NANOS, int(plan.max_delay_s * rate_hz + 1e-6)
-    begin = np.ceil((pick_s + start_s) * rate_hz).astype(np.int64)
-    length = np.floor((end_s - start_s) * rate_hz + 1e-6).astype(np.int64)
-    index = np.arange(length.max(initial=0) + 2 * max_lag)
-    taken = np.clip(begin[:, None] - max_lag + index, 0, filtered.samples.shape[2] - 1)
-    samples = np.take_along_axis(filtered.samples, taken[:, None], axis=2)
-    return pearson.normalised(samples, length, max_lag), length, max_lag, pick_s - begin / rate_hz
+    order, crowded = np.argsort(time_ns), np.zeros(len(time_ns), bool)
+    apart = np.diff(time_ns[order]) / NANOS
+    close = (apart > _CROWDED[0] * max_delay_s) & (apart < _CROWDED[1] * max_delay_s)
+    crowded[order[:-1][close]] = crowded[order[1:][close]] = True
+    return crowded
+
+
+def _convinces(lags: Lags, least: float) -> Mask:
+    """Whether a second try may replace a rejection. It has its own chance to fit by accident, and often half the data.
+
+    So its coefficient must be as significant in half as many samples: Fisher's z must be √2 times that of `least`.
+    """
+    higher = math.tanh(math.sqrt(2) * math.atanh(min(least, 1 - 1e-9)))
+    return (lags.outcome == Outcome.ACCEPTED) & (np.abs(lags.coefficient) >= higher)
+
+
+def _on_channels(
+    instrument: Instrument, first: Array, second: Array, rules: AcceptanceRules, trusted: Mask | None
+) -> Lags:
+    """Two channels are correlated together. Where that fails, each is tried alone, lest a bad one spoil a good one."""
+    windows, snr = instrument.windows, instrument.snr
+    lags = pearson.measure(windows, first, second, rules, trusted)
+    if windows.channels == 1:
+        return lags
+    sound = snr > 0
+    complete = snr.min(axis=1) > 0
+    whole = complete[first] & complete[second]
+    failed = np.flatnonzero(~whole | (lags.outcome != Outcome.ACCEPTED))
+    lags.put(np.flatnonzero(~whole), Lags.filled(Outcome.CHANNELS_DIFFER, int((~whole).sum())))
+    for channel in range(windows.channels):
+        if len(rows := failed[sound[first[failed], channel] & sound[second[failed], channel]]):
+            picks, ends = np.unique(np.append(first[rows], second[rows]), return_inverse=True)
+            alone, own = long_windows.one_channel(windows, channel, picks), None if trusted is None else trusted[picks]
+            found = pearson.measure(alone, as_index(ends[: len(rows)]), as_index(ends[len(rows) :]), rules, own)
+            beaten = (lags.outcome[rows] == Outcome.ACCEPTED) & (
+                np.abs(lags.coefficient[rows]) > np.abs(found.coefficient)
+            )
+            replaces = ~whole[rows] | (_convinces(found, rules.min_coefficient) & ~beaten)
+            lags.put(rows[replaces], found[replaces])
+    return lags
+
+
+def _shown(instrument: Instrument, component: str, picks: Ints) -> ShownWindows:
+    windows, channel = instrument.windows, int(np.median(instrument.snr[picks], axis=0).argmax())
+    picks = picks[np.isclose(windows.rate_hz[picks], rate_hz := float(windows.rate_hz[picks[0]]))]
+    start_s = -windows.lead_s[picks] - windows.max_lag[picks] / rate_hz
+    width = int((windows.length + 2 * windows.max_lag)[picks].min())
+    letter = ("N/1", "E/2")[channel] if component == "H" else component
+    return ShownWindows(
+        instrument.sensors[0] + letter, picks, start_s, rate_hz, windows.by_channel[picks, channel, :width]
+    )

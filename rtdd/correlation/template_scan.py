@@ -1,6 +1,6 @@
 """One chunk of time against all templates: the peaks of their stacks, with a lag and an amplitude for each window."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 from typing import NamedTuple
@@ -11,6 +11,7 @@ from scipy.ndimage import maximum_filter1d
 from rtdd.correlation.matched_filter import Channel, Template, stack
 from rtdd.support.arrays import Array, Floats, Ints
 from rtdd.waveforms.continuous import SampleGrid
+from rtdd.waveforms.matching import fetch_renamed
 from rtdd.waveforms.traces import Source
 
 SEGMENT = 1 << 15
@@ -36,7 +37,7 @@ class Peak(NamedTuple):
     """A row for each of the template's windows: the lag in samples, its coefficient, and the amplitude ratio.
 
     The lag is positive if the data come later than the stack's peak says, and the ratio is of the data to the template.
-    A window without data has NaN.
+    A window without data has NaN. The coefficient is negative where the window fits better upside down.
     """
 
 
@@ -58,6 +59,8 @@ class Scan:
     """How far one channel's peak may lie from the stack's, in samples."""
     spacing: int
     """The least number of samples between two peaks."""
+    barred: Mapping[str, frozenset[str]]
+    """For each sensor, the location codes under which it is not to be looked for."""
 
     @property
     def length(self) -> int:
@@ -65,8 +68,8 @@ class Scan:
         return int(self.templates[0].samples.shape[1])
 
 
-def scan_chunk(scan: Scan, segments: range) -> tuple[list[Peak], Floats]:
-    """The peaks of all templates in these segments, and for each channel how many segments' worth of data it has.
+def scan_chunk(scan: Scan, segments: range) -> tuple[list[Peak], Floats, list[str]]:
+    """The peaks of all templates in these segments, how many segments' worth of data each channel has, and renamings.
 
     The stack is Σc/√n over the n channels with data. A peak is its highest value within `spacing` samples, if that is
     over the threshold.
@@ -75,9 +78,11 @@ def scan_chunk(scan: Scan, segments: range) -> tuple[list[Peak], Floats]:
     reach = max(scan.length // 2, scan.max_lag + 8)
     before = pad + reach - min(int(template.offset.min()) for template in scan.templates)
     after = pad + reach + scan.length + max(int(template.offset.max()) for template in scan.templates)
-    channels, stretch = [], (first - before, before + count + after)
-    for _, group in groupby(scan.streams, lambda stream: stream[:-1]):
-        traces = scan.source.fetch(scan.grid.request(streams := list(group), np.array(stretch[:1]), stretch[1]))
+    channels, renamed, stretch = [], [], (first - before, before + count + after)
+    for sensor, group in groupby(scan.streams, lambda stream: stream[:-1]):
+        request = scan.grid.request(streams := list(group), np.array(stretch[:1]), stretch[1])
+        traces, others = fetch_renamed(scan.source, request, scan.barred[sensor])
+        renamed += [f"{other} for {sensor}" for other in others]
         channels += [Channel(scan.grid.samples(traces, stream, *stretch), scan.length) for stream in streams]
     covered = np.array([(one.scale[max(before, 0) :][:count] > 0).mean() for one in channels]) * len(segments)
     peaks = []
@@ -94,7 +99,7 @@ def scan_chunk(scan: Scan, segments: range) -> tuple[list[Peak], Floats]:
                 peaks.append(
                     Peak(number, first + at, min(mean, 1), float(score[at + pad] / mads[at // SEGMENT]), windows)
                 )
-    return peaks, covered
+    return peaks, covered, renamed
 
 
 def _mad(score: Array, length: int) -> float:
@@ -124,6 +129,8 @@ def _measure(scan: Scan, number: int, channels: list[Channel], at: int, reach: i
             curve if length == len(samples) else own.coefficients(samples[:length], first - reach, 2 * reach + 1)
         )
         lag, coefficient = _interpolated_peak(lag_curve, scan.max_lag)
+        if (upside_down := _interpolated_peak(-lag_curve, scan.max_lag)[1]) > coefficient:
+            lag, coefficient = np.nan, -upside_down
         windows.append((lag, coefficient, _interpolated_peak(curve, scan.max_lag)[1] / own.scale[first] / norm))
     nearby = np.array(curves)
     central, scatter = nearby[:, reach], np.sqrt(np.square(np.median(np.abs(nearby), axis=1)).sum())

@@ -18,6 +18,8 @@ RECORD, START = "reloc-run.json", "start-event.csv"
 RECORD_VERSION = 1
 ERRORS = ("errorEast", "errorNorth", "errorDepth")
 
+CORRELATION_SUMMARY, WAVEFORMS = "xcorr-summary.csv", "xcorr-waveforms.json"
+
 _FIGURES = ("startRms", "finalRms", "cluster", *ERRORS, "errorTime")
 _ANY = Quantity("a number, or nothing", optional=True)
 
@@ -38,12 +40,17 @@ def read_events(path: Path) -> tuple[Events, dict[str, Floats]]:
 
 
 def record_text(record: dict[str, Any]) -> str:
-    """The text of `reloc-run.json`, with the version of its layout."""
+    """The text of `reloc-run.json` or `xcorr-waveforms.json`, with the version of its layout."""
     return json.dumps({"version": RECORD_VERSION, **json_ready(record)}, ensure_ascii=False, allow_nan=False) + "\n"
 
 
+def read_panels(folder: Path) -> list[dict[str, Any]]:
+    """The content of the folder's `xcorr-waveforms.json`, or nothing if it is not there."""
+    return list(read_record(folder / WAVEFORMS).get("panels", []))
+
+
 def read_record(path: Path) -> dict[str, Any]:
-    """The content of `reloc-run.json`, or an empty dict if the file does not exist."""
+    """The content of `reloc-run.json` or `xcorr-waveforms.json`, or an empty dict if the file does not exist."""
     try:
         record = json.loads(path.read_bytes())
         if record["version"] > RECORD_VERSION:

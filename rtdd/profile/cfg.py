@@ -130,7 +130,7 @@ class _Reader:
         items, length = [""], 0
         for position, piece in enumerate(_VARIABLE.split(text)):
             if position % 2 == 0:
-                values: Sequence[str] = [_with_folders(piece)]
+                values: Sequence[str] = [with_folders(piece)]
             elif piece in self.assignments:
                 values = self.assignments[piece].items or [""]
             else:
@@ -148,7 +148,7 @@ def hide_password(text: str) -> str:
     return re.sub(r"([^\s:/@]*:)(?!//)\S*@", r"\1***@", text)
 
 
-def _with_folders(text: str) -> str:
+def with_folders(text: str) -> str:
     """Fill in SeisComP's names for its folders, such as `@DATADIR@`."""
     if "@" not in text:
         return text

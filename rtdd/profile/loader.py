@@ -28,7 +28,7 @@ _RAMP_END = re.compile(
     r"(solver\.(?:downWeightingByResidual|dampingFactor|absoluteLocationConstraint))\.(startingValue|finalValue)"
 )
 _OLDER_NAMES = {"solver.travelTimeTable.tableType": "tableType", "solver.travelTimeTable.tableModel": "tableModel"}
-_PATH_KEYS = ("catalog.eventFile", "catalog.phaFile", "catalog.stationFile")
+_PATH_KEYS = ("catalog.eventFile", "catalog.phaFile", "catalog.stationFile", "crossCorrelation.channelMap")
 
 
 @dataclass(frozen=True)

@@ -235,6 +235,20 @@ class Correlation(Section):
         True,
         "Accept a lag whose coefficient is negative, as when the two waveforms have opposite polarities.",
     )
+    check_lags: bool = key(
+        "checkLags",
+        False,
+        "Reject a lag that has skipped a cycle, as the triangles of events at its station or the pair's other stations"
+        " show.",
+    )
+    channel_map: str = key(
+        "channelMap",
+        "",
+        "A table of `station` and `channels` that says which waveforms are a station's, for `detect` too.",
+    )
+    shown_events: Texts = key(
+        "shownEvents", (), "The ids of events whose waveforms the report shows, with their neighbours'. Empty: four."
+    )
     p: PWindow = section("p-phase", "Correlation of P")
     s: SWindow = section("s-phase", "Correlation of S")
     filtering: WaveformFiltering = section("waveformFiltering", "Waveform processing")
@@ -263,8 +277,11 @@ class Detection(Section):
     min_snr: NotNegative = key(
         "minSNR", 2.0, "A template uses a window only if its RMS is this many times that of the noise before P."
     )
-    min_channels: PositiveCount = key(
-        "minChannels", 4, "The number of windows that a template needs, and that a detection needs too."
+    min_channels: PositiveCount | Auto = key(
+        "minChannels",
+        AUTO,
+        "The number of windows that a template needs, and that a detection needs too. `auto`: 4, or fewer if no event"
+        " has so many.",
     )
     interval_s: Positive | Auto = key(
         "minInterval",

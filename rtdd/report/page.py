@@ -28,6 +28,7 @@ def write(found: ReportData, path: Path) -> None:
         "rmsS": [packed(found.figures.get(name)) for name in ("startRms", "finalRms")],
         "record": {key: value for key, value in found.record.items() if key != "settings"},
         "byStation": json_ready(found.by_station),
+        "waveforms": found.waveforms,
     }
     text = render(
         "report.html",
@@ -35,6 +36,7 @@ def write(found: ReportData, path: Path) -> None:
         headline=summary.headline(found),
         record=found.record,
         cards=summary.cards(found),
+        stations=summary.correlation_by_station(found),
         pictures=_model_pictures(found) if found.solved_model else [],
         data=data,
     )

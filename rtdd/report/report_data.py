@@ -17,7 +17,7 @@ from rtdd.formats.registry import read_stations
 from rtdd.formats.scrtdd import triplet
 from rtdd.formats.text.sheet import Layout, Sheet
 from rtdd.inversion.medians import group_medians
-from rtdd.report import model_data
+from rtdd.report import correlation_data, model_data
 from rtdd.report.projection import LocalProjection
 from rtdd.support.arrays import Floats, Ints, Mask
 from rtdd.support.errors import InputError
@@ -52,6 +52,10 @@ class ReportData:
     by_station: dict[str, Any] | None = None
     """A `title`, the stations' `names`, and `series` of residuals in s."""
     solved_model: model_data.ModelData | None = None
+    correlations: list[tuple[str, ...]] = field(default_factory=list)
+    """For each station and wave, a row of `correlation_data.station_rows`."""
+    waveforms: list[dict[str, Any]] = field(default_factory=list)
+    """The panels of `workflows.xcorr.gallery`."""
 
     @cached_property
     def projection(self) -> LocalProjection:
@@ -127,6 +131,10 @@ def _from_csv(folder: Path) -> ReportData:
         record=results.read_record(folder / results.RECORD),
     )
     found = replace(found, solved_model=model_data.read(folder, found.record))
+    if found.record.get("correlation"):  # otherwise such files are an earlier run's
+        found = replace(found, correlations=correlation_data.station_rows(folder))
+    if found.record.get("waveforms"):
+        found = replace(found, waveforms=results.read_panels(folder))
     found.figures.update(results.read_figures(folder / "reloc-event.csv", _IDS, ABSOLUTE_ERRORS)[1])
     if path := _first(folder, NOT_RELOCATED):
         found = replace(

@@ -32,6 +32,26 @@ def cards(found: ReportData) -> list[Card]:
     return [card for card in made if card is not None]
 
 
+def correlation_by_station(found: ReportData) -> Card | None:
+    """What was found, measured and accepted at each station, if the run correlated waveforms."""
+    header = (
+        "Station",
+        "Wave",
+        "Picks",
+        "Windows",
+        "Pairs",
+        "Measured",
+        "Accepted",
+        "Sensors",
+        "Commonest reason for the rest",
+    )
+    return (
+        Card("", Table("correlation-stations", header, found.correlations), style="wide")
+        if found.correlations
+        else None
+    )
+
+
 def _percentile(values: Floats, share: float) -> str:
     """A percentile of values in km or s, as text in m or ms."""
     return figure(1000 * float(np.nanpercentile(values, share))) if np.isfinite(values).any() else "–"

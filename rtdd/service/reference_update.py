@@ -50,6 +50,7 @@ def update(worker: Worker, route: Route, progress: Progress) -> str:
             files,
             route.stores,
             store.folder / PARTIAL,
+            needs_data=False,  # a SeedLink server no longer has the older events
         )
     with writing.recorded_log() as log_lines:
         relocation = relocate.relocate(

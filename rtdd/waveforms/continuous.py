@@ -5,28 +5,18 @@ A sample's value does not depend on the stretch that it was asked for with.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from rtdd.catalog.columns import NANOS
-from rtdd.support.arrays import Floats, Ints, Singles
-from rtdd.support.jit import kernel, signed, unsigned
-from rtdd.waveforms import filters
+from rtdd.support.arrays import Floats, Ints, Singles, differs_from_previous
+from rtdd.waveforms import damage, filters, interpolation
 from rtdd.waveforms.filters import FilterStep
 from rtdd.waveforms.traces import RawWindows, Request, Traces
 
-_TAPS, _PHASES = 8, 2048
 _SPIKE = 10.0
 """A lone sample is a spike if it leaps this many times as far as any other near it."""
-
-
-def _lanczos_table() -> Floats:
-    offsets = np.arange(_TAPS) - (_TAPS // 2 - 1) - np.arange(_PHASES + 1)[:, None] / _PHASES
-    weights = np.sinc(offsets) * np.sinc(offsets / (_TAPS / 2))
-    return weights / weights.sum(axis=1, keepdims=True)
-
-
-_TABLE = _lanczos_table()
 
 
 @dataclass(frozen=True)
@@ -64,10 +54,10 @@ class SampleGrid:
         """
         out = np.full(count, np.nan, np.float32)
         for piece in _pieces(traces, stream, *self.span_ns(np.array([first]), count)):
-            raw, rate_hz = piece.samples[0], float(piece.rate_hz[0])
-            if not filters.below_nyquist(self.steps, rate_hz) or len(raw) < _TAPS:
+            raw, rate_hz = piece.samples, float(piece.rate_hz[0])
+            if not filters.below_nyquist(self.steps, rate_hz) or len(raw) < interpolation.TAPS:
                 continue
-            _remove_spikes_and_flats(raw, max(int(self.flat_s * rate_hz), 20), _SPIKE)
+            damage.mark_continuous(raw, max(int(self.flat_s * rate_hz), 20), _SPIKE)
             if (missing := np.isnan(raw)).all():
                 continue
             if missing.any():  # a straight line sets off no ringing
@@ -75,15 +65,42 @@ class SampleGrid:
             raw -= raw[0]
             filtered = filters.apply(self.steps, raw, rate_hz)
             filtered[missing] = np.nan
-            at = (first * self.period_ns - int(piece.first_ns[0])) / NANOS * rate_hz
-            _interpolate(filtered, at, rate_hz / self.rate_hz, _TABLE, out)
+            before_ns = first * self.period_ns - piece.start_ns
+            bounds = np.r_[0, (-(before_ns[1:] // self.period_ns)).clip(0, count), count]
+            at = piece.first + before_ns / NANOS * piece.rate_hz
+            interpolation.fill_in_parts(filtered, bounds, at, piece.rate_hz / self.rate_hz, out)
         return out
 
 
-def _pieces(traces: Traces, stream: str, start_ns: Ints, end_ns: Ints) -> Iterator[RawWindows]:
-    """Runs that go on from each other are one piece. After a gap the samples may lie on another grid."""
+class _Piece(NamedTuple):
+    """Samples that are filtered together. The other columns have a row for each part that has a time of its own."""
+
+    samples: Floats
+    first: Ints
+    start_ns: Ints
+    rate_hz: Floats
+
+
+def _pieces(traces: Traces, stream: str, start_ns: Ints, end_ns: Ints) -> Iterator[_Piece]:
+    """Runs that follow each other within half a sample are one piece, though their times jitter or drift."""
     own = traces[np.flatnonzero(traces.stream.isin([stream]) & (traces.start_ns < end_ns) & (traces.end_ns > start_ns))]
     own = own[np.lexsort((own.first, own.start_ns))]
+    own = own[np.flatnonzero(differs_from_previous(own.start_ns) | differs_from_previous(own.count))]
+    late = (own.start_ns[1:] - own.end_ns[:-1]) / NANOS * own.rate_hz[1:] - 1
+    follows = (np.abs(late) < 0.5) & np.isclose(own.rate_hz[1:], own.rate_hz[:-1], 1e-3)
+    chain = np.cumsum(np.append(True, ~follows))[: len(own)]
+    uneven = np.isin(chain, chain[1:][follows & ((np.abs(late) > 0.01) | (np.diff(own.rate_hz) != 0))])
+    for number in np.unique(chain[uneven]):
+        runs = own[np.flatnonzero(chain == number)]
+        first = np.cumsum(runs.count) - runs.count
+        taken = np.repeat(runs.first - first, runs.count) + np.arange(runs.count.sum())
+        yield _Piece(runs.samples[taken], first, runs.start_ns, runs.rate_hz)
+    for cut in _on_one_grid(own[np.flatnonzero(~uneven)], stream, start_ns, end_ns):
+        yield _Piece(cut.samples[0], np.zeros(1, np.int64), cut.first_ns, cut.rate_hz)
+
+
+def _on_one_grid(own: Traces, stream: str, start_ns: Ints, end_ns: Ints) -> Iterator[RawWindows]:
+    """Sorted runs that adjoin or overlap on one grid are joined. After a gap the samples may lie on another."""
     begins, ends, rates, low = own.start_ns.tolist(), own.end_ns.tolist(), own.rate_hz.tolist(), 0
     reach = ends[0] if ends else 0
     for run in range(1, len(own) + 1):
@@ -94,41 +111,3 @@ def _pieces(traces: Traces, stream: str, start_ns: Ints, end_ns: Ints) -> Iterat
                 continue
         yield own[low:run].cut(stream, np.maximum(start_ns, begins[low] - 1), np.minimum(end_ns, reach + 1))
         low, reach = run, ends[min(run, len(own) - 1)]
-
-
-@kernel
-def _remove_spikes_and_flats(raw: Floats, longest_flat: int, spike: float) -> None:
-    """Flat stretches become NaN, and a spike the mean of its two neighbours."""
-    since = 0
-    for at in range(1, len(raw) + 1):
-        if at == len(raw) or raw[at] != raw[since]:
-            if at - since >= longest_flat:
-                raw[since:at] = np.nan
-            since = at
-    for at in range(12, len(raw) - 12):
-        leap = abs(raw[at] - (raw[at - 1] + raw[at + 1]) / 2)
-        # One sum rules out nearly every sample, with a branch that is seldom mispredicted.
-        near = abs(raw[at - 1] - raw[at - 2]) + abs(raw[at + 2] - raw[at + 1]) + abs(raw[at + 1] - raw[at - 1])
-        if 3 * leap > spike * near:
-            usual = abs(raw[at + 1] - raw[at - 1])
-            for away in range(1, 12):
-                usual = max(usual, abs(raw[at - away] - raw[at - away - 1]), abs(raw[at + away + 1] - raw[at + away]))
-            if leap > spike * usual > 0:
-                raw[at] = (raw[at - 1] + raw[at + 1]) / 2
-
-
-@kernel
-def _interpolate(values: Floats, first: float, step: float, table: Floats, out: Singles) -> None:
-    """out[i] = values at `first + step·i`, by Lanczos's window, where out has no value yet."""
-    phases = len(table) - 1
-    for i in range(max(int((3 - first) / step), 0), min(int((len(values) - first) / step) + 1, len(out))):
-        position = first + step * i
-        if 3 <= position < len(values) - 4 and np.isnan(out[i]):
-            low, row, total = (
-                unsigned(signed(position) - 3),
-                unsigned((position - signed(position)) * phases + 0.5),
-                0.0,
-            )
-            for tap in range(8):
-                total += table[row, tap] * values[low + unsigned(tap)]
-            out[i] = total

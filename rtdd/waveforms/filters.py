@@ -75,7 +75,7 @@ def apply(steps: Sequence[FilterStep], samples: Floats, rate_hz: float) -> Float
     for step in steps:
         if step.name == "ITAPER":
             share = np.minimum(np.arange(samples.shape[-1]) / max(int(step.values[0] * rate_hz), 1), 1)
-            samples = samples * (1 - np.cos(np.pi * share)) / 2
+            samples = samples * ((1 - np.cos(np.pi * share)) / 2)
         elif step.name == "RMHP":
             samples = samples - _running_mean(samples, max(int(step.values[0] * rate_hz), 1))
         elif step.name == "DIFF":

@@ -103,7 +103,7 @@ class SdsArchive(_Files):
         spans = zip(*(days.tolist() for days in _days(request)), strict=True)
         days = np.array(sorted({day for first, last in spans for day in range(first, last + 1)}), np.int64)
         files = (file for own in self._files(request, days).values() for file in own)
-        return miniseed.decode([selection for file in files for selection in self._select(file, request)])
+        return miniseed.decode([selection for file in files for selection in self._select(file, request)], self._report)
 
     def stamps(self, request: Request) -> Ints:
         """For each span, a checksum of the state of its first and last day's files."""
@@ -151,7 +151,7 @@ class FileSource(_Files):
             path
             for top, _, names in walk
             for name in names
-            if name[0] != "." and Path(path := f"{top}/{name}").is_file()
+            if not _is_hidden(name) and Path(path := f"{top}/{name}").is_file()
         )
         self._stamp = _stamp(self._paths)
         key = disk_cache.key(_INDEX_VERSION, self._paths, self._stamp)
@@ -218,11 +218,16 @@ class FileSource(_Files):
                 others.append(Traces.of_obspy(traces, request))
             else:
                 self._report(self._paths[file], "the file is damaged; its windows are left out")
-        return Traces.concatenate([miniseed.decode(selections), *others])
+        return Traces.concatenate([miniseed.decode(selections, self._report), *others])
 
     def stamps(self, request: Request) -> Ints:
         """One checksum for all spans, of the state of all the files when the source was opened."""
         return np.full(len(request), self._stamp, np.int64)
+
+
+def _is_hidden(name: str) -> bool:
+    """ObsPy's id of a trace with no network begins with a dot too, as in `.STA..HHZ`."""
+    return name[0] == "." and (name[1:2] == "_" or name.count(".") < 3 or name.endswith((".part", ".swp")))
 
 
 def _record_entries(file: int, records: Records) -> Iterator[_Entry]:

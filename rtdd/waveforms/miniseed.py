@@ -4,7 +4,7 @@ import io
 import logging
 import threading
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -19,7 +19,7 @@ from rtdd.waveforms.traces import Request, Traces
 
 log = logging.getLogger(__name__)
 
-_SMALLEST_RECORD = 128
+SMALLEST_RECORD = 128
 _lock = threading.Lock()
 
 
@@ -45,7 +45,7 @@ class Records:
     @classmethod
     def scan(cls, data: Array) -> "Records":
         """Find the records in an array of bytes, without decoding their samples. Damaged bytes are counted."""
-        most, data = len(data) // _SMALLEST_RECORD, data.view()
+        most, data = len(data) // SMALLEST_RECORD, data.view()
         data.flags.writeable = False
         offset, size, start_ns, samples = (np.empty(most, np.int64) for _ in range(4))
         headers = _Headers(offset, size, start_ns, np.empty(most), samples, np.empty((most, 12), np.uint8))
@@ -100,6 +100,11 @@ class Selection(NamedTuple):
     source: Labels
 
 
+def record_size(head: bytes) -> int:
+    """The length in bytes of the record that begins so, or 0 if its first bytes do not say."""
+    return _record_size(np.frombuffer(head, np.uint8)) if len(head) >= SMALLEST_RECORD else 0
+
+
 def _stream_name(codes: bytes) -> str:
     text = codes.decode("ascii", "replace").replace("\0", " ").ljust(12)
     return ".".join(part.strip() for part in (text[10:], text[:5], text[5:7].replace("--", ""), text[7:10]))
@@ -113,7 +118,11 @@ def obspy_reading() -> Iterator[list[warnings.WarningMessage]]:
         yield caught
 
 
-def decode(selections: Sequence[Selection]) -> Traces:
+def _warn(source: str, what: str) -> None:
+    log.warning("%s: %s", source, what)
+
+
+def decode(selections: Sequence[Selection], report: Callable[[str, str], None] = _warn) -> Traces:
     """The samples of the chosen records. One that cannot be decoded is reported, and leaves a gap."""
     if not (selections := [part for part in selections if len(part.size)]):
         return Traces.of([])
@@ -131,7 +140,7 @@ def decode(selections: Sequence[Selection]) -> Traces:
         else:
             pending += [((low + high) // 2, high), (low, (low + high) // 2)]
     for source in dict.fromkeys(names := whole.source[np.array(lost, np.int64)].tolist()):
-        log.warning("%s: %s cannot be decoded, and is left out", source, counted(names.count(source), "damaged record"))
+        report(source, f"{counted(names.count(source), 'damaged record')} cannot be decoded, and is left out")
     heads = np.flatnonzero(whole.opens)
     count = np.diff(first[np.append(heads, -1)])
     return Traces(whole.stream[heads], whole.start_ns[heads], whole.rate_hz[heads], first[heads], count, samples)
@@ -187,10 +196,15 @@ def _blockettes(data: Array, at: int, big: bool) -> tuple[int, int, int, float]:
 
 
 @kernel
+def _record_size(head: Array) -> int:
+    return _blockettes(head, 0, _is_big_endian(head, 0))[0]
+
+
+@kernel
 def _scan(data: Array, out: _Headers) -> tuple[int, int]:
     """Returns the number of records, and of bytes that are none. After damage it looks for a header at every byte."""
     at = count = damaged = 0
-    while at + _SMALLEST_RECORD <= len(data):
+    while at + SMALLEST_RECORD <= len(data):
         quality, size = data[at + 6], 0
         if quality == 68 or quality == 77 or quality == 81 or quality == 82:  # D, M, Q, R
             big = _is_big_endian(data, at)
@@ -202,8 +216,9 @@ def _scan(data: Array, out: _Headers) -> tuple[int, int]:
             at += 1
             continue
         factor, multiplier = _signed(_number(data, at + 32, 2, big), 16), _signed(_number(data, at + 34, 2, big), 16)
-        if rate_hz == 0 and factor != 0 and multiplier != 0:
-            rate_hz = (factor if factor > 0 else -1 / factor) * (multiplier if multiplier > 0 else -1 / multiplier)
+        if rate_hz == 0 and factor != 0:  # libmseed takes a multiplier of 0 as 1
+            times = max(multiplier, 1) if multiplier >= 0 else -1 / multiplier
+            rate_hz = (factor if factor > 0 else -1 / factor) * times
         days = 365 * (year - 1970) + (year - 1969) // 4 + day - 1 + (year == 1900)
         seconds = ((days * 24 + signed(data[at + 24])) * 60 + signed(data[at + 25])) * 60 + signed(data[at + 26])
         ticks = _number(data, at + 28, 2, big)

@@ -11,19 +11,23 @@ from urllib.parse import parse_qsl, unquote, urlsplit
 
 import numpy as np
 
+from rtdd.profile import cfg
 from rtdd.profile.settings import Performance
 from rtdd.support.arrays import Ints
 from rtdd.support.errors import InputError, RtddError, shown
 from rtdd.support.progress import Progress, silent
 from rtdd.waveforms import cache
+from rtdd.waveforms.dataselect import Dataselect
 from rtdd.waveforms.local import FileSource, SdsArchive, StreamSource
-from rtdd.waveforms.remote import Dataselect, SeedLink
+from rtdd.waveforms.seedlink import SeedLink
 from rtdd.waveforms.traces import Request, Source, Traces
 
 log = logging.getLogger(__name__)
 
 _EXPECTED = "a folder, a file, sdsarchive:///PATH, fdsnws://HOST, fdsnwss://HOST, slink://HOST:PORT or combined://A;B"
-_SCHEMES = "sdsarchive|fdsnwss?|https?|slink|file|combined"
+_GROUPS, _PROXIES = ("combined", "balanced", "routing"), ("dec", "resample")
+_SCHEMES = "|".join(("sdsarchive", "fdsnwss?", "https?", "slink", "file", *_GROUPS, *_PROXIES))
+_ADDRESS = re.compile(r"[\w.-]*(:\d+)?(\?.*)?")
 _TIMEOUT_S, _RETRIES = 60.0, 4
 
 
@@ -72,7 +76,7 @@ def open_source(given: Any, performance: Performance, progress: Progress = silen
             raise InputError(f"waveforms: found {type(given).__name__}, expected an ObsPy Stream, or {_EXPECTED}")
         return StreamSource(given.traces)
     missing: list[Path] = []
-    source = _parse(os.fspath(given), missing, progress)
+    source = _parse(cfg.with_folders(os.fspath(given)), missing, progress)
     folder = cache.folder_for(source, performance.cache_directory)
     cached = performance.cache_waveforms and folder.is_dir()
     if missing and not cached:
@@ -87,13 +91,17 @@ def open_source(given: Any, performance: Performance, progress: Progress = silen
 def _parse(url: str, missing: list[Path], progress: Progress) -> Source:
     scheme, separator, rest = url.strip().partition("://")
     scheme, rest = (scheme.lower(), rest) if separator else ("file", url)
-    if scheme == "combined":
-        # SeisComP writes the parts as slink/host:port and sdsarchive//path, and its own options after ??.
-        parts = [re.sub(rf"^({_SCHEMES})/", r"\1://", part.strip("() ")) for part in rest.partition("??")[0].split(";")]
-        sources = [_parse(part, missing, progress) for part in parts if part]
+    if scheme in _GROUPS:
+        sources = [_parse(_as_url(part, number), missing, progress) for number, part in enumerate(_parts(rest))]
         return CombinedSource(sorted(sources, key=lambda source: isinstance(source, SeedLink)))
+    if scheme in _PROXIES:
+        log.info("%s:// is passed over, since rtdd resamples by its own settings", scheme)
+        return _parse(_as_url(re.sub(r"^(\w+)\?[^/]*", r"\1", rest), 0), missing, progress)
     if scheme in ("file", "sdsarchive"):
-        paths = [Path(part).expanduser() for part in (rest.split(",") if scheme == "sdsarchive" else [rest])]
+        if scheme == "file" and separator and not Path(rest).exists():
+            rest = re.sub(r"#(mseed|sac|ah|binary|xml)$", "", rest)  # SeisComP's name of the format
+        names = (rest or str(cfg.seiscomp_root() / "var/lib/archive")).split(",") if scheme == "sdsarchive" else [rest]
+        paths = [Path(name).expanduser() for name in names]
         missing += [path for path in paths if not path.exists()]
         local = [
             SdsArchive(path) if scheme == "sdsarchive" or _is_sds(path) else FileSource(path, progress)
@@ -110,8 +118,29 @@ def _parse(url: str, missing: list[Path], progress: Progress) -> Source:
         ) from None
 
 
+def _parts(text: str) -> list[str]:
+    """The sources of a group, which end at a `;` outside brackets. The group's own options follow `??`."""
+    parts, depth = [""], 0
+    for letter in text:
+        depth += (letter == "(") - (letter == ")")
+        if letter == ";" and not depth:
+            parts.append("")
+        else:
+            parts[-1] += letter
+    return [re.sub(r"\?\?(?:[^()]|\([^()]*\))*$", "", part).strip() for part in (parts[0], *filter(None, parts[1:]))]
+
+
+def _as_url(part: str, number: int) -> str:
+    """SeisComP writes `type/source` or `type/(source)`. An address alone is SeedLink's first, and then dataselect's."""
+    part = part[1:-1] if re.fullmatch(r"\(.*\)", part) else part
+    if typed := re.fullmatch(rf"({_SCHEMES})/(?:\((.*)\)|(.*))", part):
+        return f"{typed[1]}://{typed[3] if typed[2] is None else typed[2]}"
+    is_address = _ADDRESS.fullmatch(part) and not (part and Path(part).exists())
+    return f"{'fdsnws' if number else 'slink'}://{part}" if is_address else part
+
+
 def _service(scheme: str, rest: str) -> Source:
-    parts = urlsplit(f"//{rest}")
+    parts = urlsplit(f"//{'localhost' * (scheme == 'slink' and rest[:1] in ':?')}{rest}")
     options = dict(parse_qsl(parts.query))
     timeout_s, retries = float(options.get("timeout", _TIMEOUT_S)), int(options.get("retries", _RETRIES))
     if not parts.hostname or not 0 < timeout_s < 1e6 or not 0 <= retries <= 20:

@@ -71,13 +71,15 @@ class Traces:
     """Where each run begins in `samples`."""
     count: Ints
     samples: Floats
+    refused: bool = False
+    """Whether a service held back some of the data, or failed for this station."""
 
     def __len__(self) -> int:
         return len(self.start_ns)
 
     def __getitem__(self, rows: Any) -> Self:
         columns: tuple[Any, ...] = (self.stream, self.start_ns, self.rate_hz, self.first, self.count)
-        return type(self)(*(column[rows] for column in columns), self.samples)  # type: ignore[call-arg]
+        return type(self)(*(column[rows] for column in columns), self.samples, self.refused)  # type: ignore[call-arg]
 
     @property
     def end_ns(self) -> Ints:
@@ -98,7 +100,7 @@ class Traces:
         """The parts of ObsPy's traces that the request, which must have been joined, asks for."""
         runs = []
         for trace in traces:
-            start_ns, rate_hz = trace.stats.starttime.ns, trace.stats.sampling_rate
+            start_ns, rate_hz = trace.stats.starttime.ns, rate_of(trace.stats)
             if rate_hz > 0 and trace.data.dtype.kind in "iuf" and request.matches(trace.id):
                 near = slice(
                     request.end_ns.searchsorted(start_ns),
@@ -115,15 +117,17 @@ class Traces:
     @classmethod
     def concatenate(cls, parts: Sequence[Self]) -> Self:
         """The runs of all the parts. Those that overlap or adjoin are not merged."""
+        refused = any(part.refused for part in parts)
         if len(parts := [part for part in parts if len(part)]) < 2:
-            return parts[0] if parts else cls.of([])
+            return replace(parts[0] if parts else cls.of([]), refused=refused)
         offsets = np.cumsum([0, *(len(part.samples) for part in parts)])
         first = np.concatenate([part.first + offset for part, offset in zip(parts, offsets, strict=False)])
         start_ns, rate_hz, count, samples = (
             np.concatenate([getattr(part, name) for part in parts])
             for name in ("start_ns", "rate_hz", "count", "samples")
         )
-        return cls(Labels.concatenate([part.stream for part in parts]), start_ns, rate_hz, first, count, samples)
+        stream = Labels.concatenate([part.stream for part in parts])
+        return cls(stream, start_ns, rate_hz, first, count, samples, refused)
 
     @property
     def streams(self) -> list[str]:
@@ -150,6 +154,26 @@ class Traces:
         samples = np.full((len(start_ns), count.max(initial=0)), np.nan)
         _fill(runs, self.samples, (main_run, first_ns, low, high), count, samples)
         return RawWindows(first_ns, np.append(own.rate_hz, 0)[main_run], count, samples)
+
+
+def rate_of(stats: Any) -> float:
+    """The sampling rate of an ObsPy trace, without the rounding of a SAC header.
+
+    SAC holds the interval in single precision, and ObsPy rounds that to microseconds. At 120 Hz this loses 0.14 s in an
+    hour. So the rate or the interval with the fewest digits is taken, of those that would give this header.
+    """
+    stored_s = float(stats.get("sac", {}).get("delta", 0))
+    if not (stored_s > 0 and abs(stats.delta - stored_s) <= 1e-6):
+        return float(stats.sampling_rate)
+    slack_s = 2.5e-7 * stored_s
+    rounded_s = slack_s + 5e-7 * (abs(stored_s - round(stored_s, 6)) <= slack_s)
+    for digits in range(8):
+        interval_s, rate_hz = (float(f"{value:.{digits}e}") for value in (stored_s, 1 / stored_s))
+        if abs(interval_s - stored_s) <= slack_s:
+            return float(f"{1 / interval_s:.15g}")
+        if abs(1 / rate_hz - stored_s) <= rounded_s:
+            return rate_hz
+    return 1 / stored_s
 
 
 class RawWindows(NamedTuple):
@@ -219,15 +243,19 @@ def _choose_main_run(
 
 @kernel
 def _fill(runs: _Runs, samples: Floats, rows: tuple[Ints, Ints, Ints, Ints], count: Ints, out: Floats) -> None:
-    """Copy the main run's samples, then those of runs that lie on its grid and agree with it where they overlap."""
+    """Copy the main run's samples, then those of the other runs that agree with it where they overlap.
+
+    Each goes to the nearest samples, as libmseed joins records whose times jitter. Its rate may differ by so little
+    that it slips by a tenth of a sample in the window.
+    """
     main_run, first_ns, low, high = rows
     for row in range(len(main_run)):
         for turn in range(low[row] - 1, high[row] if main_run[row] >= 0 else -1):
             run = main_run[row] if turn < low[row] else turn
             rate_hz = runs.rate_hz[main_run[row]]
-            exact = (runs.start_ns[run] - first_ns[row]) * rate_hz / 1e9
-            at = round(exact)
-            if turn == main_run[row] or abs(exact - at) > 0.3 or abs(runs.rate_hz[run] / rate_hz - 1) > 1e-5:
+            at = round((runs.start_ns[run] - first_ns[row]) * runs.rate_hz[run] / 1e9)
+            slip = abs(runs.rate_hz[run] / rate_hz - 1) * min(count[row], runs.length[run])
+            if turn == main_run[row] or slip > 0.1:
                 continue
             begin, end, shift = max(at, 0), min(at + runs.length[run], count[row]), runs.first[run] - at
             agrees = True

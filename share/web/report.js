@@ -114,6 +114,7 @@
   for (const number of [...new Set(data.cluster)].sort((a, b) => a - b).slice(0, 200)) $("cluster").add(new Option(number));
   for (const label of document.querySelectorAll(".unit")) label.textContent = unit;
   await drawQuality(data);
+  await drawWaveforms(data.waveforms);
   await choose();
   for (const id of ["colour", "strike", "width", "length", "network"]) $(id).onchange = render;
   $("cluster").onchange = choose;

@@ -55,6 +55,20 @@ def record(scene, rate_hz=100.0, noise=0.01):
     return stream
 
 
+def continuous(scene, code, letter, rate_hz=100.0):
+    """One channel's unbroken record of all events."""
+    origins = [obspy.UTCDateTime(text) for text in scene.truth.isotime]
+    start, number = origins[0] - 30, scene.stations.stationCode.tolist().index(code)
+    time_s = np.arange(int((origins[-1] - start + 60) * rate_hz)) / rate_hz
+    data = np.random.default_rng([number, ord(letter)]).normal(0, 0.01, len(time_s))
+    for event, origin in zip(scene.truth.id, origins, strict=True):
+        for wave, at_s in enumerate(origin - start + travel_s(scene, [event] * 2, [code] * 2, "PS")):
+            rows = slice(int(at_s * rate_hz) - 2, int((at_s + 3) * rate_hz))
+            data[rows] += SHAPE[letter][wave] * wavelet(time_s[rows] - at_s, number, wave)
+    header = {"network": "XX", "station": code, "channel": f"HH{letter}", "sampling_rate": rate_hz, "starttime": start}
+    return obspy.Trace((1e4 * data).astype(np.int32), header)
+
+
 def lag_errors_s(scene, table):
     """Of each accepted row: the picks' difference less the lag, less the true difference."""
     table = table[table.valid & (table.coefficient.abs() >= 0.7)]
@@ -67,12 +81,12 @@ def lag_errors_s(scene, table):
     return errors[0] - errors[1] - table.lag.to_numpy()
 
 
-def records_of(stream, **options):
-    """Each 512-byte record, with its trace's id and its span."""
+def records_of(stream, size=512, **options):
+    """Each record, with its trace's id and its span."""
     for trace in stream:
-        trace.write(buffer := io.BytesIO(), "MSEED", reclen=512, **options)
-        for at in range(0, buffer.tell(), 512):
-            data = buffer.getvalue()[at : at + 512]
+        trace.write(buffer := io.BytesIO(), "MSEED", reclen=size, **options)
+        for at in range(0, buffer.tell(), size):
+            data = buffer.getvalue()[at : at + size]
             info = obspy.io.mseed.util.get_record_information(io.BytesIO(data))
             yield trace.id, info["starttime"], info["endtime"], data
 
@@ -115,11 +129,13 @@ def dataselect(records, trouble=lambda number, lines: None):
             for network, station, location, channel, start, end in map(str.split, lines):
                 pattern = f"{network}.{station}.{location.replace('--', '')}.{channel}"
                 body += b"".join(select(records, pattern, obspy.UTCDateTime(start), obspy.UTCDateTime(end)))
+            if fault in (301, 307, 308) and self.path.startswith("/new"):
+                fault = None
             if fault == "stall":
                 return time.sleep(1.5)
             status = (
                 404
-                if self.path != "/fdsnws/dataselect/1/query"
+                if self.path.removeprefix("/new") != "/fdsnws/dataselect/1/query"
                 else fault
                 if isinstance(fault, int)
                 else 200
@@ -127,6 +143,7 @@ def dataselect(records, trouble=lambda number, lines: None):
                 else 204
             )
             self.send_response(status)
+            self.send_header("Location", f"/new{self.path}")
             self.send_header("Content-Length", len(body) if status == 200 else 0)
             self.end_headers()
             self.wfile.write(body[: len(body) // 2 if fault == "cut" else None] if status == 200 else b"")
@@ -137,8 +154,8 @@ def dataselect(records, trouble=lambda number, lines: None):
     return serving(ThreadingHTTPServer(("127.0.0.1", 0), Handler))
 
 
-def seedlink(records, hang_up=lambda number: False):
-    """SeedLink 3.1 in multi-station mode, for time windows."""
+def seedlink(records, hang_up=lambda number: False, silent="", refused=""):
+    """SeedLink 3.1 for time windows. A `silent` station holds the line; `refused` is a command."""
 
     class Handler(socketserver.StreamRequestHandler):
         def handle(self):
@@ -150,17 +167,19 @@ def seedlink(records, hang_up=lambda number: False):
                     b"SeedLink v3.1 (test)\r\nA test\r\n"
                     if words[0] == "HELLO"
                     else b"OK\r\n"
-                    if known
+                    if known and words[0] != refused
                     else b"ERROR\r\n"
                 )
             if not words:
-                return
+                return None
             self.server.asked.append(said)
             (station, network), selector = said["STATION"], said["SELECT"][0].removesuffix(".D")
+            if station == silent:
+                return self.rfile.read()
             span = (obspy.UTCDateTime(*map(int, text.split(","))) for text in said["TIME"])
             found = select(records, f"{network}.{station}.{selector[:-3] or '*'}.{selector[-3:]}", *span)
             reply = b"".join(b"SL%06X%b" % entry for entry in enumerate(found)) + b"END"
-            self.wfile.write(reply[:600] if hang_up(len(self.server.asked)) else reply)
+            return self.wfile.write(reply[:600] if hang_up(len(self.server.asked)) else reply)
 
     return serving(socketserver.ThreadingTCPServer(("127.0.0.1", 0), Handler))
 

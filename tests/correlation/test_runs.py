@@ -191,9 +191,16 @@ def test_a_users_own_dt_cc_stays(relocate, folder, archive):
 
 
 def test_a_source_that_fails_halfway(relocate, folder, records, archive):
-    broken = {"ST03"}
-    with dataselect(records, lambda number, lines: 503 if lines[0].split()[1] in broken else None) as server:
-        flags = ["-I", f"fdsnws://127.0.0.1:{port(server)}?retries=1", "--set", "performance.cacheWaveforms=false"]
+    broken = {"from the seventh request on"}
+    with dataselect(records, lambda number, lines: 503 if broken and number > 6 else None) as server:
+        flags = [
+            "--threads",
+            1,
+            "-I",
+            f"fdsnws://127.0.0.1:{port(server)}?retries=1",
+            "--set",
+            "performance.cacheWaveforms=false",
+        ]
         run = relocate(folder, *flags)
         assert (run.status, "xcorr.partial" in run.err.splitlines()[-1]) == (1, True)
         relocate(folder, *flags, "--set", CC + "p-phase.winEnd=2").refused("xcorr.partial", "other settings")

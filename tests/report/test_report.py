@@ -155,3 +155,18 @@ def test_geojson_keeps_the_errors(cli, relocate, folder):
 def test_a_folder_with_no_result(cli, folder):
     cli("report", folder).refused("reloc-event.csv", "hypoDD.reloc")
     cli("report", "gone").refused("gone")
+
+
+def test_waveforms_that_their_picks_misplace_line_up_by_their_lags(relocate, chromium):
+    scene = small_scene()
+    record(scene).write("a.mseed")
+    relocate(scene.write(Path("in")), "-I", "a.mseed", "--report", "--set", "crossCorrelation.shownEvents=3,7")
+    with show(chromium, "out") as page:
+        assert "XX.ST05..HH" in page.text_content("details")
+        assert page.locator("#group option").all_inner_texts() == ["3", "7"]
+        page.locator("#station").select_option(index=2)
+        page.wait_for_function("document.getElementById('channel').textContent == 'XX.ST01..HHZ'")
+        traces = page.evaluate("aligned.data.filter(trace => !trace.opacity).map(trace => [trace.x, trace.y])")
+        peaks_s = np.reshape([x[np.argmin(y)] for x, y in traces], (2, 12))
+        assert np.ptp(peaks_s[0]) > 0.04
+        assert np.ptp(peaks_s[1]) < 0.015

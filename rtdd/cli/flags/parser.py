@@ -39,6 +39,7 @@ class Parser(argparse.ArgumentParser):
         add("--set", action="append", default=[], metavar="KEY=VALUE", help="override one key; can be repeated")
         add("--differential-times", type=Path, metavar="FILE", help="correlation times, in dt.cc format")
         add("--xcorr", "--xcorr-cache", nargs="+", metavar="FILE", help="reuse an earlier run's xcorr.csv")
+        add("--channel-map", metavar="FILE", help="a table of station,channels: which waveforms are a station's")
         return group
 
     def add_store_flags(self, with_stations: bool = True) -> None:

@@ -142,6 +142,7 @@ def _read(files: Sequence[InputFile], companions: Companions) -> Catalog:
         )
     events.place[:, 2] = _depths_km(events, markers.readings, headers, first)
     readings, companions = _with_own_stations(markers.readings[rows], markers.file[rows], headers, companions)
+    log.info("To correlate the waveforms in these files too, name their folder with -I")
     return assemble(events, readings, companions, picked)
 
 

@@ -4,7 +4,7 @@ import json
 import logging
 import zlib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -59,6 +59,10 @@ class Note:
     """A checksum of each event's pick times. A lag is worth nothing once a pick has moved."""
     dt_cc_bytes: int | None = None
     """The size of the dt.cc that was written with it."""
+    periods_s: dict[str, float] = field(default_factory=dict)
+    """The dominant period of each station and wave, by which lags are checked against each other."""
+    sensors: dict[str, list[str]] = field(default_factory=dict)
+    """Those that each station and wave was measured on."""
 
     def text(self) -> str:
         """The note as JSON, with the version of its layout."""
@@ -71,7 +75,8 @@ class Note:
         if fields["version"] > NOTE_VERSION:
             raise InputError(f"{source}: found version {fields['version']}, which needs a later rtdd")
         settings, picks = [dict(entry) for entry in fields["settings"]], dict(fields["picks"])
-        return cls(settings, str(fields["source"]), picks, fields.get("dt_cc_bytes"))
+        periods_s, sensors = dict(fields.get("periods_s", {})), dict(fields.get("sensors", {}))
+        return cls(settings, str(fields["source"]), picks, fields.get("dt_cc_bytes"), periods_s, sensors)
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from rtdd.catalog.arrivals import usable_arrivals
+from rtdd.catalog.arrivals import Arrivals, usable_arrivals
 from rtdd.catalog.differential_times import DifferentialTimes
+from rtdd.catalog.tables import Catalog
 from rtdd.profile.loader import Settings
 from rtdd.support.logs import listening
 from rtdd.support.progress import Progress, silent
@@ -28,6 +29,7 @@ def check(
     settings: Settings,
     differential_times: Path | None = None,
     progress: Progress = silent,
+    waveforms: str | None = None,
 ) -> list[Section]:
     """The sections of the report. What the readers log becomes a part of it, so the log must let INFO through."""
     heard: list[logging.LogRecord] = []
@@ -40,6 +42,7 @@ def check(
         if model is not None and len(arrivals):
             arrivals = models.for_catalog(model, catalog, arrivals, profile).arrivals
         times = times_for(catalog, differential_times) or DifferentialTimes.none()
+        recorded = [] if waveforms is None else [_waveforms(catalog, arrivals, settings, stores, waveforms, progress)]
 
     warnings = [record.getMessage() for record in heard if record.levelno >= logging.WARNING]
     sections = [
@@ -53,4 +56,14 @@ def check(
         sections += [vp_vs(catalog, paths[~np.isin(paths.station, faulty)], model), stations]
         if (used := len(np.unique(paths.event))) < np.count_nonzero(np.diff(arrivals.start)):
             sections.append(Section("Sample", [f"Vp/Vs and the stations were judged from {used:,} of the events"]))
-    return [section for section in sections if section.lines]
+    return [section for section in (*sections, *recorded) if section.lines]
+
+
+def _waveforms(
+    catalog: Catalog, arrivals: Arrivals, settings: Settings, stores: ExtraSources, url: str, progress: Progress
+) -> Section:
+    from rtdd.workflows.check.waveforms import waveforms
+    from rtdd.workflows.xcorr.correlator import Correlator, waveform_source
+
+    source = waveform_source(settings, url, progress)
+    return waveforms(catalog, arrivals, Correlator(settings.profile.correlation, source, [], stores), progress)

@@ -10,10 +10,12 @@ from rtdd.catalog.arrivals import Arrivals
 from rtdd.catalog.columns import NANOS, Labels, Times
 from rtdd.catalog.differential_times import DifferentialTimes
 from rtdd.catalog.tables import Catalog, Events, Picks
+from rtdd.correlation import consistency
 from rtdd.correlation.template_scan import Peak
 from rtdd.formats.text.render import Columns, Numbers
-from rtdd.support.arrays import Floats, Ints, as_index
+from rtdd.support.arrays import Floats, Ints, as_index, join_keys, rows_by_group, starts_of
 from rtdd.workflows.detection.templates import Templates
+from rtdd.workflows.xcorr.lag_checks import warn_of_reversed
 
 _MOST_LINKED = 10
 _ECHO_SHARE = 0.4
@@ -40,6 +42,19 @@ class _Lags(NamedTuple):
     coefficient: Floats
 
 
+class _Link(NamedTuple):
+    """A detection and one of the templates that found it."""
+
+    detection: int
+    peak: int
+    row: int
+    """The detection's in the new catalog."""
+    template: int
+    """Its event's row."""
+    late_s: float
+    """This peak's origin time less the detection's."""
+
+
 def events_from_peaks(
     catalog: Catalog, arrivals: Arrivals, templates: Templates, peaks: list[Peak], min_coefficient: float
 ) -> DetectedEvents:
@@ -62,20 +77,28 @@ def events_from_peaks(
     new = np.abs(known_ns[nearest] - origin_ns[best]) > window_ns
     rows = np.where(new, len(catalog.events) + np.cumsum(new) - 1, nearest)
 
-    places, picks, times = catalog.events.place[event[best]], [catalog.picks], [DifferentialTimes.none()]
     own_ns = np.where(new, origin_ns[best], known_ns[nearest])
-    for number, (group, row) in enumerate(zip(groups, rows.tolist(), strict=True)):
-        for member in (member for member in group[:_MOST_LINKED] if event[member] != row):
-            lags = _lags(peaks[member], templates, min_coefficient)
-            if new[number] and member == group[0]:
-                places[number] = _starting_place(places[number], catalog, arrivals, lags)
-                copied = catalog.picks[arrivals.pick[lags.arrival]]
-                moment = _times(copied.time.epoch_ns() + shift_ns[member]).shifted(lags.lag_s, decimals)
-                picks.append(replace(copied, event=as_index([row] * len(copied)), time=moment))
-            first, second = (as_index([end] * len(lags.arrival)) for end in (row, event[member]))
-            station, wave = arrivals.station[lags.arrival], arrivals.wave[lags.arrival]
-            time_s, weight = lags.lag_s + (origin_ns[member] - own_ns[number]) / NANOS, lags.coefficient
-            times.append(DifferentialTimes(first, second, station, wave, time_s, weight.astype(np.float32), weight > 0))
+    linked = [
+        _Link(number, member, row, int(event[member]), (origin_ns[member] - own_ns[number]) / NANOS)
+        for number, (group, row) in enumerate(zip(groups, rows.tolist(), strict=True))
+        for member in group[:_MOST_LINKED]
+        if event[member] != row
+    ]
+    _warn_of_reversed(
+        catalog, arrivals, templates, [peaks[link.peak] for link in linked], origin_ns[[link.peak for link in linked]]
+    )
+    measured = [_lags(peaks[link.peak], templates, min_coefficient) for link in linked]
+    places, picks, times = catalog.events.place[event[best]], [catalog.picks], [DifferentialTimes.none()]
+    for link, lags in zip(linked, _without_skips(catalog, arrivals, templates, linked, measured), strict=True):
+        if new[link.detection] and link.peak == best[link.detection]:
+            places[link.detection] = _starting_place(places[link.detection], catalog, arrivals, lags)
+            copied = catalog.picks[arrivals.pick[lags.arrival]]
+            moment = _times(copied.time.epoch_ns() + shift_ns[link.peak]).shifted(lags.lag_s, decimals)
+            picks.append(replace(copied, event=as_index([link.row] * len(copied)), time=moment))
+        first, second = (as_index([end] * len(lags.arrival)) for end in (link.row, link.template))
+        station, wave, weight = arrivals.station[lags.arrival], arrivals.wave[lags.arrival], lags.coefficient
+        time_s = lags.lag_s + link.late_s
+        times.append(DifferentialTimes(first, second, station, wave, time_s, weight.astype(np.float32), weight > 0))
 
     ratio = np.array([np.nanmedian(peaks[at].windows[:, 2]) for at in best])
     relative = np.log10(np.where(ratio > 0, ratio, np.nan))
@@ -150,6 +173,40 @@ def _lags(peak: Peak, templates: Templates, min_coefficient: float) -> _Lags:
     rows = rows[np.argsort(-coefficient[rows], kind="stable")]
     rows = rows[np.unique(arrival[rows], return_index=True)[1]]
     return _Lags(arrival[rows], lag[rows] / templates.plan.grid.rate_hz, coefficient[rows])
+
+
+def _without_skips(
+    catalog: Catalog, arrivals: Arrivals, templates: Templates, linked: list[_Link], measured: list[_Lags]
+) -> list[_Lags]:
+    """Each link's lags, without those that have skipped a cycle. A new event stands at a template for this."""
+    if not linked:
+        return []
+    counts = np.array([len(lags.arrival) for lags in measured])
+    arrival = np.concatenate([lags.arrival for lags in measured])
+    ray = 2 * arrivals.station[arrival] + arrivals.wave[arrival]
+    ends = np.repeat([[link.row for link in linked], [link.template for link in linked]], counts, axis=1)
+    _, first, node = np.unique(join_keys(ends.ravel(), np.tile(ray, 2)), return_index=True, return_inverse=True)
+    time_s = np.concatenate([lags.lag_s + link.late_s for link, lags in zip(linked, measured, strict=True)])
+    like = np.tile(arrival, 2)[first]
+    places = catalog.events.place[arrivals.event[like]], catalog.stations.place[arrivals.station[like]]
+    nodes = consistency.Nodes.of(templates.period_s[like], *places, arrivals.travel_time_s[like])
+    rows = consistency.Rows(starts_of(counts), as_index(node[: len(ray)]), as_index(node[len(ray) :]), time_s)
+    kept = ~np.logical_or(*consistency.skipped_cycles(rows, nodes, np.ones(len(ray), bool)))
+    parts = zip(measured, np.split(kept, np.cumsum(counts)[:-1]), strict=True)
+    return [_Lags._make(column[own] for column in lags) for lags, own in parts]
+
+
+def _warn_of_reversed(
+    catalog: Catalog, arrivals: Arrivals, templates: Templates, peaks: list[Peak], origin_ns: Ints
+) -> None:
+    if not peaks:
+        return
+    arrival = np.concatenate([templates.arrival[peak.template] for peak in peaks])
+    coefficient = np.concatenate([peak.windows[:, 1] for peak in peaks])
+    found_ns = np.repeat(origin_ns, [len(peak.windows) for peak in peaks])
+    known_ns = catalog.events.time.epoch_ns()[arrivals.event[arrival]]
+    for station, rows in enumerate(rows_by_group(arrivals.station[arrival], len(catalog.stations))):
+        warn_of_reversed(catalog.stations.codes.name(station), coefficient[rows], known_ns[rows], found_ns[rows])
 
 
 def _starting_place(place: Floats, catalog: Catalog, arrivals: Arrivals, lags: _Lags) -> Floats:

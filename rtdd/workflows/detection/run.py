@@ -23,6 +23,7 @@ from rtdd.profile.settings import AUTO
 from rtdd.support import dask_cluster, memory, parallel
 from rtdd.support.errors import InputError, counted, shown
 from rtdd.support.progress import Progress, counting
+from rtdd.waveforms import matching
 from rtdd.waveforms.sources import open_source
 from rtdd.workflows.checkpoint import Checkpoint, checksum
 from rtdd.workflows.detection import events, templates
@@ -104,7 +105,7 @@ def detect(
     if search.template_waveforms is not None:
         own = open_source(search.template_waveforms, performance, progress)
     arrivals = usable_arrivals(catalog, profile.pick_rules)
-    made = templates.cut_templates(catalog, arrivals, own, chosen, progress)
+    made = templates.cut_templates(catalog, arrivals, own, profile, progress)
     unused = {
         "id": catalog.events.id[np.array(list(made.left_out), np.int64)],
         "reason": Labels.of(made.left_out.values()),
@@ -122,9 +123,10 @@ def detect(
         made.waveforms,
         made.lag_length,
         threshold=chosen.threshold,
-        least_channels=chosen.min_channels,
+        least_channels=made.least_channels,
         max_lag=plan.max_lag,
         spacing=plan.spacing,
+        barred=made.barred,
     )
     segments = range(search.begin_ns // period_ns // SEGMENT, search.end_ns // period_ns // SEGMENT + 1)
     size = min(_CHUNK_SAMPLES // SEGMENT // len(made.streams), _MOST_SEGMENTS, len(segments) // parallel.core_count())
@@ -152,11 +154,14 @@ def _scan(scan: Scan, segments: range, size: int, progress: Progress, saves: Che
         log.info("Going on after %.0f%% of the span", 100 * done / len(segments))
     chunks = [segments[low : low + size] for low in range(done, len(segments), size)]
     results = counting(dask_cluster.spread(scan_chunk, scan, chunks), "Scanning", len(chunks), progress)
-    for chunk, (more, share) in zip(chunks, results, strict=True):
+    assumed = []
+    for chunk, (more, share, renamed) in zip(chunks, results, strict=True):
         peaks += more
+        assumed += [{matching.RENAMED: example} for example in renamed]
         done, covered = done + len(chunk), covered + share
         if saves and saves.due:
             saves.save("scan", (shapes, done, peaks, covered))
+    matching.log_assumptions(assumed)
     if not covered.any():
         raise InputError(f"{scan.source.name} has no data of the templates' channels between begin and end")
     share = covered / len(segments)

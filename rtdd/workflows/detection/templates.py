@@ -1,7 +1,6 @@
 """Cutting templates about a catalog's picks, and choosing the filter and the rate that suit the data."""
 
 import logging
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,19 +10,21 @@ from rtdd.catalog.columns import NANOS
 from rtdd.catalog.tables import Catalog
 from rtdd.correlation.matched_filter import Template
 from rtdd.correlation.window_plan import band_hz, typical_s_minus_p_s
-from rtdd.profile.settings import AUTO, Detection
+from rtdd.profile.settings import AUTO, Detection, Profile
 from rtdd.support import parallel
-from rtdd.support.arrays import Array, Ints, rows_by_group
+from rtdd.support.arrays import Array, Floats, Ints, rows_by_group
 from rtdd.support.errors import InputError, counted
 from rtdd.support.progress import Progress, counting
 from rtdd.waveforms import filters
 from rtdd.waveforms.continuous import SampleGrid
 from rtdd.waveforms.filters import FilterStep
-from rtdd.waveforms.traces import ANY, Request, Source, Traces
+from rtdd.waveforms.matching import fetch_renamed, is_vertical
+from rtdd.waveforms.traces import Source
+from rtdd.workflows.detection.sensors import Sensor, choose_sensors
 
 log = logging.getLogger(__name__)
 
-_PROBED_PICKS = 20
+_USUAL_LEAST_CHANNELS = 4
 _P_PER_S_TIME = 1 / 1.73
 
 
@@ -59,24 +60,29 @@ class Templates:
     """For each of its windows, how many of the first samples a lag is measured with."""
     left_out: dict[int, str]
     """The catalog's other rows, with the reason."""
+    barred: dict[str, frozenset[str]]
+    """For each sensor, the location codes under which it is not to be looked for."""
+    least_channels: int
+    """The windows that a template has at least, and that a detection needs."""
+    period_s: Floats
+    """For each arrival, the dominant period of its windows, or 0 if it has none."""
 
 
 def cut_templates(
-    catalog: Catalog, arrivals: Arrivals, source: Source, settings: Detection, progress: Progress
+    catalog: Catalog, arrivals: Arrivals, source: Source, profile: Profile, progress: Progress
 ) -> Templates:
     """Make a template of each event that has enough windows above the signal-to-noise threshold.
 
-    P is cut from the vertical channel and S from the horizontals, where the sensor has them.
+    P is cut from the vertical channel and S from the horizontals, where the sensor has them. If that gives too few
+    windows, as at a single station, each wave is cut from all channels.
     """
     time_ns, owner = catalog.picks.time[arrivals.pick].epoch_ns(), arrivals.event
-    sensors = list(_sensors(catalog, arrivals, source, time_ns))
+    settings, sensors = profile.detection, choose_sensors(catalog, arrivals, source, profile.correlation)
     if not sensors:
         raise InputError(f"{source.name} has no waveforms at the templates' picks; give them with --template-waveforms")
     s_minus_p_s = typical_s_minus_p_s(0, arrivals.travel_time_s * np.where(arrivals.wave == S_WAVE, _P_PER_S_TIME, 1))
-    plan = _plan(settings, float(np.median([rate_hz for _, _, rate_hz in sensors])), s_minus_p_s)
-    if slow := [
-        streams[0][:-1] for _, streams, rate_hz in sensors if not filters.below_nyquist(plan.grid.steps, rate_hz)
-    ]:
+    plan = _plan(settings, float(np.median([sensor.rate_hz for sensor in sensors])), s_minus_p_s)
+    if slow := [one.streams[0][:-1] for one in sensors if not filters.below_nyquist(plan.grid.steps, one.rate_hz)]:
         log.warning(
             "%s left out: sampled too slowly for the filter; for example %s", counted(len(slow), "sensor"), slow[0]
         )
@@ -87,13 +93,19 @@ def cut_templates(
         first - plan.length - plan.lead - (1.15 * (1 - _P_PER_S_TIME) * travel * arrivals.wave).astype(np.int64)
     )
 
-    def windows(sensor: tuple[Ints, list[str], float]) -> list[tuple[int, str, Array]]:
-        rows, streams, _ = sensor
-        count, kept = first + plan.length - noise_first, []
-        vertical = [stream for stream in streams if stream[-1] in "Z3"]
-        of_wave = vertical or streams, [stream for stream in streams if stream not in vertical] or streams
+    usual = np.zeros(len(catalog.events), np.int64)
+    for sensor in sensors:
+        counts = np.array([len(streams) for streams in _streams_by_wave(sensor.streams)])
+        np.add.at(usual, owner[sensor.arrivals], counts[arrivals.wave[sensor.arrivals]])
+    least = _USUAL_LEAST_CHANNELS if settings.min_channels == AUTO else settings.min_channels
+    scarce = usual.max() < least
+
+    def windows(sensor: Sensor) -> list[tuple[int, str, Array]]:
+        rows, streams, count, kept = sensor.arrivals, sensor.streams, first + plan.length - noise_first, []
+        of_wave = (streams, streams) if scarce else _streams_by_wave(streams)
         for batch in np.array_split(rows, len(rows) // 300 + 1):
-            traces = source.fetch(plan.grid.request(streams, noise_first[batch], count[batch]))
+            request = plan.grid.request(streams, noise_first[batch], count[batch])
+            traces = fetch_renamed(source, request, sensor.barred)[0]
             for row in batch.tolist():
                 for stream in of_wave[arrivals.wave[row]]:
                     data = plan.grid.samples(traces, stream, int(noise_first[row]), int(count[row])).astype(float)
@@ -105,16 +117,17 @@ def cut_templates(
     cuts = counting(parallel.stream(windows, sensors), "Cutting templates", len(sensors), progress)
     found = [window for own in cuts for window in own]
     groups = rows_by_group(np.array([owner[row] for row, _, _ in found], np.int64), len(catalog.events))
-    streams = sorted({found[at][1] for group in groups if len(group) >= settings.min_channels for at in group})
-    made, origin = (
-        Templates(plan, streams, [], [], [], [], [], {}),
-        catalog.events.time.epoch_ns() // plan.grid.period_ns,
-    )
+    if settings.min_channels == AUTO and scarce:
+        least = min(least, max(1, *map(len, groups)))
+    streams = sorted({found[at][1] for group in groups if len(group) >= least for at in group})
+    barred = {sensor.streams[0][:-1]: sensor.barred for sensor in sensors}
+    made = Templates(plan, streams, [], [], [], [], [], {}, barred, least, np.zeros(len(arrivals)))
+    origin = catalog.events.time.epoch_ns() // plan.grid.period_ns
     for event, group in enumerate(groups):
-        if len(group) < settings.min_channels:
+        if len(group) < least:
             made.left_out[event] = (
                 f"{counted(len(group), 'channel')} with data and a signal-to-noise ratio over {settings.min_snr:g}"
-                f" (detection.minChannels = {settings.min_channels})"
+                f" (detection.minChannels = {least})"
             )
             continue
         rows, names, samples = (np.array(column) for column in zip(*(found[at] for at in group), strict=True))
@@ -124,32 +137,16 @@ def cut_templates(
         made.event.append(event)
         made.reference.append(int(origin[event]))
         made.arrival.append(rows)
+        made.period_s[rows] = 2 * np.pi / np.linalg.norm(np.diff(scaled), axis=1) / plan.grid.rate_hz
         # A lag of P is measured before S comes.
         before_s_wave = (plan.lead + 0.6 * travel[rows]).astype(np.int64).clip(max(plan.length // 4, 4), plan.length)
         made.lag_length.append(np.where(arrivals.wave[rows] == S_WAVE, plan.length, before_s_wave))
     return made
 
 
-def _sensors(
-    catalog: Catalog, arrivals: Arrivals, source: Source, time_ns: Ints
-) -> Iterator[tuple[Ints, list[str], float]]:
-    """For each station with data: its arrivals, the streams of one sensor, and their rate."""
-    codes = catalog.stations.codes
-    for station, rows in enumerate(rows_by_group(arrivals.station, len(catalog.stations))):
-        bands = [name[:2] for name in catalog.picks.channel[arrivals.pick[rows]].tolist() if len(name) > 1]
-        band, location = max(sorted(set(bands)), key=bands.count, default="??"), codes.recorded_location.text(station)
-        traces, names = (
-            Traces.of([]),
-            (codes.network.text(station) or ANY, codes.station.text(station), location or ANY),
-        )
-        for batch in np.array_split(rows, len(rows) // _PROBED_PICKS + 1):
-            if len(batch) and not len(traces):
-                traces = source.fetch(Request(*names, (f"{band}?",), time_ns[batch], time_ns[batch] + NANOS))
-        streams = [stream for stream in traces.streams if stream[-1] in "ZNE123RT"]
-        rates = {stream[:-1]: float(traces.rate_hz[traces.stream.isin([stream])].min()) for stream in streams}
-        if rates:
-            best = max(rates, key=lambda name: (name.split(".")[2] == location, name[-1] in "HLP", rates[name]))
-            yield rows, [stream for stream in streams if stream[:-1] == best], rates[best]
+def _streams_by_wave(streams: list[str]) -> tuple[list[str], list[str]]:
+    vertical = list(filter(is_vertical, streams))
+    return vertical or streams, [stream for stream in streams if stream not in vertical] or streams
 
 
 def _plan(settings: Detection, recorded_hz: float, s_minus_p_s: float) -> ScanPlan:

@@ -48,6 +48,7 @@ def record_of(relocation: Relocation, log_lines: Sequence[str]) -> dict[str, Any
     known = coefficient > 0
     return told | {
         "correlation": relocation.correlated.summary_lines() if relocation.correlated else [],
+        **({"waveforms": True} if relocation.correlated and relocation.correlated.panels else {}),
         "iterations": {
             "madS": [figures.mad_s for figures in run.history],
             "stepKm": [figures.median_step_km for figures in run.history],

@@ -19,9 +19,12 @@ from rtdd.pairing.single_event import EventPicks, ReferenceNeighbours, SharedPha
 from rtdd.profile.loader import Settings
 from rtdd.support import parallel
 from rtdd.support.arrays import Floats, Ints, as_index, differs_from_previous, join_keys, starts_of
+from rtdd.support.errors import RtddError
 from rtdd.traveltime.interface import Model, Rays, TravelTimes
+from rtdd.waveforms.matching import log_assumptions
 from rtdd.waveforms.traces import Source
 from rtdd.workflows.inputs import models
+from rtdd.workflows.xcorr.lag_checks import reject_skipped_cycles
 from rtdd.workflows.xcorr.sensors import SensorGroups
 
 _ROUGH_WIDENING = 3
@@ -68,6 +71,7 @@ class Reference:
         self._classes = profile.uncertainty_classes_s if profile.solver.use_pick_uncertainties else ()
         self._arrival_of = _arrival_by_label(catalog, chosen.arrivals, profile.pick_rules)
         """An arrival for each station and phase label, which gives a new pick its key and its table."""
+        self._assumed: set[tuple[str, str]] = set()
 
     def locate(
         self, new: Catalog, event: int, picks: Ints, automatic: bool = False, correlate: bool = True
@@ -197,10 +201,18 @@ class Reference:
             entry for entry in enumerate(sensors.equations(links, lags.outcome == Outcome.NO_SOURCE)) if len(entry[1])
         ]
         tasks = (sensors.task(group, links.arrival1[equations], links.arrival2[equations]) for group, equations in work)
-        for (_, equations), measured in zip(
-            work, parallel.stream(lambda task: sensor_pairs.measure(task, source), tasks), strict=True
-        ):
+        results = list(parallel.stream(lambda task: sensor_pairs.measure(task, source), tasks))
+        if results and all((measured.outcome == Outcome.REFUSED).all() for measured in results):
+            raise RtddError(f"{source.name} refuses or fails for every station")
+        period_s = np.zeros(len(rows))
+        for (group, equations), measured in zip(work, results, strict=True):
             lags.put(equations, measured.lags)
+            period_s[sensors.members[group]] = measured.period_s
+        assumed = {entry for measured in results for entry in measured.assumed.items()} - self._assumed
+        self._assumed |= assumed
+        log_assumptions(dict([entry]) for entry in sorted(assumed))
+        if self.settings.profile.correlation.check_lags:
+            reject_skipped_cycles(small, arrivals, links, lags, period_s)
         return lags
 
 

@@ -12,26 +12,31 @@ from typing import Any
 import numpy as np
 
 from rtdd.catalog.arrivals import Arrivals
-from rtdd.catalog.correlation_outcomes import REASONS, Outcome
+from rtdd.catalog.correlation_outcomes import REASONS, Lags, Outcome
 from rtdd.catalog.inventory import Inventory
 from rtdd.catalog.links import Links
 from rtdd.catalog.tables import Catalog
 from rtdd.correlation import sensor_pairs
+from rtdd.correlation.sensor_pairs import SensorResult
+from rtdd.correlation.sensor_task import SensorTask
 from rtdd.formats.output import Output
+from rtdd.formats.results import WAVEFORMS, read_panels, record_text
 from rtdd.formats.scrtdd import xcorr
 from rtdd.profile.cfg import format_value
 from rtdd.profile.keys import keys_of
 from rtdd.profile.loader import Settings
 from rtdd.profile.settings import AUTO, Correlation
 from rtdd.support import dask_cluster
-from rtdd.support.arrays import Ints, Mask, find_sorted, join_keys
+from rtdd.support.arrays import Ints, find_sorted, join_keys
 from rtdd.support.errors import InputError, RtddError, counted
 from rtdd.support.progress import DETAIL, Progress, silent
 from rtdd.waveforms import filters
+from rtdd.waveforms.matching import log_assumptions
 from rtdd.waveforms.sources import open_source
 from rtdd.waveforms.traces import Source
 from rtdd.workflows.inputs.extra_sources import ExtraSources
-from rtdd.workflows.xcorr.measurements import MeasuredCorrelations, sensor_columns
+from rtdd.workflows.xcorr import gallery, lag_checks, station_names, station_table
+from rtdd.workflows.xcorr.measurements import MeasuredCorrelations
 from rtdd.workflows.xcorr.sensors import SensorGroups
 
 log = logging.getLogger(__name__)
@@ -40,8 +45,12 @@ PARTIAL = "xcorr.partial"
 """The folder in which a run saves what it has measured so far."""
 
 _SAVE_EVERY_S = 3.0
+_NOTHING = (Outcome.NO_WAVEFORM, Outcome.REFUSED, Outcome.SEVERAL_NETWORKS)
 # These choose among measurements, and change none.
-_CHOOSING_KEYS = ("enable", "minCCCoef", "minStationDistance", "maxStationDistance", "maxInterEventDistance")
+_CHOOSING_KEYS = (
+    *("enable", "minCCCoef", "minStationDistance", "maxStationDistance", "maxInterEventDistance"),
+    *("checkLags", "shownEvents", "channelMap"),
+)
 
 
 @dataclass(frozen=True)
@@ -59,6 +68,8 @@ class Correlator:
     """The folder in which measurements are saved as they come, for an interrupted run to go on from."""
     tables: Sequence[xcorr.InMemory] = ()
     """Like `files`, and used after them."""
+    needs_data: bool = True
+    """Whether it is an error that the source has nothing for any pick."""
 
     def run(
         self, catalog: Catalog, arrivals: Arrivals, links: Links, progress: Progress = silent
@@ -67,21 +78,51 @@ class Correlator:
 
         The profile's thresholds are applied last, to reused and new measurements alike.
         """
-        sensors = SensorGroups(catalog, arrivals, self.settings, self.orientations(catalog))
+        shown = gallery.choose_groups(catalog.events, links, self.settings.shown_events) if self.source else []
+        sensors = SensorGroups(catalog, arrivals, self.settings, self.orientations(catalog), shown=shown)
         note = xcorr.Note([], self.source.name if self.source else "", xcorr.pick_checksums(catalog))
         done = MeasuredCorrelations(catalog, arrivals, links, sensors.unmeasured(links), note, [], 0, {})
-        earlier: list[Path | xcorr.InMemory] = [*self._left_by_earlier_run(note), *self.files, *self.tables]
-        for path in earlier:
+        for path in self._left_by_earlier_run(note):
             done = self._reuse(done, path)
-        found = np.zeros(len(arrivals), bool)
+            done.panels.extend(read_panels(path))
+        unchecked = done.lags.measured
+        earlier: list[Path | xcorr.InMemory] = [*self.files, *self.tables]
+        for source in earlier:
+            done = self._reuse(done, source)
+        unchecked |= ~done.lags.measured
+        results: dict[int, SensorResult] = {}
         if self.source is not None and (done.lags.outcome == Outcome.NO_SOURCE).any():
             own = _measuring_keys(self.settings)
             done.note.settings[:] = [own, *(other for other in done.note.settings if other != own)]
-            found = self._measure(done, sensors, self.source, progress)
+            station_names.warn_of_unused_rows(catalog.stations, self.settings.channel_map)
+            results = self._measure(done, sensors, self.source, progress)
+            self._refuse_empty_source(done, sensors, results)
+            log_assumptions(result.assumed for result in results.values())
         self._apply_thresholds(done)
-        done = replace(done, by_sensor=_by_sensor(done, sensors, found))
+        if self.settings.check_lags and done.note.periods_s:
+            periods_s = np.array([done.note.periods_s.get(sensors.name(at), 0) for at in range(len(sensors.members))])
+            lag_checks.reject_skipped_cycles(catalog, arrivals, links, done.lags, periods_s[sensors.group], unchecked)
+        found = np.zeros(len(arrivals), bool)
+        for group, result in results.items():
+            found[sensors.members[group]] = result.outcome == Outcome.ACCEPTED
+        table = station_table.summarise(sensors, links, done.lags, found, done.note.sensors, bool(done.reused))
         _warn_if_none_accepted(done)
-        return done
+        return replace(done, by_sensor=table, panels=gallery.aligned(done.panels, sensors, links, done.lags))
+
+    def _refuse_empty_source(
+        self, done: MeasuredCorrelations, sensors: SensorGroups, results: dict[int, SensorResult]
+    ) -> None:
+        """A result from picks alone would pass for one from waveforms."""
+        outcome = np.concatenate([result.outcome for result in results.values()])
+        if self.needs_data and not done.reused and np.isin(outcome, _NOTHING).all():
+            task, arrival = sensors.task_without_pairs(group := min(results))[0], sensors.members[group][0]
+            time = done.catalog.picks.time[done.arrivals.pick[[arrival]]].to_datetime64().astype("M8[s]")[0]
+            worst = Outcome(outcome.max())
+            cause = f" ({REASONS[worst]})" * (worst != Outcome.NO_WAVEFORM)
+            raise RtddError(
+                f"{done.note.source} has no waveform for any pick, such as that of {task.wanted.name} at {time}{cause}."
+                " Check its codes and dates with `rtdd check CATALOG -I SOURCE`, or leave out -I"
+            )
 
     def orientations(self, catalog: Catalog) -> Inventory | None:
         """The inventory with the channels' azimuths, or None if no component can need them."""
@@ -139,6 +180,8 @@ class Correlator:
         if note is not None:
             done.note.settings.extend(other for other in note.settings if other not in done.note.settings)
             done.note.picks.update(note.picks | done.note.picks)
+            done.note.periods_s.update(note.periods_s | done.note.periods_s)
+            done.note.sensors.update(note.sensors | done.note.sensors)
         return replace(done, reused=done.reused + reused)
 
     def _say_how_made(self, path: Path | xcorr.InMemory, note: xcorr.Note | None) -> None:
@@ -152,9 +195,11 @@ class Correlator:
             )
             log.warning("%s was made with other settings, and is used as it is: %s", path, listed)
 
-    def _measure(self, done: MeasuredCorrelations, sensors: SensorGroups, source: Source, progress: Progress) -> Mask:
-        """Correlate the equations that are still unmeasured, and return which arrivals got a window."""
-        links, found, decimals = done.links, np.zeros(len(done.arrivals), bool), done.catalog.time_decimals()
+    def _measure(
+        self, done: MeasuredCorrelations, sensors: SensorGroups, source: Source, progress: Progress
+    ) -> dict[int, SensorResult]:
+        """Correlate the equations that are still unmeasured. Returns each group's result, without its lags."""
+        links, kept, decimals = done.links, {}, done.catalog.time_decimals()
         work = [
             entry
             for entry in enumerate(sensors.equations(links, done.lags.outcome == Outcome.NO_SOURCE))
@@ -168,7 +213,13 @@ class Correlator:
         try:
             for (group, rows), result in zip(work, results, strict=True):
                 done.lags.put(rows, xcorr.rounded(result.lags, decimals))
-                found[sensors.members[group]] = result.found
+                kept[group] = replace(result, lags=Lags.filled(Outcome.NO_SOURCE, 0))
+                done.panels.extend(gallery.panels_of(sensors, group, result.shown))
+                if result.sensors:
+                    earlier = done.note.sensors.get(sensors.name(group), [])
+                    done.note.sensors[sensors.name(group)] = list(dict.fromkeys([*earlier, *result.sensors]))
+                if result.period_s:
+                    done.note.periods_s.setdefault(sensors.name(group), float(f"{result.period_s:.3g}"))
                 unsaved.append(rows[result.lags.measured])
                 for plan in result.plans:
                     log.log(DETAIL, "    %s", plan)
@@ -184,7 +235,7 @@ class Correlator:
             ) from None
         finally:
             self._save(done, unsaved)
-        return found
+        return kept
 
     def _save(self, done: MeasuredCorrelations, unsaved: list[Ints]) -> None:
         if self.partial is not None and any(len(rows) for rows in unsaved):
@@ -193,6 +244,7 @@ class Correlator:
                 earlier, own = (xcorr.read_note(self.partial) or done.note).picks, done.note.picks
                 picks = {name: value if own.get(name, value) == value else -1 for name, value in earlier.items()}
                 output.text("xcorr.json", replace(done.note, picks=own | picks).text())
+                output.text(WAVEFORMS, record_text({"panels": done.panels}))
                 output.csv(f"{time.time_ns()}-{secrets.token_hex(2)}.csv", done.columns(np.concatenate(unsaved)))
         unsaved.clear()
 
@@ -200,7 +252,7 @@ class Correlator:
         """Remove the measurements saved along the way. Call it once the result files hold them all."""
         if self.partial is not None and self.partial.is_dir():
             with suppress(OSError):
-                for pattern in ("[0-9]*-????.csv", ".*.part", "xcorr.json"):
+                for pattern in ("[0-9]*-????.csv", ".*.part", "xcorr.json", WAVEFORMS):
                     for file in self.partial.glob(pattern):
                         file.unlink()
                 self.partial.rmdir()
@@ -216,7 +268,7 @@ class Correlator:
         lags.outcome[valid & (lags.coefficient < 0) & (not settings.allow_reversed)] = Outcome.REVERSED
 
 
-def _measured(source: Source, task: sensor_pairs.SensorTask) -> sensor_pairs.SensorResult:
+def _measured(source: Source, task: SensorTask) -> SensorResult:
     return sensor_pairs.measure(task, source)
 
 
@@ -247,9 +299,10 @@ def correlator_from_settings(
 
 
 def waveform_source(settings: Settings, waveforms: Any, progress: Progress, fill_cache: bool = False) -> Source | None:
-    """The waveforms that were given, else the configuration's record stream, else None. It checks the filter too."""
+    """The waveforms that were given, else the configuration's record stream, else None. It checks the settings too."""
     if settings.profile.correlation.filtering.filter != AUTO:
         filters.parse(settings.profile.correlation.filtering.filter)
+    station_names.read_map(settings.profile.correlation.channel_map)
     if waveforms is None and not (waveforms := settings.site.record_stream):
         return None
     return open_source(waveforms, settings.site.performance, progress, fill_cache)
@@ -259,31 +312,6 @@ def _measuring_keys(settings: Correlation) -> dict[str, str]:
     """The settings that shape a measurement, as text by their keys, for comparing one run with another."""
     keys = (key for key in keys_of(Correlation).values() if not key.name.endswith(_CHOOSING_KEYS))
     return {key.name: format_value(key.value_in(settings)) for key in keys}
-
-
-def _by_sensor(done: MeasuredCorrelations, sensors: SensorGroups, found: Mask) -> Any:
-    links, lags, rows = done.links, done.lags, []
-    picked, measured = np.zeros(len(found), bool), lags.measured
-    for side in (links.arrival1, links.arrival2):
-        picked[side[done.tried]] = found[side[measured]] = True
-    for members, equations in zip(sensors.members, sensors.equations(links, done.tried), strict=True):
-        if len(equations):
-            sizes = np.abs(lags.coefficient[equations[measured[equations]]])
-            accepted = int((lags.outcome[equations] == Outcome.ACCEPTED).sum())
-            figures = int(picked[members].sum()), int(found[members].sum()), len(equations), accepted
-            station, wave, band = sensors.identity(members)
-            rows.append((station, wave, band, *figures, float(np.median(sizes)) if len(sizes) else np.nan))
-            log.log(
-                DETAIL,
-                "    %s %s %s: of %d picks %d have a window; of %d pairs %d are accepted; median coefficient %.2f",
-                *(done.catalog.stations.codes.name(station), band, "PS"[wave], *rows[-1][3:]),
-            )
-    if done.reused == 0 and len(lost := np.flatnonzero(picked & ~found)):
-        example = done.catalog.describe_pick(done.arrivals.pick[lost[0]])
-        log.warning(
-            "%s of %d had no usable waveform; for example %s", counted(len(lost), "pick"), picked.sum(), example
-        )
-    return sensor_columns(done.catalog, rows)
 
 
 def _warn_if_none_accepted(done: MeasuredCorrelations) -> None:

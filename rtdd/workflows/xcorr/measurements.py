@@ -2,30 +2,31 @@
 
 import logging
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import chain
+from typing import Any
 
 import numpy as np
 
 from rtdd.catalog.arrivals import Arrivals
-from rtdd.catalog.columns import Labels
 from rtdd.catalog.correlation_outcomes import REASONS, Lags, Outcome
 from rtdd.catalog.differential_times import DifferentialTimes
 from rtdd.catalog.links import Links
 from rtdd.catalog.tables import Catalog
+from rtdd.formats import results
 from rtdd.formats.hypodd import dtimes, maps, stations
 from rtdd.formats.hypodd.maps import ShortNames
 from rtdd.formats.output import Output
-from rtdd.formats.scrtdd import triplet, xcorr
+from rtdd.formats.scrtdd import xcorr
 from rtdd.formats.scrtdd.pairs import PairRows
-from rtdd.formats.text.render import Column, Columns, Numbers
-from rtdd.support.arrays import Ints, Mask, as_index
+from rtdd.formats.text.render import Column, Columns
+from rtdd.support.arrays import Ints, Mask
 from rtdd.support.errors import counted
 
 log = logging.getLogger(__name__)
 
-SUMMARY, DT_CC = "xcorr-summary.csv", "dt.cc"
+DT_CC = "dt.cc"
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,8 @@ class MeasuredCorrelations:
     """How many of the lags came from earlier files."""
     by_sensor: Mapping[str, Column]
     """The columns of `xcorr-summary.csv`."""
+    panels: list[dict[str, Any]] = field(default_factory=list)
+    """The waveforms that the report shows, as `gallery` makes them."""
 
     def columns(self, equations: Ints) -> dict[str, Column]:
         """The rows of the correlation file for these equations."""
@@ -96,7 +99,9 @@ class MeasuredCorrelations:
         path, earlier = output.folder / folder / DT_CC, xcorr.read_note(output.folder / folder / name)
         output.allow(f"{folder}{name}")
         output.csv_in_parts(f"{folder}{name}", chain(self.parts(), [] if folder else self.others))
-        output.csv(f"{folder}{SUMMARY}", self.by_sensor)
+        output.csv(f"{folder}{results.CORRELATION_SUMMARY}", self.by_sensor)
+        if self.panels and not folder:
+            output.text(results.WAVEFORMS, results.record_text({"panels": self.panels}))
         size = earlier.dt_cc_bytes if earlier else None
         if path.exists() and (path.stat().st_size != size or output.reads(path)):
             log.warning("%s is left as it is; `rtdd convert --xcorr %s --to hypodd` exports the new times", path, name)
@@ -128,18 +133,3 @@ class MeasuredCorrelations:
         ]
         causes = sorted((cause for cause in REASONS if counts[cause]), key=lambda cause: -counts[cause])
         return lines + [f"  {counts[cause]:,} not used: {REASONS[cause]}" for cause in causes]
-
-
-def sensor_columns(catalog: Catalog, rows: list[tuple[int, int, str, int, int, int, int, float]]) -> dict[str, Column]:
-    """The summary's columns, from rows of the station, the wave, the band, and the five figures named below."""
-    station, wave, band, *figures = zip(*rows, strict=True) if rows else [()] * 8
-    names = ("picks", "windows", "pairs", "accepted", "medianCoefficient")
-    return {
-        **triplet.code_columns(catalog.stations.codes[np.array(station, np.int64)]),
-        "channelCode": Labels.of(band),
-        "phaseType": Labels(as_index(wave), ("P", "S")),
-        **{
-            name: Numbers(np.array(values), 3 * (name == names[-1]))
-            for name, values in zip(names, figures, strict=True)
-        },
-    }

@@ -2,6 +2,7 @@
 
 import io
 import re
+from collections import defaultdict
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -9,13 +10,15 @@ import numpy as np
 
 from rtdd.catalog.arrivals import usable_arrivals
 from rtdd.catalog.correlation_outcomes import REASONS, Outcome
-from rtdd.correlation.sensor_pairs import SensorTask, WindowReader, components_of
+from rtdd.correlation.sensor_task import SensorTask
+from rtdd.correlation.window_reader import WindowReader, survey
 from rtdd.formats.output import Output, check_output
 from rtdd.profile.loader import Settings
-from rtdd.support.arrays import Array, Ints
+from rtdd.support.arrays import Array, Mask
 from rtdd.support.errors import InputError, RtddError, counted
 from rtdd.support.progress import Progress
 from rtdd.waveforms import cache
+from rtdd.waveforms.components import FilteredWindows, Spans
 from rtdd.waveforms.traces import Source
 from rtdd.workflows.inputs import sources
 from rtdd.workflows.inputs.extra_sources import ExtraSources
@@ -57,8 +60,9 @@ def load_windows(job: WindowJob, waveforms: str | None, dump: bool, progress: Pr
     sensors = SensorGroups(catalog, usable_arrivals(catalog, profile.pick_rules), profile.correlation, inventory)
     counts = np.zeros(len(Outcome), np.int64)
     with Output(job.folder) as output:
-        for number, (task, picks) in enumerate(sensors.tasks_without_pairs()):
-            progress("Reading waveforms", number, len(sensors.members))
+        for group in range(len(sensors.members)):
+            progress("Reading waveforms", group, len(sensors.members))
+            task, picks = sensors.task_without_pairs(group)
             counts += np.bincount(_read(task, picks, source, output if dump else None), minlength=len(Outcome))
     progress("Reading waveforms", len(sensors.members), len(sensors.members))
     if not counts[Outcome.ACCEPTED]:
@@ -72,27 +76,25 @@ def load_windows(job: WindowJob, waveforms: str | None, dump: bool, progress: Pr
     )
 
 
-def _read(task: SensorTask, picks: Ints, source: Source, output: Output | None) -> Array:
+def _read(task: SensorTask, picks: Mask, source: Source, output: Output | None) -> Array:
     """Returns the picks' outcomes."""
-    sensor, best, traces = WindowReader(task, source), np.full(len(task.time_ns), Outcome.NO_WAVEFORM, np.uint8), []
-    for component, among in components_of(task):
-        outcome, rows = best.copy(), picks[among[picks] & (best[picks] != Outcome.ACCEPTED)]
-        for filtered in sensor.read(component, rows, outcome):
-            spans = sensor.spans(filtered.rows)
-            for row, first_ns, start_ns, end_ns in (
-                zip(filtered.samples, filtered.first_ns, *spans[:2], strict=True) if output else ()
-            ):
-                low, high = (int(np.ceil((ns - first_ns) * filtered.rate_hz / 1e9)) for ns in (start_ns, end_ns))
-                letters = "12" if len(row) == 2 else "L" if component == "L2" else component
-                begin_ns = int(first_ns) + round(low / filtered.rate_hz * 1e9)
-                traces += [
-                    _trace(sensor.name + letter, begin_ns, filtered.rate_hz, data[low:high])
-                    for letter, data in zip(letters, row, strict=True)
-                ]
-        best = np.where((best == Outcome.NO_WAVEFORM) | (outcome == Outcome.ACCEPTED), outcome, best)
-    if output and traces:
-        _write(output, f"{re.sub(r'[^A-Za-z0-9.-]', '_', sensor.name).lstrip('.')}.{'PS'[task.wave]}", traces)
-    return best[picks]
+    traces: dict[str, list[Any]] = defaultdict(list)
+
+    def keep(sensor: str, component: str, spans: Spans, filtered: FilteredWindows) -> None:
+        for row, first_ns, start_ns, end_ns in zip(filtered.samples, filtered.first_ns, *spans[:2], strict=True):
+            low, high = (int(np.ceil((ns - first_ns) * filtered.rate_hz / 1e9)) for ns in (start_ns, end_ns))
+            letters = "12" if len(row) == 2 else "L" if component == "L2" else component
+            begin_ns = int(first_ns) + round(low / filtered.rate_hz * 1e9)
+            traces[sensor] += [
+                _trace(sensor + letter, begin_ns, filtered.rate_hz, data[low:high])
+                for letter, data in zip(letters, row, strict=True)
+            ]
+
+    survey(reader := WindowReader(task, source, keep if output else None), task, picks)
+    for sensor, own in traces.items():
+        assert output is not None
+        _write(output, f"{re.sub(r'[^A-Za-z0-9.-]', '_', sensor).lstrip('.')}.{'PS'[task.wave]}", own)
+    return reader.outcome[picks]
 
 
 def _trace(stream: str, start_ns: int, rate_hz: float, data: Array) -> Any:
