@@ -69,14 +69,14 @@ def _stands_out(leaps: Singles, ratio: float, most_peers: int) -> bool:
 
 @kernel
 def noise_votes(samples: Floats, count: Ints) -> int:
-    """How many more of the rows begin with noise than with silence, as made-up data may."""
+    """How many more of the rows begin with noise than with silence, as made-up data may. Dead ones do not count."""
     votes = 0
     for row in range(len(samples)):
         raw, largest = samples[row, : count[row]], 0.0
         for value in raw:
             largest = max(largest, abs(value - raw[0]))
         roughness = _roughness(raw, 1, 1)
-        votes += 0 if roughness == math.inf else 1 if roughness > 1e-3 * largest else -1
+        votes += 0 if roughness == math.inf or largest == 0 else 1 if roughness > 1e-3 * largest else -1
     return votes
 
 

@@ -103,6 +103,7 @@ def outcome_of(kinds, seed, offset):
 
 @settings(max_examples=25)
 @example({"dead", "rate"}, 1136, True)
+@example({"dead", "the last value"}, 40095, True)
 @example({"rate", "the mean", "noise", "reversed"}, 5208, False)
 @given(st.sets(st.sampled_from([*FAULTS, *OF_CLOCKS]), min_size=1), st.integers(0, 10**6), st.booleans())
 def test_no_accepted_lag_is_wrong_and_sound_pairs_are_measured(kinds, seed, offset):
