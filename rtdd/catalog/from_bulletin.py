@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -70,6 +71,10 @@ def to_catalog(
     if (event < 0).any():
         arrivals, event = arrivals[event >= 0], event[event >= 0]
     pick = arrivals.pick.rows_in(bulletin.picks.id)
+    if "" in arrivals.phase.names:
+        hinted, rows_now = arrivals.phase.isin([""]) & (pick >= 0), np.arange(len(pick))
+        phases = Labels.concatenate([arrivals.phase, bulletin.picks.hint])
+        arrivals = replace(arrivals, phase=phases[np.where(hinted, len(pick) + pick, rows_now)])
     _report(pick < 0, "arrival", "left out: its pick is not there", arrivals.pick.text)
     wanted = (pick >= 0) & (arrivals.used | np.append(bulletin.picks.manual, False)[pick])
     if unused := int(((pick >= 0) & ~wanted).sum()):

@@ -4,12 +4,12 @@ import argparse
 import logging
 import sys
 import time
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from datetime import timedelta
 from typing import Any
 
-from rtdd.support.errors import InputError, without_passwords
+from rtdd.support.errors import InputError, RtddError, without_passwords
 from rtdd.support.progress import DETAIL
 
 SUMMARY = logging.WARNING - 1
@@ -23,6 +23,23 @@ class _Screen(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         # Looked up each time: a progress bar stands in for the stream, to keep lines above itself.
         print(self.format(record), file=sys.stderr)
+
+
+class _LogFile(logging.FileHandler):
+    """A full disk costs the rest of the log and one line on the screen, but not the run."""
+
+    _has_failed = False
+
+    def handleError(self, record: logging.LogRecord) -> None:
+        if not isinstance(error := sys.exception(), OSError):
+            super().handleError(record)
+        elif not self._has_failed:
+            self._has_failed = True
+            print(f"warning: {self.baseFilename}: the log cannot be written ({error.strerror})", file=sys.stderr)
+
+    def close(self) -> None:
+        with suppress(OSError):
+            super().close()
 
 
 class _Formatter(logging.Formatter):
@@ -82,13 +99,33 @@ class Console:
     def print(self, line: str) -> None:
         """To standard output, which may share the terminal with a bar. The bar comes back at its next step."""
         self._clear()
-        print(line, flush=True)
+        self.write([line.encode(errors="replace") + b"\n"])
+
+    def write(self, pieces: Iterable[bytes]) -> None:
+        """To standard output, as they are. Text is UTF-8 there, whatever the locale."""
+        for piece in pieces:
+            with _writing_output():
+                sys.stdout.buffer.write(piece)
+        with _writing_output():
+            sys.stdout.flush()
 
     def _clear(self) -> None:
         if self._stage:
             self._bars.remove_task(self._task)
             self._bars.stop()
             self._stage = ""
+
+
+@contextmanager
+def _writing_output() -> Iterator[None]:
+    if sys.stdout is None:
+        raise RtddError("standard output cannot be written (it is closed)")
+    try:
+        yield
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise RtddError(f"standard output cannot be written ({error.strerror})") from None
 
 
 @contextmanager
@@ -119,7 +156,7 @@ def _log_file(arguments: argparse.Namespace, level: int, stack: ExitStack) -> lo
         raise InputError(f"--log-file: {path} looks like an input or a result; choose another name")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        handler = logging.FileHandler(path, encoding="utf-8", errors="replace")
+        handler = _LogFile(path, encoding="utf-8", errors="replace")
     except OSError as error:
         raise InputError(f"--log-file: {path} cannot be written ({error.strerror})") from None
     handler.setLevel(level)

@@ -4,7 +4,7 @@ import argparse
 import logging
 
 from rtdd.cli.console import SUMMARY, Console
-from rtdd.cli.options import chosen_job, chosen_settings
+from rtdd.cli.options import chosen_job, chosen_settings, warn_of_unread
 from rtdd.support.parallel import threads
 from rtdd.workflows.convert import convert
 from rtdd.workflows.inputs.sources import split_paths
@@ -24,4 +24,5 @@ def execute(options: argparse.Namespace, console: Console) -> None:
             options.scml_version,
             console.progress,
         )
+    warn_of_unread(options, job.stores)
     log.log(SUMMARY, "\n%s", text)

@@ -5,7 +5,7 @@ import logging
 from dataclasses import replace
 
 from rtdd.cli.console import SUMMARY, Console
-from rtdd.cli.options import chosen_job, chosen_settings
+from rtdd.cli.options import chosen_job, chosen_settings, warn_of_unread
 from rtdd.formats.output import Output, check_output
 from rtdd.formats.scrtdd import triplet
 from rtdd.support.dask_cluster import connected
@@ -23,11 +23,11 @@ log = logging.getLogger(__name__)
 
 def execute(options: argparse.Namespace, console: Console) -> None:
     """Scan continuous data with the templates and write the detections; with `--relocate`, then relocate them."""
+    if options.differential_times or options.xcorr:
+        raise InputError("detect measures its own times; give --differential-times or --xcorr to --reloc-catalog")
     settings, folder = chosen_settings(options), options.output_dir
     search = run.Search.of(options.waveforms, options.template_waveforms, options.begin, options.end)
     job = chosen_job(options, options.templates, folder, settings)
-    if options.differential_times or options.xcorr:
-        raise InputError("detect measures its own times; give --differential-times or --xcorr to --reloc-catalog")
     files = sources.catalog_files(job.source, job.stores)
     check_output(folder, run.FILES, inputs := [*files, *job.stores.files])
     if not (folder / run.DETECTIONS).exists() and (others := [name for name in run.FILES if (folder / name).exists()]):
@@ -47,6 +47,7 @@ def execute(options: argparse.Namespace, console: Console) -> None:
             detected = run.detect(catalog, search, settings, console.progress, saves)
             with Output(folder, inputs) as output:
                 detected.write(output)
+        warn_of_unread(options, job.stores)
         log.log(SUMMARY, "\n%s", detected.summary(output.paths))
         if options.relocate:
             job = replace(job, source=[folder / name for name in triplet.file_names()], stores=ExtraSources())

@@ -30,7 +30,7 @@ _PH2DT_QUESTIONS = {
 
 def hypodd(options: argparse.Namespace, console: Console) -> None:
     """`rtdd hypodd`: relocate by a control file, and ask for its name if none was given."""
-    path = options.file or Path(_ask("Control file", "hypoDD.inp"))
+    path = options.file or Path(_ask(console, "Control file", "hypoDD.inp"))
     with threads(options.threads):
         run.run(path, _screen(options, console), console.progress)
 
@@ -40,7 +40,7 @@ def pair(options: argparse.Namespace, console: Console) -> None:
     if options.file:
         records = Records(options.file)
     else:
-        station_file, phase_file, *limits = (_ask(*question) for question in _PH2DT_QUESTIONS.items())
+        station_file, phase_file, *limits = (_ask(console, *question) for question in _PH2DT_QUESTIONS.items())
         records = Records("the answers", f"{station_file}\n{phase_file}\n{' '.join(limits)}".encode())
     with threads(options.threads):
         ph2dt.run(
@@ -57,11 +57,11 @@ def hista2ddsta(options: argparse.Namespace, console: Console) -> None:
     """`rtdd hista2ddsta`: print a Hypoinverse station file in the format of `station.dat`."""
     source = options.file or "standard input"
     data = read_utf8(options.file) if options.file else as_utf8(sys.stdin.buffer.read(), source)
-    sys.stdout.write(converters.station_lines(data, str(source)))
+    console.write([converters.station_lines(data, str(source)).encode()])
 
 
-def _ask(question: str, default: str) -> str:
-    print(f"{question} [<ret> {default}]:", flush=True)
+def _ask(console: Console, question: str, default: str) -> str:
+    console.print(f"{question} [<ret> {default}]:")
     return sys.stdin.readline().strip() or default
 
 

@@ -1,10 +1,11 @@
 """`rtdd listorg`, also installed as `sclistorg`."""
 
 import argparse
-import sys
+import io
 from datetime import datetime
 
 from rtdd.catalog.observatory.origin_selection import Criteria
+from rtdd.cli import unused
 from rtdd.cli.console import Console
 from rtdd.cli.flags.commands import ORIGIN_FILTERS
 from rtdd.formats.text.timestamps import parse_moment
@@ -32,8 +33,17 @@ def execute(options: argparse.Namespace, console: Console) -> None:
     types = None if options.ev_type is None else _items(options.ev_type, "type")
     criteria = Criteria(begin, end, modified, types, options.org_type, included, excluded, _area(options.area))
     url = options.database or ("" if options.ep else loader.load("default", options.config_file).site.database)
-    list_origins(extra_sources_of(options.ep, None, url), criteria, options.simple, sys.stdout.buffer, console.progress)
-    sys.stdout.flush()
+    for dest, applies, why in (
+        ("plugins", True, f"it acts only {unused.Work.NEVER.value}"),
+        ("database", options.ep, "--ep holds the origins"),
+        ("config_file", options.ep or options.database, "only its key database counts here"),
+    ):
+        if applies and dest in options.given:
+            unused.warn(options.given[dest], why)
+    list_origins(
+        extra_sources_of(options.ep, None, url), criteria, options.simple, rows := io.BytesIO(), console.progress
+    )
+    console.write([rows.getvalue()])
 
 
 def time_of_flag(text: str | None, name: str) -> datetime | None:

@@ -1,5 +1,6 @@
 """The `rtdd` command: choose the task, and turn what goes wrong into one line and an exit status."""
 
+import errno
 import gc
 import logging
 import os
@@ -14,6 +15,7 @@ from rtdd.cli import console
 from rtdd.cli.flags import check, commands, hypodd
 from rtdd.cli.flags.relocation import main_parser
 from rtdd.support.errors import InputError, RtddError, without_passwords
+from rtdd.support.signals import STOPPING_SIGNALS
 
 log = logging.getLogger(__name__)
 
@@ -58,11 +60,19 @@ def main(argv: Sequence[str]) -> int:
 
 def run(*command: str) -> NoReturn:
     """The entry point of the installed program."""
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # a batch system's stop cleans up like Ctrl-C
+    for number in STOPPING_SIGNALS:  # a batch system's stop, or a closed terminal, cleans up like Ctrl-C
+        if signal.getsignal(number) != signal.SIG_IGN:  # as nohup leaves it
+            signal.signal(number, signal.default_int_handler)
     # Imports make many objects and no garbage; collecting meanwhile, and again at exit, costs a fifth of a short run.
     gc.set_threshold(500_000)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     status = main([*command, *sys.argv[1:]])
+    try:
+        sys.stdout.flush()
+    except OSError:  # it has been reported, and Python would do so again as it exits
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except AttributeError:  # the program was started with it closed
+        pass
     gc.freeze()
     sys.exit(status)
 
@@ -76,8 +86,10 @@ run_ncsn2pha, run_hista2ddsta = partial(run, "ncsn2pha"), partial(run, "hista2dd
 def _execute(argv: list[str]) -> None:
     named = argv and argv[0].lower() in _COMMANDS
     make_parser, target = _COMMANDS[argv.pop(0).lower()] if named else (main_parser, "tasks:execute")
-    options = make_parser().parse_args(argv)
+    options = make_parser().parse(argv)
     with console.opened(options) as screen:
+        if "verbosity" in options.given and (options.verbose or options.debug):
+            log.warning("--verbosity is not used: %s sets it", "--debug" if options.debug else "-v")
         try:
             pkgutil.resolve_name(f"rtdd.cli.{target}")(options, screen)
         except Exception as error:
@@ -92,6 +104,8 @@ def _describe(error: Exception) -> str:
         text = "out of memory; lower maxNumNeighbours, or split the catalog"
     elif isinstance(error, OSError) and error.filename:
         text = f"{error.filename}: {error.strerror}"
+    elif isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        text = f"a file cannot be written ({error.strerror}); temporary files go to the folder that TMPDIR names"
     else:
         text = f"unexpected {type(error).__name__}: {error}; please report this, with the output of --debug"
     return console.one_line(text)

@@ -1,11 +1,11 @@
 """What the parsed flags ask for, as settings, a job and final steps. The engine is imported only when it is needed."""
 
 import argparse
-import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from rtdd.cli import unused
 from rtdd.cli.console import Console
 from rtdd.profile import loader
 from rtdd.profile.cfg import Assignment
@@ -18,7 +18,10 @@ if TYPE_CHECKING:
 
 
 def chosen_settings(options: argparse.Namespace, profile: str | None = None) -> loader.Settings:
-    """The settings in force: those of `profile`, or else of `--profile`, with the flags' overrides on top."""
+    """The settings in force: those of `profile`, or else of `--profile`, with the flags' overrides on top.
+
+    Without `profile`, this also warns of the flags and keys that the command has no use for.
+    """
     overrides = []
     if options.velocity_model is not None:
         overrides += loader.model_overrides(options.velocity_model, "--velocity-model")
@@ -36,7 +39,10 @@ def chosen_settings(options: argparse.Namespace, profile: str | None = None) -> 
         overrides.append(Assignment("crossCorrelation.channelMap", (options.channel_map,), "--channel-map"))
     for key, value in (("agencyID", options.agency_id), ("author", options.author)):
         overrides += [Assignment(key, (value,), f"--{key}")] if value else []
-    return loader.load(profile or options.profile, options.config_file, overrides)
+    settings = loader.load(profile or options.profile, options.config_file, overrides)
+    if profile is None:
+        unused.warn_of_unused(options, settings)
+    return settings
 
 
 def chosen_sources(options: argparse.Namespace, settings: loader.Settings) -> "ExtraSources":
@@ -45,6 +51,16 @@ def chosen_sources(options: argparse.Namespace, settings: loader.Settings) -> "E
 
     database, columns = options.database or settings.site.database, getattr(options, "columns", None)
     return extra_sources_of(options.ep, options.inventory_db, database, columns)
+
+
+def warn_of_unread(options: argparse.Namespace, stores: "ExtraSources") -> None:
+    """Warn of `--inventory-db`, `--ep` and `-d` if the work, which is done by now, had no need of them."""
+    if options.inventory_db and "inventory" not in stores.consulted:
+        unused.warn("--inventory-db", "the catalog's own files hold its stations")
+    if options.ep and "events" not in stores.consulted and unused.task_of(options) not in ("serve", "update-reference"):
+        unused.warn("--ep", "the catalog's own files hold its events")
+    if options.database and "database" not in stores.consulted:
+        unused.warn("-d/--database", "the files hold the origins and the stations")
 
 
 def chosen_job(options: argparse.Namespace, source: str | list[str], folder: Path, settings: loader.Settings) -> "Job":
@@ -74,10 +90,9 @@ def _xml_printer(options: argparse.Namespace, console: Console) -> Callable[["Re
     def show(relocation: "Relocation") -> list[Path]:
         console.progress("Writing XML", 0, 1)
         if options.xmlout == "quakeml":
-            sys.stdout.buffer.writelines(xmlout.quakeml_text(relocation.catalog, relocation))
+            console.write(xmlout.quakeml_text(relocation.catalog, relocation))
         else:
-            sys.stdout.buffer.writelines(xmlout.scml_text(relocation.catalog, relocation, version))
-        sys.stdout.flush()
+            console.write(xmlout.scml_text(relocation.catalog, relocation, version))
         console.progress("Writing XML", 1, 1)
         return []
 

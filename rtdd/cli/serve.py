@@ -7,6 +7,7 @@ import os
 
 from rtdd.cli.console import SUMMARY, Console
 from rtdd.cli.listorg import time_of_flag
+from rtdd.cli.options import warn_of_unread
 from rtdd.cli.single_event import routes_of
 from rtdd.support.errors import InputError
 from rtdd.support.parallel import threads
@@ -28,22 +29,25 @@ def execute(options: argparse.Namespace, console: Console) -> None:
     require_extra()
     from rtdd.service import deliveries, feeds, launch
     from rtdd.service.intake import Intake
+    from rtdd.service.ownership import Ownership
     from rtdd.service.store import Store
     from rtdd.service.worker import Worker
 
     token = read_utf8(options.token_file).decode().strip() if options.token_file else os.environ.get("RTDD_TOKEN")
     listening, since = launch.Listening(options.host, options.port, token), time_of_flag(options.since, "since")
     routes, stores = routes_of(options, console)
-    if (options.poll_database or options.write_database) and not stores.database:
+    if (options.poll_database or options.write_database) and not stores.consult_database():
         raise InputError("--poll-database and --write-database need -d URL, or the key database")
     if options.watch and not options.watch.is_dir():
         raise InputError(f"--watch: {options.watch}: no such folder")
     receivers = deliveries.from_flags(vars(options), stores.database)
-    store = Store(options.state, options.store)
+    owner = Ownership(options.state, options.store)
+    store = Store(options.state, options.store, {name: kind.takes_whole_event for name, kind in receivers.items()})
     with threads(options.threads):
-        worker, intake = Worker(store, routes, list(receivers)), Intake(store, routes)
+        worker, intake = Worker(store, routes), Intake(store, routes)
+    warn_of_unread(options, stores)
     chosen = feeds.from_flags(vars(options), feeds.FeedContext(intake, stores.database, since))
-    launch.serve(worker, chosen, receivers, listening, max(options.interval, 0.05))
+    launch.serve(worker, launch.parts_of(worker, chosen, receivers, max(options.interval, 0.05), owner), listening)
 
 
 def update(options: argparse.Namespace, console: Console) -> None:
@@ -56,6 +60,8 @@ def update(options: argparse.Namespace, console: Console) -> None:
     if not options.state.is_dir():
         raise InputError(f"--state: {options.state}: no such folder")
     with threads(options.threads):
-        worker = Worker(Store(options.state, options.store), routes_of(options, console)[0], [])
+        routes, stores = routes_of(options, console)
+        worker = Worker(Store(options.state, options.store), routes)
         for route in worker.routes:
             log.log(SUMMARY, "\n%s", reference_update.update(worker, route, console.progress))
+    warn_of_unread(options, stores)

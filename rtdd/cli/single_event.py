@@ -5,7 +5,7 @@ import logging
 from dataclasses import replace
 
 from rtdd.cli.console import SUMMARY, Console
-from rtdd.cli.options import chosen_settings, chosen_sources, final_steps
+from rtdd.cli.options import chosen_settings, chosen_sources, final_steps, warn_of_unread
 from rtdd.formats.output import Output, check_output
 from rtdd.profile.loader import Settings
 from rtdd.support.errors import InputError, RtddError
@@ -61,7 +61,8 @@ def execute(options: argparse.Namespace, console: Console) -> None:
         if not len(relocation.rows):
             raise RtddError(f"no event was relocated; {reporting.main_reason(relocation)}")
         if options.origin_id and not stores.events and not options.test:
-            for name in origins.store(relocation, bulletins.open_database(stores.database)):
+            for name in origins.store(relocation, bulletins.open_database(stores.consult_database())):
                 log.log(SUMMARY, "Stored %s", name)
         written += [path for step in steps for path in step(relocation)]
+    warn_of_unread(options, stores)
     log.log(SUMMARY, "\n%s", reporting.summary(relocation, written))

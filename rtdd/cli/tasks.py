@@ -2,11 +2,10 @@
 
 import argparse
 import logging
-import sys
 from dataclasses import replace
 
 from rtdd.cli.console import SUMMARY, Console
-from rtdd.cli.options import chosen_job, chosen_settings, final_steps
+from rtdd.cli.options import chosen_job, chosen_settings, final_steps, warn_of_unread
 from rtdd.profile import loader
 from rtdd.profile.printing import as_profile
 from rtdd.support.errors import InputError
@@ -18,7 +17,7 @@ def execute(options: argparse.Namespace, console: Console) -> None:
     """Do the one task that the flags name, such as `--reloc-catalog`, and log its summary."""
     merged = options.merge_catalogs or options.merge_catalogs_keepid
     if options.print_profile:
-        sys.stdout.write(as_profile(chosen_settings(options)))
+        console.write([as_profile(chosen_settings(options)).encode(errors="replace")])
         return
     sources_given = (
         options.reloc_catalog,
@@ -46,6 +45,7 @@ def execute(options: argparse.Namespace, console: Console) -> None:
     job = replace(
         chosen_job(options, source, options.output_dir, settings), parquet=options.parquet, resume=options.resume
     )
+    job = replace(job, made_later=("report.html",) * options.report)
 
     from rtdd.support.dask_cluster import connected
     from rtdd.support.parallel import threads
@@ -55,10 +55,11 @@ def execute(options: argparse.Namespace, console: Console) -> None:
     from rtdd.workflows.relocate import relocate_files
     from rtdd.workflows.steps.records import Options, Resampling
 
+    on_dask = options.scheduler if options.reloc_catalog is not None else None
     pair_files = sources.split_paths(options.clusters or [])
     run = Options(pair_files, options.differential_times, options.dump_diagnostics, console.progress)
     run = replace(run, resampling=Resampling(options.bootstrap, options.jackknife, options.seed))
-    with threads(options.threads), connected(options.scheduler):
+    with threads(options.threads), connected(on_dask):
         if merged:
             text = jobs.merge_catalogs(merged, job.folder, bool(options.merge_catalogs_keepid), job.stores)
         elif options.dump_catalog is not None:
@@ -73,6 +74,7 @@ def execute(options: argparse.Namespace, console: Console) -> None:
             earlier = sources.split_paths(options.xcorr or [])
             run = replace(run, correlator=jobs.correlator_for(job, options.waveforms, earlier, console.progress))
             text = relocate_files(job, run, final_steps(options, console))
+    warn_of_unread(options, job.stores)
     log.log(SUMMARY, "\n%s", text)
 
 

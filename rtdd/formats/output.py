@@ -3,8 +3,6 @@
 import gzip
 import os
 import secrets
-import signal
-import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
@@ -14,6 +12,7 @@ from typing import BinaryIO, Self
 from rtdd.formats.text.render import Columns, CsvWriter
 from rtdd.support.arrays import Array
 from rtdd.support.errors import InputError, RtddError
+from rtdd.support.signals import uninterrupted
 
 
 def check_output(folder: Path, names: Iterable[str], inputs: Iterable[Path]) -> None:
@@ -21,7 +20,8 @@ def check_output(folder: Path, names: Iterable[str], inputs: Iterable[Path]) -> 
     existing = next(parent for parent in (folder, *folder.absolute().parents) if parent.exists())
     if not existing.is_dir():
         raise InputError(f"{existing}: found a file, expected a folder for the results")
-    if not os.access(existing, os.W_OK | os.X_OK):
+    names = list(names)
+    if not os.access(existing, os.W_OK | os.X_OK) and not (names and all(_is_device(folder / name) for name in names)):
         raise InputError(f"{existing}: the results cannot be written here; choose another output folder")
     inputs = [path for path in inputs if path.exists()]
     for target in (folder / name for name in names):
@@ -31,6 +31,11 @@ def check_output(folder: Path, names: Iterable[str], inputs: Iterable[Path]) -> 
             raise InputError(
                 f"{target} is an input, and would be overwritten; choose another output folder (--output-dir)"
             )
+
+
+def _is_device(path: Path) -> bool:
+    """Or a pipe."""
+    return path.exists() and not path.is_file() and not path.is_dir()
 
 
 class Output:
@@ -44,6 +49,7 @@ class Output:
         self.parquet = parquet
         self.folder, self._inputs, self._csv = folder, list(inputs), CsvWriter()
         self._drafts: dict[Path, Path] = {}
+        self._outdated: list[Path] = []
 
     @property
     def paths(self) -> list[Path]:
@@ -65,15 +71,21 @@ class Output:
         return self
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: TracebackType | None) -> None:
-        try:
-            if error is None:
-                with _uninterrupted():
+        with uninterrupted():  # or the folder would hold a mix of two runs
+            try:
+                if error is None:
                     for path, draft in self._drafts.items():
                         draft.replace(path)
-        finally:
-            for draft in self._drafts.values():
-                with suppress(OSError):
-                    draft.unlink()
+                    for path in self._outdated:
+                        path.unlink(missing_ok=True)
+            finally:
+                for draft in self._drafts.values():
+                    with suppress(OSError):
+                        draft.unlink()
+
+    def remove(self, name: str) -> None:
+        """Remove an earlier run's file at the moment when this run's files appear."""
+        self._outdated.append(self.folder / name)
 
     @contextmanager
     def open(self, name: str) -> Iterator[BinaryIO]:
@@ -82,8 +94,12 @@ class Output:
         path = self.folder / name
         if path in self._drafts:
             raise InputError(f"{path} is named for two outputs; expected a file for each")
-        self._drafts[path] = draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}.part")
         try:
+            if _is_device(path):  # such as /dev/null, which a renaming would replace
+                with path.open("wb") as file:
+                    yield file
+                return
+            self._drafts[path] = draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}.part")
             path.parent.mkdir(parents=True, exist_ok=True)
             with draft.open("xb") as file:
                 yield file
@@ -125,19 +141,3 @@ class Output:
         """Write a string in UTF-8."""
         with self.open(name) as file:
             file.write(text.encode(errors="replace"))
-
-
-@contextmanager
-def _uninterrupted() -> Iterator[None]:
-    """Ctrl-C in the middle of the renaming would leave a mix of two runs, so it waits."""
-    if threading.current_thread() is not threading.main_thread() or signal.getsignal(signal.SIGINT) is None:
-        yield
-        return
-    pressed: list[int] = []
-    handler = signal.signal(signal.SIGINT, lambda number, _: pressed.append(number))
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, handler)
-        if pressed:
-            signal.raise_signal(signal.SIGINT)

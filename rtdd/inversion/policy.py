@@ -1,15 +1,26 @@
 """What a weighting scheme must offer: a `Policy` for whole catalogs, and a `SingleEventPolicy` for new events."""
 
+import logging
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import ClassVar, NamedTuple
 
 from rtdd.inversion.engine import Engine, Round
 from rtdd.inversion.forward import State
 from rtdd.inversion.weights import Weights
+from rtdd.profile.settings import Solver
 from rtdd.support.arrays import Array, Floats, Index, Ints, Singles
 from rtdd.traveltime.interface import TravelTimes
+
+log = logging.getLogger(__name__)
+
+
+def warn_of_idle_keys(settings: Solver, names: Iterable[str], weighting: str) -> None:
+    """Warn of each of these settings that the user has changed, although only another `weighting` acts on it."""
+    for name in names:
+        if getattr(settings, name) != (key := Solver.model_fields[name]).default:
+            log.warning("solver.%s has no effect unless solver.weighting = %s", key.alias, weighting)
 
 
 @dataclass(frozen=True)
@@ -28,6 +39,8 @@ class Conclusion:
     """The noise of P and of S picks, if the policy estimates it."""
     choices: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
     """The values that the policy chose, under the keys of `solver` that would fix them."""
+    soundness: Singles | None = None
+    """For each arrival, `noise.soundness`, if the policy's weights say more than whether a pick is an outlier."""
 
 
 class Policy(ABC):
@@ -90,6 +103,8 @@ class SingleEventPolicy(ABC):
 
     weight: Floats
     """For each pick, its latest weight, from 0 to 1."""
+    soundness: Floats
+    """For each pick, the weight that other programs should see. It is low only for a pick that is doubtful."""
     longest_step_km = float("inf")
     stops_early = False
     """Whether the iterations end once the steps are small beside the errors."""

@@ -25,6 +25,8 @@ class Fit(NamedTuple):
     weight: Floats
     """From 0 to 1, and NaN for a pick that is in no equation."""
     covariance: Floats
+    soundness: Floats
+    """The weight for other programs: see `SingleEventPolicy`."""
 
 
 def solve(problem: SingleEventProblem, place: Floats, time_shift_s: float, settings: Solver) -> Fit | None:
@@ -66,4 +68,5 @@ def solve(problem: SingleEventProblem, place: Floats, time_shift_s: float, setti
         residual_s,
         np.where(used, policy.weight, np.nan),
         policy.covariance(inverse, design[used], pull[used]),
+        policy.soundness,
     )

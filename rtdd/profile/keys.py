@@ -4,7 +4,7 @@ import functools
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import accumulate
-from typing import Any, TypeVar, get_origin
+from typing import Any, Literal, TypeVar, get_args, get_origin
 
 from pydantic import ValidationError
 
@@ -34,6 +34,12 @@ class Key:
     description: str
     is_list: bool
     default: Any
+    words: tuple[str, ...] = ()
+    """The fixed words that it takes, such as `auto`."""
+
+    def spelt(self, text: str) -> str:
+        """One of `words` in its own letter case; any other text as it is."""
+        return next((word for word in self.words if word.lower() == text.lower()), text)
 
     def value_in(self, settings: Section) -> Any:
         """This key's value in an instance of the section that `keys_of` was given."""
@@ -52,7 +58,12 @@ def _walk(model: type[Section], prefix: str, attributes: tuple[str, ...], headin
         if get_origin(kind) is None and isinstance(kind, type) and issubclass(kind, Section):
             yield from _walk(kind, f"{name}.", path, text or heading)
         else:
-            yield Key(name, path, heading, text or "", get_origin(kind) is tuple, field.default)
+            yield Key(name, path, heading, text or "", get_origin(kind) is tuple, field.default, _words(kind))
+
+
+def _words(kind: Any) -> tuple[str, ...]:
+    parts = get_args(kind)
+    return parts if get_origin(kind) is Literal else tuple(word for part in parts for word in _words(part))
 
 
 def build(model: type[Model], assignments: Mapping[str, Assignment]) -> Model:
@@ -62,7 +73,8 @@ def build(model: type[Model], assignments: Mapping[str, Assignment]) -> Model:
         *sections, leaf = key.name.split(".")
         branch = functools.reduce(lambda parent, name: parent.setdefault(name, {}), sections, tree)
         if assignment := assignments.get(key.name):
-            branch[leaf] = assignment.items if key.is_list else assignment.text
+            items = tuple(map(key.spelt, assignment.items))
+            branch[leaf] = items if key.is_list else key.spelt(assignment.text)
     try:
         return model.model_validate(tree)
     except ValidationError as invalid:

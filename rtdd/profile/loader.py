@@ -69,9 +69,9 @@ def load(
     entries = [entry for entry in (*outside, *own, *overrides) if _is_known(entry.key)]
     for entry in entries:
         if entry.key == "base":
-            base = entry.text
+            base = entry.text.lower()
             if base not in BUILT_IN:
-                raise InputError(f"{entry.where}: base: found {shown(base)}, expected default or scrtdd")
+                raise InputError(f"{entry.where}: base: found {shown(entry.text)}, expected default or scrtdd")
     in_force: dict[str, Assignment] = {}
     for entry in (*cfg.read([shipped("profiles") / f"{base}.cfg"]), *entries):
         entry = _in_current_spelling(entry, in_force)
@@ -127,6 +127,8 @@ def _choose(
         return Path(name).stem, "scrtdd", _profile_file(Path(name))
     if any(entry.key == "activeProfiles" and name in entry.items for entry in configuration):
         return name, "scrtdd", []  # scconfig writes no key for a profile that keeps every default
+    if name.lower() in BUILT_IN:
+        return name.lower(), name.lower(), []
     raise InputError(f"found no profile {shown(name)}; expected a .cfg file or one of {', '.join([*named, *BUILT_IN])}")
 
 

@@ -1,26 +1,24 @@
-"""From whatever arrives to single events in SCML, each with the origin that is to be relocated."""
+"""From whatever arrives to single events in the store, each with the origin that is to be relocated."""
 
-import hashlib
 import logging
-import math
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from datetime import UTC
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from itertools import islice
 from pathlib import Path
-from typing import Any
 
 from rtdd.catalog.observatory.provenance import Document
 from rtdd.formats import registry
-from rtdd.formats.text.timestamps import parse_moment
-from rtdd.formats.xml import scml, whole_events
+from rtdd.formats.xml import quakeml, whole_events
 from rtdd.formats.xml.documents import USUAL_VERSION
 from rtdd.formats.xml.from_tables import provenance_of
-from rtdd.formats.xml.markup import MadeUpIds
-from rtdd.formats.xml.model import NEWEST_VERSION
-from rtdd.formats.xml.stream import Element, XmlFile, serialized
-from rtdd.formats.xml.translation import from_uri
-from rtdd.service.store import Row, Store
-from rtdd.support.errors import InputError
+from rtdd.formats.xml.stream import Element, XmlFile
+from rtdd.service import parts, set_aside
+from rtdd.service.event_version import EventVersion, is_rejected, seconds_at, text_of
+from rtdd.service.revisions import Outcome, Revisions, Source
+from rtdd.service.store import Store, StoreError
+from rtdd.support.errors import InputError, described
 from rtdd.support.text import is_xml
 from rtdd.workflows.results.origins import SOURCE_COMMENT
 from rtdd.workflows.single_event import routing
@@ -28,142 +26,135 @@ from rtdd.workflows.single_event.routing import Route
 
 log = logging.getLogger(__name__)
 
+Counts = dict[str, int]
+"""How many events were accepted, unchanged, filtered and refused; and, if any were, how many of the unchanged older."""
+
 _LONGEST_ID = 255
+_EVENTS_AT_A_TIME = 50
+_YEAR_9999_S = 253_370_764_800
+"""Some programs write the last day of that year for a time that they do not know."""
 
 
 @dataclass(frozen=True)
 class Intake:
-    """The service's entrance. It splits what arrives into events, and queues the new or changed ones in the store."""
+    """The service's entrance. It splits what arrives into events, and enters each in the store or sets it aside."""
 
     store: Store
     routes: Sequence[Route]
 
-    def take_file(self, path: Path, source: str) -> dict[str, int]:
-        """Take the events of a file in any format that holds them with their picks, and return the counts of `take`.
+    def take_file(self, path: Path, source: Source) -> Counts:
+        """Take the events of a file in any format that holds them with their picks.
 
-        `source` names it in messages. Raises InputError if the file cannot be read at all.
+        Raises InputError if the file cannot be read at all.
         """
         if not is_xml(path):
             (document,) = provenance_of(registry.read_picks(path, routing.known_stations(self.routes))).documents
-        elif isinstance(opened := registry.open_xml(XmlFile(source, path)), Document):
+        elif isinstance(opened := registry.open_xml(XmlFile(source.name, path)), Document):
             document = opened
         else:
-            raise InputError(f"{source}: found stations, expected events")
+            raise InputError(f"{source.name}: found stations, expected events")
+        if isinstance(document, quakeml.QuakemlFile):
+            for _ in document.file.batches(["eventParameters"]):  # so that a file that is cut off changes nothing
+                parts.note_progress()
+            return self.take_quakeml(document.events(), source)
         version = document.version or USUAL_VERSION
         return self.take(document.objects(version), version, source)
 
-    def take(
-        self, objects: Iterable[tuple[str, bytes]], version: int, source: str, in_order: bool = False
-    ) -> dict[str, int]:
-        """Take events from objects of SCML 0.`version`.
+    def take(self, objects: Iterable[tuple[str, bytes]], version: int, source: Source) -> Counts:
+        """Take events from objects of SCML 0.`version`."""
+        groups = whole_events.events(map(parts.noting_progress, objects))
+        return self.take_versions((EventVersion(members, event, version) for *members, event in groups), source)
 
-        Returns how many were accepted, unchanged, filtered and refused.
+    def take_quakeml(self, events: Iterable[Element], source: Source) -> Counts:
+        """Take QuakeML's events. Each is translated alone, so that neither its faults nor its ids touch another."""
+        failed: list[str] = []
 
-        With `in_order` the source always gives an event's latest state, even if that prefers an older origin.
-        """
-        events, counts = [], {"accepted": 0, "unchanged": 0, "filtered": 0, "refused": 0}
-        for parts in whole_events.events(objects):
-            try:
-                event = self._event(parts, version)
-            except InputError as error:
-                self.store.refuse(source, str(error))
-                counts["refused"] += 1
-                continue
-            counts["filtered"] += event is None
-            events += [] if event is None else [{**event, "origin_made": None} if in_order else event]
-        counts["accepted"] = self.store.accept(events)
-        counts["unchanged"] = len(events) - counts["accepted"]
-        if counts["accepted"]:
-            log.info("%s: %d accepted", source, counts["accepted"])
-        return counts
+        def translated() -> Iterator[EventVersion]:
+            for element in events:
+                try:
+                    *members, event = quakeml.scml_parts(element, USUAL_VERSION)
+                except Exception as error:
+                    failed.append(name := element.get("publicID", "")[:_LONGEST_ID])
+                    set_aside.refuse(self.store, source.name, name, f"event {name!r}: {described(error)}")
+                else:
+                    yield EventVersion(members, event, USUAL_VERSION)
 
-    def _event(self, parts: list[Element], version: int) -> Row | None:
-        *members, event = parts
-        name = MadeUpIds.original(from_uri(event.get("publicID", "").strip()))
-        if not any(part.tag == "origin" for part in members) or not 0 < len(name) <= _LONGEST_ID:
-            raise InputError(
-                f"event {name[:_LONGEST_ID]!r}: expected an origin, and an id of 1 to {_LONGEST_ID} characters"
-            )
-        if (origin := self._origin(event, [part for part in members if part.tag == "origin"])) is None:
-            return None
-        place = {key: _number(origin.findtext(f"{key}/value")) for key in ("latitude", "longitude", "depth")}
-        if (
-            (time_s := _seconds(origin.findtext("time/value"))) is None
-            or None in place.values()
-            or abs(place["latitude"] or 0) > 90
-        ):
-            raise InputError(f"event {name!r}: expected an origin with a time, a latitude, a longitude and a depth")
-        preferred = event.findtext("preferredMagnitudeID")
-        magnitudes = [
-            magnitude
-            for part in members
-            for magnitude in part.iterfind("magnitude[@publicID]")
-            if magnitude.get("publicID") == preferred
-        ]
-        magnitudes += origin.findall("magnitude")
-        fingerprinted = [
-            *origin.xpath(
-                "time/value|latitude/value|longitude/value|depth/value|evaluationMode|arrival/phase|arrival/weight|arrival/timeUsed"
-            )
-        ]
-        fingerprinted += [
-            value
-            for part in members
-            if part.tag == "pick" and part.get("publicID") in origin.xpath("arrival/pickID/text()")
-            for value in part.xpath("time/*")
-        ]
-        return {
-            "id": name,
-            "origin_id": origin.get("publicID", "").strip(),
-            "fingerprint": hashlib.sha256(repr([value.text for value in fingerprinted]).encode()).hexdigest(),
-            "scml": b"".join(
-                scml.text(((scml.EVENTS, serialized(part)) for part in parts), min(version, NEWEST_VERSION))
-            ),
-            "time": time_s,
-            **place,
-            "magnitude": _number(magnitudes[0].findtext("magnitude/value")) if magnitudes else None,
-            "origin_made": _seconds(origin.findtext("creationInfo/creationTime")),
-        }
+        counts = self.take_versions(translated(), source)
+        return counts | {"refused": counts["refused"] + len(failed)}
 
-    def _origin(self, event: Element, origins: list[Element]) -> Element | None:
+    def take_versions(self, versions: Iterable[EventVersion], source: Source) -> Counts:
+        """Take whole events, a few at a time, so that neither the memory nor the store is held for long."""
+        outcomes: Counter[Outcome] = Counter()
+        remaining = iter(versions)
+        while batch := list(islice(remaining, _EVENTS_AT_A_TIME)):
+            outcomes.update(self._enter(batch, source))
+            parts.note_progress()
+        if outcomes[Outcome.ACCEPTED]:
+            log.info("%s: %d accepted", source.name, outcomes[Outcome.ACCEPTED])
+        outcomes[Outcome.UNCHANGED] += outcomes[Outcome.OLDER]
+        return {str(kind): outcomes[kind] for kind in Outcome if outcomes[kind] or kind != Outcome.OLDER}
+
+    def take_again(self) -> bool:
+        """Take a refused event that the operator wants tried again, and return whether there was one."""
+        if (row := set_aside.next_kept(self.store)) is None:
+            return False
+        set_aside.forget(self.store, row["source"], row["name"])
+        self.take_versions([EventVersion.stored(row["content"])], Source(row["source"]))
+        return True
+
+    def _enter(self, batch: Sequence[EventVersion], source: Source) -> list[Outcome]:
+        """One transaction for the batch; if that fails, one for each event, which finds the one at fault."""
+        try:
+            chosen = [self._with_origin(version) for version in batch]
+            with self.store.changing() as connection:
+                revisions = Revisions(self.store, connection, source)
+                outcomes = [revisions.enter(version) for version in chosen]
+                for version, outcome in zip(batch, outcomes, strict=True):
+                    if outcome == Outcome.FILTERED and not version.origins and not version.withdrawal:
+                        raise InputError("expected an origin")
+                connection.execute(set_aside.forgetting(self.store, source.name, [one.name for one in batch]))
+            return outcomes
+        except StoreError:
+            raise
+        except Exception as error:
+            if len(batch) > 1:
+                return [outcome for version in batch for outcome in self._enter([version], source)]
+            name, content = batch[0].name[:_LONGEST_ID], None
+            with suppress(Exception):
+                content = batch[0].document
+            set_aside.refuse(self.store, source.name, name, f"event {name!r}: {described(error)}", content)
+            return [Outcome.REFUSED]
+
+    def _with_origin(self, version: EventVersion) -> EventVersion:
+        """The version with the origin that is to be relocated, or with none if the filters leave none."""
+        if not 0 < len(version.name) <= _LONGEST_ID:
+            raise InputError(f"expected an id of 1 to {_LONGEST_ID} characters")
+        if (origin := self._origin(version)) is None:
+            return version
+        chosen = replace(version, origin_id=origin.get("publicID", "").strip())
+        values = chosen.hypocentre
+        if None not in values.values() and abs(values["latitude"]) <= 90 and values["time"] < _YEAR_9999_S:
+            return chosen
+        if version.withdrawal:
+            return version
+        raise InputError("expected an origin with a latitude, a longitude, a depth and a time before the year 9999")
+
+    def _origin(self, version: EventVersion) -> Element | None:
         """The preferred one, or the latest, that passes the filters. One of rtdd's own stands for its source."""
-        site, methods = self.routes[0].settings.site, {route.settings.profile.method_id for route in self.routes}
-        by_id, preferred = (
-            {origin.get("publicID", "").strip(): origin for origin in origins},
-            (event.findtext("preferredOriginID") or "").strip(),
-        )
-
-        def source_of(origin: Element) -> str | None:
-            return origin.findtext(f"comment[id='{SOURCE_COMMENT}']/text")
-
-        if site.only_preferred_origins:
-            origin = by_id.get(preferred, origins[-1])
-            origins = [by_id.get(source_of(origin) or "", origin)]
-        passing = [
-            origin
-            for origin in origins
-            if source_of(origin) is None
-            and origin.findtext("methodID") not in methods
-            and (site.manual_origins if origin.findtext("evaluationMode") == "manual" else site.automatic_origins)
-            and (
-                not site.accepted_authors
-                or (origin.findtext("creationInfo/author") or "").startswith(site.accepted_authors)
-            )
-        ]
+        origins = list(version.origins.values())
+        if self.routes[0].settings.site.only_preferred_origins and version.preferred is not None:
+            origins = [version.routine(version.preferred)]
         return max(
-            reversed(passing),
-            key=lambda origin: _seconds(origin.findtext("creationInfo/creationTime")) or 0,
+            reversed(list(filter(self._passes, origins))),
+            key=lambda origin: (not is_rejected(origin), seconds_at(origin, "creationInfo/creationTime") or 0),
             default=None,
         )
 
-
-def _number(text: Any) -> float | None:
-    try:
-        return value if math.isfinite(value := float(text)) else None
-    except (TypeError, ValueError):
-        return None
-
-
-def _seconds(text: str | None) -> float | None:
-    moment = parse_moment(text or "")
-    return moment.replace(tzinfo=UTC).timestamp() if moment else None
+    def _passes(self, origin: Element) -> bool:
+        site, methods = self.routes[0].settings.site, {route.settings.profile.method_id for route in self.routes}
+        return (
+            origin.find(f"comment[id='{SOURCE_COMMENT}']") is None
+            and text_of(origin, "methodID") not in methods
+            and (site.manual_origins if text_of(origin, "evaluationMode") == "manual" else site.automatic_origins)
+            and (not site.accepted_authors or text_of(origin, "creationInfo/author").startswith(site.accepted_authors))
+        )

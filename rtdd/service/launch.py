@@ -5,24 +5,31 @@ import logging
 import secrets
 import socket
 import threading
-from collections.abc import Callable, Mapping, Sequence
+import time
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
 import uvicorn
 
-from rtdd.service.deliveries import Delivery, outbox
+from rtdd.service.deliveries import Delivery
+from rtdd.service.deliveries.outbox import Outbox
 from rtdd.service.feeds import Feed
 from rtdd.service.intake import Intake
+from rtdd.service.ownership import Ownership
+from rtdd.service.parts import Part
 from rtdd.service.store import PICKS, WAVEFORMS
 from rtdd.service.web import routes
 from rtdd.service.worker import Worker
-from rtdd.support.errors import InputError
+from rtdd.support.errors import InputError, counted
 
 log = logging.getLogger(__name__)
 
-_IDLE_S = 0.03
+_IDLE_S = 0.2
+"""A part that waits for the store is woken by any change, so this only bounds how late work that was put off is."""
+_PATIENCE_S = {PICKS: 120.0, WAVEFORMS: 300.0, "editions": 600.0}
+"""The first relocation may compile, and the others wait for outside sources or read a whole catalog."""
 _SHORTEST_TOKEN = 16
 
 
@@ -58,32 +65,41 @@ def _own_token(path: Path) -> str:
     return path.read_text().strip()
 
 
-def serve(
-    worker: Worker, feeds: Sequence[Feed], deliveries: Mapping[str, Delivery], listening: Listening, poll_s: float
-) -> None:
-    """Run the worker, the feeds, the deliveries and the web server until a signal ends them.
+def parts_of(
+    worker: Worker, feeds: Sequence[Feed], deliveries: Mapping[str, Delivery], poll_s: float, owner: Ownership
+) -> list[Part]:
+    """The service's loops. Feeds are polled, and a newer reference is looked for, every `poll_s` seconds."""
+    store, poll = worker.store, partial(time.sleep, poll_s)
+    woken = partial(store.pause_until_changed, _IDLE_S)
+    outboxes = {name: Outbox(store, delivery) for name, delivery in deliveries.items()}
+    return [
+        Part(PICKS, partial(worker.step, PICKS), woken(), _PATIENCE_S[PICKS]),
+        Part(WAVEFORMS, partial(worker.step, WAVEFORMS), woken(), _PATIENCE_S[WAVEFORMS], worker.waveform_complaint),
+        *(Part(f"feed {feed.name}", feed.poll, poll) for feed in feeds),
+        *(
+            Part(f"delivery {name}", box.deliver_next, woken(), complaint=box.complaint)
+            for name, box in outboxes.items()
+        ),
+        Part("editions", worker.load_newest_references, poll, _PATIENCE_S["editions"]),
+        Part("retries", Intake(store, worker.routes).take_again, poll),
+        Part("store", owner.renew, poll),
+    ]
 
-    Feeds are polled, and a newer reference is looked for, every `poll_s` seconds.
-    """
+
+def serve(worker: Worker, parts: Sequence[Part], listening: Listening) -> None:
+    """Run the parts and the web server until a signal ends them."""
     try:
         family = socket.AF_INET6 if ":" in listening.host else socket.AF_INET
         listener = socket.create_server((listening.host, listening.port), family=family, backlog=1024)
     except (OSError, OverflowError) as error:
         raise InputError(f"cannot listen on {listening.host}, port {listening.port}: {error}") from None
-    parts: dict[str, tuple[Callable[[], bool | None], float]] = {
-        **{stage: (partial(worker.step, stage), _IDLE_S) for stage in (PICKS, WAVEFORMS)},
-        **{f"feed {feed.name}": (feed.poll, poll_s) for feed in feeds},
-        **{
-            f"delivery {name}": (partial(outbox.deliver_next, worker.store, delivery), 0.2)
-            for name, delivery in deliveries.items()
-        },
-        "editions": (worker.load_newest_references, poll_s),
-    }
-    failures, stop = dict.fromkeys(parts, ""), threading.Event()
-    for name, (step, pause_s) in parts.items():
-        threading.Thread(target=_repeat, args=(name, step, pause_s, failures, stop), name=name, daemon=True).start()
-    token = listening.token or _own_token(worker.store.folder / "token")
-    app = routes.make_app(worker, Intake(worker.store, worker.routes), token, failures.copy)
+    store, stop = worker.store, threading.Event()
+    if orphans := store.count(store.delivery, store.delivery.c.target.not_in(list(store.targets))):
+        log.warning("Waiting for a receiver that this start was not given: %s", counted(orphans, "solution"))
+    for part in parts:
+        threading.Thread(target=part.repeat, args=(stop,), name=part.name, daemon=True).start()
+    token = listening.token or _own_token(store.folder / "token")
+    app = routes.make_app(worker, Intake(store, worker.routes), token, parts)
     log.log(logging.WARNING - 1, "Serving on http://%s:%d", listening.host, listener.getsockname()[1])
     try:
         uvicorn.Server(uvicorn.Config(app, log_level="warning", access_log=False, timeout_graceful_shutdown=5)).run(
@@ -93,19 +109,3 @@ def serve(
         log.info("Stopped")
     finally:
         stop.set()
-
-
-def _repeat(
-    name: str, step: Callable[[], bool | None], pause_s: float, failures: dict[str, str], stop: threading.Event
-) -> None:
-    """Call `step` until told to stop, pausing unless it returns True. A failure is logged as it begins and ends."""
-    while not stop.is_set():
-        try:
-            busy, failure = step(), ""
-        except Exception as error:
-            busy, failure = False, str(error) or type(error).__name__
-        if failure != failures[name]:
-            log.warning("%s: %s", name, failure or "working again")
-        failures[name] = failure
-        if not busy:
-            stop.wait(max(pause_s, 1.0 * bool(failure)))

@@ -2,12 +2,14 @@
 
 import logging
 import pickle
+import time
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import partial
+from pathlib import Path
 from typing import Any, TypeVar
 
 from rtdd.support import parallel
@@ -21,6 +23,8 @@ Shared = TypeVar("Shared")
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+_SCHEDULER_FILE_S = 600
+"""A batch job may start its scheduler at the same time as rtdd."""
 _CONNECT_S = 20
 # Later protocols may give arrays back read-only, for which every kernel would be compiled again.
 _PROTOCOL = 4
@@ -52,6 +56,8 @@ def connected(address: str | None) -> Iterator[None]:
     except ImportError:
         raise InputError('--scheduler needs Dask; install rtdd with its extra: pip install ".[cluster]"') from None
     where: dict[str, Any] = {"scheduler_file" if address.endswith(".json") else "address": address}
+    if "scheduler_file" in where:
+        _await_file(Path(address))
     try:
         client = Client(**where, timeout=_CONNECT_S, set_as_default=False)
     except (OSError, ValueError) as error:
@@ -113,3 +119,14 @@ def _run(version: str, shared: bytes, task: bytes) -> bytes:
     (function, item), messages = pickle.loads(task), []
     with listening(lambda record: messages.append(record.getMessage()), logging.WARNING):
         return pickle.dumps((function(pickle.loads(shared), item), messages), _PROTOCOL)
+
+
+def _await_file(path: Path) -> None:
+    """Dask itself would wait for ever."""
+    deadline = time.monotonic() + _SCHEDULER_FILE_S
+    if not path.exists():
+        log.info("Waiting for the scheduler to write %s", path)
+    while not path.exists():
+        if time.monotonic() >= deadline:
+            raise InputError(f"--scheduler: {path}: no such file after {_SCHEDULER_FILE_S} s")
+        time.sleep(0.1)

@@ -19,6 +19,15 @@ def without_passwords(text: str) -> str:
     return _PASSWORD.sub(lambda match: f"{match[1] or match[2]}***", text)
 
 
+def described(error: Exception) -> str:
+    """What went wrong, for a log or a list. An error that rtdd did not raise on purpose is marked as unexpected."""
+    if isinstance(error, RtddError):
+        return str(error)
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    return f"unexpected {type(error).__name__}: {error}"
+
+
 def shown(text: str, limit: int = 60) -> str:
     """Quote text from a file so that it stays short and on one line."""
     text = without_passwords(text)

@@ -18,6 +18,7 @@ import numpy as np
 
 from rtdd.support.arrays import Array, Index
 from rtdd.support.errors import InputError
+from rtdd.support.limits import MOST_THREADS
 from rtdd.support.logs import heard_here
 
 Item = TypeVar("Item")
@@ -39,8 +40,8 @@ def core_count() -> int:
 @contextmanager
 def threads(count: int | None) -> Iterator[None]:
     """Run the block's kernels on `count` threads; None means all cores."""
-    if count is not None and count < 1:
-        raise InputError(f"threads: found {count}, expected 1 or more")
+    if count is not None and not 1 <= count <= MOST_THREADS:
+        raise InputError(f"threads: found {count}, expected 1 or more, and at most {MOST_THREADS:,}")
     count = count or core_count()
     with ThreadPoolExecutor(count, "rtdd") as executor:
         token = _pool.set((executor, count) if count > 1 else None)

@@ -18,7 +18,7 @@ LONGEST_LINE_BYTES = 100_000
 OPENING_BYTES = 10_000
 
 GZIP_MARK = b"\x1f\x8b"
-_GZIP_BLOCK_BYTES = 1 << 26
+_GZIP_BLOCK_BYTES = 1 << 22
 _BYTES_HELD_PER_BYTE_READ = 3
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -34,7 +34,7 @@ def read_utf8(path: Path, long_lines: bool = False) -> bytes:
 
     `long_lines` lifts the limit on a line's length, for JSON.
     """
-    return as_utf8(_read_bytes(path), path, long_lines)
+    return as_utf8(_read_bytes(path, long_lines), path, long_lines)
 
 
 def read_opening(path: Path, size: int = OPENING_BYTES) -> bytes:
@@ -78,11 +78,11 @@ def line_at(data: bytes, offset: int) -> int:
     return data.count(b"\n", 0, offset) + 1
 
 
-def _read_bytes(path: Path) -> bytes:
+def _read_bytes(path: Path, long_lines: bool) -> bytes:
     try:
         _require_room(path.stat().st_size, path)
         data = path.read_bytes()
-        return _unzip(data, path) if data.startswith(GZIP_MARK) else data
+        return _unzip(data, path, long_lines) if data.startswith(GZIP_MARK) else data
     except FileNotFoundError:
         raise InputError(f"{path}: no such file") from None
     except (EOFError, zlib.error, gzip.BadGzipFile):
@@ -91,12 +91,15 @@ def _read_bytes(path: Path) -> bytes:
         raise InputError(f"{path}: cannot be read ({error.strerror})") from None
 
 
-def _unzip(data: bytes, path: Path) -> bytes:
+def _unzip(data: bytes, path: Path, long_lines: bool) -> bytes:
     blocks = []
     with gzip.open(io.BytesIO(data)) as file:
         while block := file.read(_GZIP_BLOCK_BYTES):
             blocks.append(block)
-            _require_room(len(blocks) * _GZIP_BLOCK_BYTES, path)
+            if not long_lines and len(block) == _GZIP_BLOCK_BYTES and b"\n" not in block and b"\r" not in block:
+                break  # this much is enough to refuse the line
+            if len(blocks) % 16 == 0:
+                _require_room(len(blocks) * _GZIP_BLOCK_BYTES, path)
     return b"".join(blocks)
 
 
@@ -118,8 +121,8 @@ def _to_utf8(data: bytes, path: Path | str) -> bytes:
     try:
         data.decode()
     except UnicodeDecodeError as error:
-        log.info("%s, line %d: not UTF-8, so read as Windows-1252", path, line_at(data, error.start))
-        return _from_windows(data).encode()
+        log.info("%s, line %d: bytes that are not UTF-8 are read as Windows-1252", path, line_at(data, error.start))
+        return data.decode(errors=WINDOWS_FALLBACK).encode()
     return data
 
 

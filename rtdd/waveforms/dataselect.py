@@ -11,6 +11,7 @@ from urllib.error import HTTPError
 import numpy as np
 
 from rtdd.support.arrays import Ints
+from rtdd.support.downloads import read_reply
 from rtdd.support.errors import RtddError
 from rtdd.version import __version__
 from rtdd.waveforms.remote import Ask, RefusedError, Service, TransientError, channel_pattern
@@ -18,6 +19,8 @@ from rtdd.waveforms.traces import ANY, Request
 
 _SPANS_TO_A_QUERY = 200
 _TOO_LARGE = 413
+_TIMEOUTS_TO_A_REPLY = 30
+"""A reply that keeps trickling in may take this many times as long as a silent server is waited for."""
 
 
 class _RepeatingPost(urllib.request.HTTPRedirectHandler):
@@ -55,7 +58,7 @@ class Dataselect(Service):
         post = urllib.request.Request(f"{self.url}/query{'auth' * bool(user)}", "".join(lines).encode(), headers)
         try:
             with urllib.request.build_opener(*handlers).open(post, timeout=self.timeout_s) as reply:
-                return bytes(reply.read())
+                return read_reply(reply, _TIMEOUTS_TO_A_REPLY * self.timeout_s)
         except HTTPError as error:
             status = error.code
         except ValueError as error:  # a kind of login that urllib does not know

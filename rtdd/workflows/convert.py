@@ -66,8 +66,6 @@ def convert(
     name = ""
     if writer.file_name:
         folder, name = (folder, writer.file_name) if folder.is_dir() else (folder.parent, folder.name)
-        if times_file:
-            log.warning("%s is not converted: %s has no place for differential times", times_file, target)
     check_output(folder, filter(None, [name]), inputs)
     catalog = sources.read_catalog(files, job.stores, progress)
     times = None if times_file is None else read_correlations(times_file, catalog)
@@ -111,7 +109,8 @@ def _event_list(job: Job, files: list[Path]) -> Events | None:
 def _events_with_figures(job: Job, files: list[Path], progress: Progress) -> tuple[Events, Mapping[str, Floats]]:
     """The events of any input. A run's event file brings its errors and its other figures along."""
     listed = [path for path in files if "event" in path.name and ".csv" in path.name.lower()]
-    if len(listed) == 1 and len(files) in (1, 3) and layouts.program_of(InputFile(listed[0])) == "rtdd":
+    is_alone = len(listed) == 1 and len(files) in (1, 3) and not job.stores.columns
+    if is_alone and layouts.program_of(InputFile(listed[0])) == "rtdd":
         return results.read_events(listed[0])
     return _event_list(job, files) or sources.read_catalog(files, job.stores, progress).events, {}
 

@@ -29,6 +29,8 @@ class Job:
     settings: Settings
     parquet: bool = False
     resume: bool = False
+    made_later: tuple[str, ...] = ()
+    """Files that are made from the results. Earlier ones go with the earlier results, in case the run is stopped."""
 
 
 def correlator_for(job: Job, waveforms: Any, files: list[Path], progress: Progress) -> "Correlator | None":

@@ -1,12 +1,32 @@
 """Nothing is lost."""
 
 import errno
-import signal
+import io
+import json
+import os
+import subprocess
+import sys
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 from rtdd.formats.text.render import CsvWriter
+from tests.scenes import MODEL, make_scene
+
+# The installed program, which sends itself a signal after the first result has its name.
+SIGNALLING = """
+import pathlib, signal
+from rtdd.cli.main import run
+real, number = pathlib.Path.replace, signal.{}
+def replace(draft, path):
+    real(draft, path)
+    if path.name == "reloc-event.csv":
+        signal.raise_signal(number)
+pathlib.Path.replace = replace
+signal.signal(number, signal.SIG_DFL)
+run()
+"""
 
 
 def snapshot(folder):
@@ -36,20 +56,50 @@ def test_a_failure_while_writing_leaves_earlier_results_whole(relocate, folder, 
     assert snapshot("out") == before
 
 
-def test_ctrl_c_during_the_renaming_waits_for_all_files(relocate, folder, monkeypatch):
-    def interrupted(draft, path):
-        if path.parent.name == "out":
-            signal.raise_signal(signal.SIGINT)
-        replace(draft, path)
+@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGHUP"])
+def test_a_signal_during_the_renaming_waits_for_all_files(relocate, folder, name):
+    relocate(make_scene(12).write(Path("earlier")), "--report")
+    words = ["--reloc-catalog", folder, "--velocity-model", MODEL, "--output-dir", "out", "--report"]
+    assert subprocess.run([sys.executable, "-c", SIGNALLING.format(name), *words]).returncode == 130
+    assert len(snapshot("out")) == 6  # with no draft, and without the earlier run's report
+    counts = [
+        pd.read_csv(f"out/{table}.csv").iloc[:, 0].nunique() for table in ("reloc-event", "reloc-phase", "start-event")
+    ]
+    assert counts == [30] * 3
 
-    replace = Path.replace
-    monkeypatch.setattr(Path, "replace", interrupted)
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
-        assert relocate(folder).status == 130
-    finally:
-        signal.signal(signal.SIGINT, previous)
-    assert len(snapshot("out")) == 6
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        f"--reloc-catalog in --velocity-model {MODEL} --xmlout",
+        "--print-profile",
+        "check in",
+        "listorg --ep in.xml",
+        "demo --events 20 --no-waveforms",
+    ],
+)
+def test_standard_output_on_a_full_disk_gets_a_plain_message(cli, folder, monkeypatch, line):
+    class Full(io.RawIOBase):
+        def writable(self):
+            return True
+
+        def write(self, data):
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    cli("convert", folder, "--to", "scml", "--output", "in.xml")
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, "stdout", io.TextIOWrapper(Full()))
+        run = cli(*line.split())
+    assert run.status == 1
+    assert run.err.endswith("rtdd: error: standard output cannot be written (No space left on device)\n")
+
+
+def test_a_pipe_or_a_device_is_written_to_and_not_replaced(cli, folder):
+    os.mkfifo("pipe.geojson")
+    reader = os.open("pipe.geojson", os.O_RDONLY | os.O_NONBLOCK)
+    assert cli("convert", folder, "--to", "geojson", "--output", "pipe.geojson").status == 0
+    assert Path("pipe.geojson").is_fifo()
+    assert len(json.loads(os.read(reader, 100_000))["features"]) == 30
 
 
 def test_an_input_is_never_overwritten(relocate, cli, folder):

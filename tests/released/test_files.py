@@ -5,6 +5,8 @@ import json
 import os
 import re
 import shutil
+import sqlite3
+from contextlib import closing
 from pathlib import Path
 
 import obspy
@@ -12,6 +14,8 @@ import pandas as pd
 import pytest
 
 import rtdd
+from rtdd.service.event_version import EventVersion
+from rtdd.service.store import Store
 from tests.conftest import ROOT
 from tests.released.program import ask, serving, wait_for
 from tests.scenes import MODEL, apart_m
@@ -154,3 +158,25 @@ def test_the_service_goes_on_from_its_state():
         assert json.loads(ask(f"{url}/events", Path("new.xml").read_bytes())[1])["unchanged"] == 1
         wait_for(lambda: "rtdd_deliveries_waiting 0.0" in ask(f"{url}/metrics")[1])
     assert "<methodID>RTDD" in Path("delivered.xml").read_text()
+
+
+def test_the_store_keeps_every_row_and_learns_what_the_first_version_missed():
+    with closing(sqlite3.connect("state/service.db")) as old:
+        names = [name for (name,) in old.execute("SELECT name FROM sqlite_master WHERE type = 'table'")]
+        before = {name: pd.read_sql(f"SELECT * FROM {name}", old) for name in names if name != "alembic_version"}
+        shutil.copytree("state", "other")
+    Store(Path("state")).close()
+    with closing(sqlite3.connect("state/service.db")) as new:
+        for name, table in before.items():
+            pd.testing.assert_frame_equal(pd.read_sql(f"SELECT * FROM {name}", new)[table.columns], table)
+
+    with closing(sqlite3.connect("other/service.db")) as old, old:
+        marked = (
+            before["event"]
+            .scml[0]
+            .replace(b"<originReference>", b"<type>not existing</type>\n      <originReference>", 1)
+        )
+        old.execute("UPDATE event SET scml = ?, magnitude = 3.9", [marked])
+    event = (store := Store(Path("other"))).first(store.event.select())
+    assert (event["withdrawn"], event["solution"], event["last_solution"]) == (True, None, before["event"].solution[0])
+    assert EventVersion.stored(event["scml"], event["origin_id"]).magnitude == 3.9

@@ -2,6 +2,7 @@ import pytest
 
 from tests.scenes import make_scene
 from tests.service.helpers import split
+from tests.service.rig import Rig
 
 
 @pytest.fixture
@@ -11,3 +12,9 @@ def new(tmp_path, monkeypatch):
     old, later = split(make_scene(60), 20)
     old.write(tmp_path / "reference")
     return later
+
+
+@pytest.fixture
+def rig(tmp_path, monkeypatch):
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    return Rig(tmp_path / "state")

@@ -10,13 +10,13 @@ from rtdd.service import deliveries, feeds
 from rtdd.support.errors import InputError
 
 
-def test_each_feed_comes_with_its_flag(empty_file):
-    context = feeds.FeedContext(None, f"sqlite3://{empty_file()}", datetime(2024, 1, 1))
+def test_each_feed_comes_with_its_flag(rig, empty_file):
+    context = feeds.FeedContext(rig.intake, f"sqlite3://{empty_file()}", datetime(2024, 1, 1))
     assert feeds.from_flags({"watch": None, "poll_database": False, "fdsn": None}, context) == []
     flags = {"watch": Path("incoming"), "poll_database": True, "fdsn": "http://127.0.0.1"}
     folder, database, fdsn = feeds.from_flags(flags, context)
-    assert (folder.folder, database.since, fdsn.since) == (Path("incoming"), context.since, context.since)
-    assert fdsn.url == "http://127.0.0.1/fdsnws/event/1/query?"
+    assert (folder.folder, database.name) == (Path("incoming"), "database")
+    assert fdsn.client.url == "http://127.0.0.1/fdsnws/event/1/query?"
 
 
 def test_each_delivery_comes_with_its_flag(empty_file):

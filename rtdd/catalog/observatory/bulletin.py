@@ -24,6 +24,8 @@ class PickRows(Table):
     codes: StationCodes
     channel: Labels
     manual: Mask
+    hint: Labels
+    """The phase that the picker took it for, which counts where an arrival names none."""
 
 
 @dataclass(frozen=True)

@@ -2,8 +2,9 @@
 
 from pathlib import Path
 
-from rtdd.cli.flags.parser import FIGURES_HELP, REFERENCE_HELP, WAVEFORMS_HELP, Parser, positive
+from rtdd.cli.flags.parser import FIGURES_HELP, REFERENCE_HELP, WAVEFORMS_HELP, Parser, seconds, whole
 from rtdd.formats import registry
+from rtdd.support.limits import LARGEST_PORT, LARGEST_SEED, MOST_DEMO_EVENTS
 
 ORIGIN_FILTERS = ("status", "author", "method", "agency")
 
@@ -16,12 +17,14 @@ def demo_parser() -> Parser:
         "The input files stay, as a template for your own.",
     )
     parser.add_argument("--output-dir", type=Path, default=Path("rtdd-demo"), metavar="DIR", help="default: rtdd-demo")
-    parser.add_argument("--events", type=positive, default=1000, metavar="N", help="default: 1000")
+    parser.add_argument("--events", type=whole(1, MOST_DEMO_EVENTS), default=1000, metavar="N", help="default: 1000")
     parser.add_argument("--serve", action="store_true", help="then play the last tenth of the events into the service")
-    parser.add_argument("--port", type=int, default=8080, help="of the service; default: 8080")
+    parser.add_argument("--port", type=whole(0, LARGEST_PORT), default=8080, help="of the service; default: 8080")
     parser.add_argument("--no-waveforms", action="store_true", help="relocate from picks alone")
     parser.add_argument("--solve-model", action="store_true", help="also relocate the picks with no model given")
-    parser.add_argument("--seed", type=positive, default=1, metavar="N", help="another number gives another sequence")
+    parser.add_argument(
+        "--seed", type=whole(1, LARGEST_SEED), default=1, metavar="N", help="another number gives another sequence"
+    )
     parser.add_run_flags()
     return parser
 
@@ -82,13 +85,13 @@ def serve_parser() -> Parser:
     add("--poll-database", action="store_true", help="the SeisComP database")
     add("--fdsn", metavar="URL", help="an FDSN event service")
     add("--since", metavar="TIME", help="at the first start, also take what has changed since then")
-    add("--interval", type=float, default=2, metavar="S", help="between polls; default: 2")
+    add("--interval", type=seconds, default=2, metavar="S", help="between polls; default: 2")
     add = parser.add_argument_group("where solutions go, besides the store").add_argument
     add("--write-database", action="store_true", help="the SeisComP database")
     add("--command", metavar="WORDS", help="a program that gets each as SCML on standard input; no shell is used")
     add = parser.add_argument_group("the web site").add_argument
     add("--host", default="127.0.0.1", help="default: 127.0.0.1; any other machine's access needs a token")
-    add("--port", type=int, default=8080, help="default: 8080")
+    add("--port", type=whole(0, LARGEST_PORT), default=8080, help="default: 8080")
     add("--token-file", type=Path, metavar="FILE", help="the token for writing; default: RTDD_TOKEN, else STATE/token")
     return parser
 

@@ -2,10 +2,12 @@
 
 import argparse
 import re
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NoReturn
 
 from rtdd.support.errors import InputError
+from rtdd.support.limits import MOST_THREADS
 
 WAVEFORMS_HELP = "waveforms: a folder, sdsarchive:///PATH, fdsnws://HOST, slink://HOST:PORT or combined://A;B"
 FIGURES_HELP = "write the map, the sections and the residuals there, as PDF and PNG"
@@ -20,6 +22,17 @@ class Parser(argparse.ArgumentParser):
         super().__init__(prog, usage, description, epilog, formatter_class=formatter, allow_abbrev=False)
         # Lets --area -34,-72,-33,-70 pass as a value, not as an unknown flag.
         self._negative_number_matcher = re.compile(r"^-\.?\d")
+
+    def parse(self, words: Sequence[str]) -> argparse.Namespace:
+        """The options. Among them are `program`, the subcommand's name, and `given`, the flags by their attributes."""
+        options = self.parse_args(words)
+        options.program = self.prog.partition(" ")[2]
+        options.given = {
+            action.dest: "/".join(action.option_strings[:2])
+            for action in self._actions
+            if getattr(options, action.dest, action.default) != action.default
+        }
+        return options
 
     def error(self, message: str) -> NoReturn:
         """Raise `InputError`, where argparse would print the usage and exit."""
@@ -69,7 +82,7 @@ class Parser(argparse.ArgumentParser):
     def add_run_flags(self) -> None:
         """Add the flags for threads and for the log, which every command has."""
         group = self.add_argument_group("running")
-        group.add_argument("--threads", type=positive, metavar="N", help="default: all cores")
+        group.add_argument("--threads", type=whole(1, MOST_THREADS), metavar="N", help="default: all cores")
         group.add_argument(
             "--verbosity",
             type=int,
@@ -86,11 +99,25 @@ class Parser(argparse.ArgumentParser):
         group.add_argument("--debug", action="store_true", help="--verbosity=4, and tracebacks")
 
 
-def positive(text: str) -> int:
-    """The argparse type of a whole number of 1 or more."""
-    if not text.isdecimal() or int(text) < 1:
-        raise argparse.ArgumentTypeError(f"found {text!r}, expected a whole number of 1 or more")
-    return int(text)
+def whole(least: int, most: int) -> Callable[[str], int]:
+    """The argparse type of a whole number within bounds."""
+
+    def parse(text: str) -> int:
+        if not (re.fullmatch(r"\s*\+?[0-9]{1,40}\s*", text) and least <= int(text) <= most):
+            raise argparse.ArgumentTypeError(f"found {text[:60]!r}, expected a whole number from {least} to {most:,}")
+        return int(text)
+
+    return parse
+
+
+def seconds(text: str) -> float:
+    """The argparse type of a pause of up to a day."""
+    try:
+        if float(text) <= 86_400:
+            return float(text)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"found {text[:60]!r}, expected at most 86,400 seconds")
 
 
 def switch(text: str) -> bool:

@@ -2,7 +2,8 @@
 
 from pathlib import Path
 
-from rtdd.cli.flags.parser import FIGURES_HELP, REFERENCE_HELP, WAVEFORMS_HELP, Parser, positive
+from rtdd.cli.flags.parser import FIGURES_HELP, REFERENCE_HELP, WAVEFORMS_HELP, Parser, whole
+from rtdd.support.limits import LARGEST_SEED, MOST_BOOTSTRAP_RUNS
 from rtdd.version import __version__
 
 _EPILOG = """\
@@ -91,9 +92,17 @@ def main_parser() -> Parser:
         help="solve for the velocity model too, and write it to model/; 1d stops before 3-D structure",
     )
     results.add_argument("--checkerboard", action="store_true", help="solve for the model, and test its resolution")
-    results.add_argument("--bootstrap", type=positive, default=0, metavar="N", help="add errors from N resampled runs")
+    results.add_argument(
+        "--bootstrap",
+        type=whole(1, MOST_BOOTSTRAP_RUNS),
+        default=0,
+        metavar="N",
+        help="add errors from N resampled runs",
+    )
     results.add_argument("--jackknife", action="store_true", help="add errors from leaving out each station in turn")
-    results.add_argument("--seed", type=int, default=1, metavar="N", help="of the bootstrap; default: 1")
+    results.add_argument(
+        "--seed", type=whole(0, LARGEST_SEED), default=1, metavar="N", help="of the bootstrap; default: 1"
+    )
     results.add_argument(
         "--xmlout",
         nargs="?",

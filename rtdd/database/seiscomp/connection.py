@@ -11,6 +11,7 @@ from urllib.parse import parse_qsl, unquote
 
 import sqlalchemy as sa
 
+from rtdd.database.time_limits import PATIENT_S, limited_engine
 from rtdd.support.errors import InputError, RtddError
 
 _DRIVERS = {
@@ -25,7 +26,9 @@ _SERVER = re.compile(
 )
 _SEISCOMP_OPTIONS = ("column_prefix", "debug", "timeout")
 _EXPECTED = "mysql://USER:PASSWORD@HOST/NAME, postgresql://USER:PASSWORD@HOST/NAME or sqlite3:///PATH"
-_CONNECT_TIMEOUT_S = 10
+# What SeisComP takes for MySQL, and is no likely name of a file: HOST, perhaps a port, and a name with no dot.
+_BARE_SERVER = re.compile(r"(?:\[[^\]]+\]|\w[\w.-]*)(?::\d{1,5}(?:/\w*)?|/\w+)(?:\?.*)?")
+_USUAL_LOGIN = "sysop:sysop@"
 _LONGEST_POSTGRES_NAME = 63
 
 
@@ -89,17 +92,16 @@ class Session:
 class Database:
     """A database named by a URL as SeisComP writes it. No connection is held between sessions.
 
-    `name` is the URL without its password, for messages.
+    `name` is the URL without its password, for messages. A server that is silent for `limit_s` counts as failed.
     """
 
-    def __init__(self, url: str) -> None:
-        scheme, separator, rest = url.strip().partition("://")
-        if not separator or not re.fullmatch(r"[\w+]+", scheme):
-            scheme, rest = "mysql" if "@" in url else "sqlite3", url.strip()
+    def __init__(self, url: str, limit_s: float = PATIENT_S) -> None:
+        scheme, rest = _split(url.strip())
         self.file: Path | None = None
+        self._limit_s = limit_s
         if scheme.lower().startswith("sqlite"):
             # SeisComP's third slash is the root; SQLAlchemy's only ends the host.
-            self.file = Path(rest if scheme.lower() == "sqlite3" else rest.removeprefix("/")).expanduser()
+            self.file = _sqlite_file(rest if scheme.lower() == "sqlite3" else rest.removeprefix("/"))
             self.name = str(self.file)
         else:
             self._url = _server_url(scheme.lower(), rest)
@@ -148,9 +150,8 @@ class Database:
             uri = f"{self.file.absolute().as_uri()}?mode={'rw' if writable else 'ro'}"
             return sa.create_engine("sqlite://", creator=lambda: sqlite3.connect(uri, timeout=30, uri=True))
         family = "postgres" if self._url.drivername.startswith("postgres") else "mysql"
-        options = {} if "connect_timeout" in self._url.query else {"connect_timeout": _CONNECT_TIMEOUT_S}
         try:
-            return sa.create_engine(self._url, connect_args=options, poolclass=sa.NullPool)
+            return limited_engine(self._url, self._limit_s, poolclass=sa.NullPool)
         except (ImportError, sa.exc.NoSuchModuleError):
             package = '"psycopg[binary]"' if family == "postgres" else "pymysql"
             raise InputError(
@@ -161,6 +162,28 @@ class Database:
         text = str(error.args[-1] if error and error.args else error).strip().partition("\n")[0]
         password = None if self.file else self._url.password
         return re.sub(rf"(?<!\w){re.escape(password)}(?!\w)", "***", text) if password else text
+
+
+def _split(url: str) -> tuple[str, str]:
+    """The scheme and the rest. With no scheme it is a file if there is one, and else MySQL, as SeisComP has it."""
+    scheme, separator, rest = url.partition("://")
+    if separator and re.fullmatch(r"[\w+]+", scheme):
+        return scheme, rest
+    if not ("@" in url or _BARE_SERVER.fullmatch(url)) or _is_file(_sqlite_file(url)):
+        return "sqlite3", url
+    return "mysql", url if "@" in url else _USUAL_LOGIN + url
+
+
+def _sqlite_file(text: str) -> Path:
+    """SeisComP's options, as in `seiscomp.db?sync=false`, are for its own driver."""
+    return (Path(text) if _is_file(Path(text)) else Path(text.partition("?")[0])).expanduser()
+
+
+def _is_file(path: Path) -> bool:
+    try:
+        return path.expanduser().is_file()
+    except (OSError, RuntimeError):  # too long a name, or an unknown user's home
+        return False
 
 
 def _server_url(scheme: str, rest: str) -> sa.URL:

@@ -170,6 +170,23 @@ def store_origin(database: Database, origin: bytes, picks: Sequence[bytes] = (),
             _insert(session, kind, rows)
 
 
+def link_origin(database: Database, origin_id: str, event_id: str) -> None:
+    """Add a stored origin to a stored event, unless some event has it already."""
+    with database.session(writable=True) as session:
+        named = session.table("OriginReference")["originID"]
+        if not session.rows(sa.select(named).where(named == origin_id)):
+            row = _new_row(session, _object_numbers(session, [event_id])[event_id])
+            _insert(session, "OriginReference", [row | {"originID": origin_id}])
+
+
+def reject_origins(database: Database, origin_ids: Sequence[str]) -> None:
+    """Give the status `rejected` to those of the origins that the database holds."""
+    with database.session(writable=True) as session:
+        origin, numbers = session.table("Origin"), list(_object_numbers(session, origin_ids).values())
+        chosen = sa.update(origin.sql).where(origin["_oid"].in_(numbers))
+        session.connection.execute(chosen.values({origin["evaluationStatus"]: "rejected"}))
+
+
 def known_ids(database: Database, public_ids: Sequence[str]) -> set[str]:
     """Those of the public ids that the database already holds."""
     with database.session() as session:

@@ -71,33 +71,6 @@ def events_between(
         yield _fields(session, "origin", columns, rows)
 
 
-def clock(session: Session) -> datetime:
-    """The server's present time, on the clock that it writes into the rows' `_last_modified`."""
-    ((now,),) = session.rows(sa.select(sa.cast(sa.func.current_timestamp(), sa.String)))
-    return datetime.fromisoformat(now[:19])
-
-
-def changed_since(session: Session, since: datetime, loose: bool) -> tuple[list[str], list[str]]:
-    """The ids of the events that have changed since a time from `clock`, or have gained or changed an origin.
-
-    The second list has the changed origins that are in no event, and is empty unless `loose` is set.
-    """
-    event, origin, reference, public = map(session.table, ("Event", "Origin", "OriginReference", "PublicObject"))
-
-    def changed(table: Table, key: str = "_oid") -> sa.Select[Any]:
-        recent = table["_last_modified"] >= sa.literal(since.isoformat(" ", "seconds"), sa.types.NullType())
-        return (
-            sa.select(public["publicID"]).join_from(table.sql, public.sql, public["_oid"] == table[key]).where(recent)
-        )
-
-    events = {name for query in (changed(event), changed(reference, "_parent_oid")) for (name,) in session.rows(query)}
-    origins = {name for (name,) in session.rows(changed(origin))}
-    for fields in _references(session, reference["originID"], sorted(origins)):
-        events.update(fields.columns["event"].to_pylist())
-        origins.difference_update(fields.columns["origin"].to_pylist())
-    return sorted(events), sorted(origins) if loose else []
-
-
 def inventory(session: Session) -> Iterator[Fields]:
     """The epochs of all stations, sensor locations and channels, as three batches of columns."""
     network, station, sensor, stream = map(session.table, ("Network", "Station", "SensorLocation", "Stream"))
@@ -211,6 +184,7 @@ def _arrivals_and_picks(session: Session, name_of: Mapping[int, str]) -> Iterato
         "origin": arrival["_parent_oid"],
         "pickID": arrival["pickID"],
         "phase": arrival["phase_code"],
+        "hint": sa.case((sa.cast(pick["phaseHint_used"], sa.Integer) == 1, pick["phaseHint_code"])),
         "weight": arrival["weight"],
         "timeUsed": arrival["timeUsed"],
         **_time(pick, "time", "time_value"),

@@ -1,17 +1,16 @@
 """The control files of ph2dt and of hypoDD, versions 1 and 2. Parameters are named as in their guides."""
 
+import logging
 import math
 from dataclasses import dataclass
 from itertools import takewhile
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-import numpy as np
-
 from rtdd.catalog.columns import Labels
 from rtdd.formats.hypodd import models
 from rtdd.formats.hypodd.events import plain_ids
-from rtdd.formats.models.layers import LayerTable, checked_layers
+from rtdd.formats.models.layers import LayerTable
 from rtdd.formats.text.fortran_records import Record, Records, as_number
 from rtdd.inversion.hypodd.weights import KindWeights, WeightingSet
 from rtdd.pairing.ph2dt import Limits
@@ -21,10 +20,12 @@ from rtdd.traveltime.grid.pseudo_bending import Bending
 if TYPE_CHECKING:
     from rtdd.formats.hypodd.solved_grid import SolvedGrid
 
+log = logging.getLogger(__name__)
+
 _VERSION_2 = ("hypodd_2", "hypodd_v2")
 _IDAT = {0: "synthetic", 1: "correlations", 2: "picks", 3: "both"}
 _IMOD = {0: "layers", 1: "layers with their own Vp/Vs", 4: "layers for each station", 5: "straight rays", 9: "3-D"}
-_END_OF_LIST = -9
+_ANY = -(2**31)
 _LIMITS = "MINWGHT MAXDIST MAXSEP MAXNGH MINLNK MINOBS MAXOBS"
 
 
@@ -108,7 +109,11 @@ def read_ph2dt(records: Records, folder: Path) -> Ph2dtControl:
     line = records.take(_LIMITS)
     min_weight = line.number("MINWGHT", "a weight")
     distance_km, separation_km = (line.number(name, "a distance in km", 0) for name in ("MAXDIST", "MAXSEP"))
-    counts = [line.whole("MAXNGH", 1), line.whole("MINLNK"), line.whole("MINOBS"), line.whole("MAXOBS", 1)]
+    counts = [
+        line.whole("MAXNGH", 1),
+        *(max(line.whole(name, _ANY), 0) for name in ("MINLNK", "MINOBS")),
+        line.whole("MAXOBS", 1),
+    ]
     return Ph2dtControl(stations, phases, min_weight, Limits(distance_km, separation_km, *counts))
 
 
@@ -119,26 +124,28 @@ def read_hypodd(path: Path) -> Control:
     second_version, names, (loc, reloc, *others) = take_names(records)
 
     line = records.take("IDAT IPHA DIST")
-    data, waves = line.choice("IDAT", _IDAT), line.choice("IPHA", {1: "P", 2: "S", 3: "both"})
+    data, waves = line.choice("IDAT", _IDAT), line.choice("IPHA", {1: "P", 2: "S", 3: "both"}, 3)
     radius_km = _limit(line, "DIST")
     line = records.take("OBSCC OBSCT" + " MINDS MAXDS MAXGAP" * second_version)
-    least = sum(max(line.whole(name, -999), 0) * bool(data & bit) for name, bit in (("OBSCC", 1), ("OBSCT", 2)))
+    least = sum(max(line.whole(name, _ANY), 0) * bool(data & bit) for name, bit in (("OBSCC", 1), ("OBSCT", 2)))
     nearest_km = max(line.number("MINDS"), 0) if second_version else 0
     farthest_km, gap_deg = (_limit(line, name) if second_version else math.inf for name in ("MAXDS", "MAXGAP"))
 
     line = records.take("ISTART ISOLV" + " IAQ" * second_version + " NSET")
-    from_centroid = line.choice("ISTART", {1: "from the centroid", 2: "from the catalog"}) == 1
-    svd = line.choice("ISOLV", {1: "SVD", 2: "LSQR"}) == 1
-    remove = not second_version or line.choice("IAQ", {0: "keep air-quakes", 1: "remove them", 2: "keep them"}) == 1
+    from_centroid = line.choice("ISTART", {1: "from the centroid", 2: "from the catalog"}, 2) == 1
+    svd = line.choice("ISOLV", {1: "SVD", 2: "LSQR"}, 2) == 1
+    remove = not second_version or line.choice("IAQ", {0: "keep air-quakes", 1: "remove them", 2: "keep them"}, 1) == 1
     sets = [_weighting_set(records, number + 1, data, svd) for number in range(line.whole("NSET", 1))]
     if not any(chosen.iterations for chosen in sets):
         raise line.error("NSET", str(len(sets)), "a set with NITER of 1 or more")
 
     kind = records.take("IMOD").choice("IMOD", _IMOD) if second_version else 0
     model, model_file = _model(records, kind, path.parent)
-    cluster, ids = _cluster_and_ids(records)
+    cluster, ids = _cluster_and_ids(records, second_version)
     correlations, picks = (
-        _existing(name, f"the {what} file", path.parent) if data & bit and (name.text.strip() or data == bit) else None
+        _existing(name, f"the {what} file", path.parent)
+        if data & bit and (_names_input(name, path.parent) or data == bit)
+        else None
         for name, what, bit in zip(names, ("dt.cc", "dt.ct"), (1, 2), strict=False)
     )
     events, stations = (
@@ -179,7 +186,13 @@ def take_names(records: Records) -> tuple[bool, list[Record], list[str]]:
         records.take("the version")
     inputs = [records.take(f"the name of the {kind} file") for kind in ("dt.cc", "dt.ct", "event", "station")]
     outputs = [records.take(f"the name of the .{kind} file") for kind in ("loc", "reloc", "sta", "res", "src")]
-    return second_version, inputs, [line.text.strip() for line in outputs]
+    return second_version, inputs, [line.text.strip() if line.text.strip().strip("-./") else "" for line in outputs]
+
+
+def _names_input(line: Record, folder: Path) -> bool:
+    """To hypoDD a name of one character, such as `-`, is none."""
+    name = line.text.strip()
+    return len(name) > 1 or Path(name).is_file() or (folder / name).is_file()
 
 
 def _input(records: Records, what: str, folder: Path) -> Path:
@@ -202,7 +215,7 @@ def _limit(line: Record, name: str) -> float:
 
 def _weighting_set(records: Records, number: int, data: int, svd: bool) -> WeightingSet:
     line = records.take(f"weighting set {number}: NITER WTCCP WTCCS WRCC WDCC WTCTP WTCTS WRCT WDCT DAMP")
-    iterations, kinds = line.whole("NITER", 0, 100_000), []
+    iterations, kinds = abs(line.whole("NITER", -100_000 * (number > 1), 100_000)), []
     for kind, bit in (("CC", 1), ("CT", 2)):
         names = (f"WT{kind}P", f"WT{kind}S", f"WR{kind}", f"WD{kind}")
         values = [max(line.number(name, "a number, or -9 for off"), 0) for name in names]
@@ -232,32 +245,10 @@ def _model(records: Records, kind: int, folder: Path) -> tuple[LayerTable | dict
         line.number("TLIM")
         bending = Bending(planes, skipped, step_km, sag_step_km, enhancement, line.whole("NITPB"))
         return models.read_grid(path, frame, with_ratios, bending.trace), path
-    return _layers(records, kind), None
+    return models.read_layers(records, kind), None
 
 
-def _layers(records: Records, kind: int) -> LayerTable:
-    ratio_range = ("a ratio of Vp to Vs above 1", 1 + 1e-9)
-    if kind == 0:
-        line = records.take("NLAY RATIO")
-        count = line.whole("NLAY", 1)
-        ratios = [line.number("RATIO", *ratio_range)]
-    tops = records.take("TOP")
-    if kind != 0:
-        count = 1 if kind == 5 else max(tops.count_numbers(), 1)
-        count -= count > 1 and as_number(tops.words[count - 1]) == _END_OF_LIST
-    top_km = [tops.number(f"TOP({n + 1})", "a depth in km", -100, 6371) for n in range(count)]
-    line = records.take("VEL")
-    vp = np.array([line.number(f"VEL({n + 1})", models.VELOCITY, models.SLOWEST_KM_S) for n in range(count)])
-    if kind != 0:
-        rats = records.take("RAT")
-        ratios = [rats.number(f"RAT({n + 1})", *ratio_range) for n in range(count)]
-    for layer in np.flatnonzero(np.diff(top_km) < 0)[:1]:
-        raise tops.error(f"TOP({layer + 2})", f"{top_km[layer + 1]:g}", "depths that increase")
-    thick = np.append(np.diff(top_km) > 0, True)
-    return checked_layers(LayerTable(np.array(top_km), vp, vp / ratios)[thick], lambda _: line.where)
-
-
-def _cluster_and_ids(records: Records) -> tuple[int, Labels]:
+def _cluster_and_ids(records: Records, second_version: bool) -> tuple[int, Labels]:
     while records and not records.peek():
         records.take("CID")
     cluster = records.take("CID").whole("CID") if records else 0
@@ -266,7 +257,14 @@ def _cluster_and_ids(records: Records) -> tuple[int, Labels]:
         line = records.take("ID")
         if line.words and not line.count_numbers():
             raise line.error("ID", line.word(), "event ids, or a comment that begins with *")
-        ids += takewhile(float, line.words[: line.count_numbers()])  # a 0 ends the line's list
+        listed = line.words[: line.count_numbers()]
+        ids += listed if second_version else takewhile(as_number, listed)  # in version 1, a 0 ends the line's list
+    if len(ids) == 1:
+        if as_number(ids[0]):
+            log.warning(
+                "%s: the list of IDs has only %s, which hypoDD takes to mean all events", records.source, ids[0]
+            )
+        ids = []
     return cluster, plain_ids(Labels.of(ids))
 
 

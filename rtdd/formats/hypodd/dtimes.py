@@ -4,6 +4,7 @@ import logging
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +17,7 @@ from rtdd.formats.hypodd.events import plain_ids
 from rtdd.formats.hypodd.maps import Maps
 from rtdd.formats.hypodd.phases import OTHER_WAVE, PHASE, STATION, WEIGHT, Readings, waves_of
 from rtdd.formats.hypodd.stations import LABEL_WIDTH
-from rtdd.formats.text import fortran_rows
+from rtdd.formats.text import fortran_faults, fortran_rows
 from rtdd.formats.text.fortran_rows import Field, Scanned
 from rtdd.formats.text.render import Column, Numbers, grouped, padded
 from rtdd.support.arrays import Array, Floats, Ints, as_index, differs_from_previous, join_keys
@@ -69,22 +70,26 @@ def read(
     *,
     ignore_otc: bool = False,
     travel_times: bool = False,
+    lenient: bool = False,
 ) -> DifferenceFile:
     """Read dt.cc if `correlated`, where a time is DT − OTC, or else dt.ct, where it is TT1 − TT2.
 
-    Times that cannot be used are left out with a warning.
+    Times that cannot be used are left out with a warning. With `lenient`, so are those with an impossible value.
     """
     header, row = (_CC_HEADER, _CC_ROW) if correlated else (_IDS, _CT_ROW)
-    scanned = headers, start, rows = fortran_rows.scan(without_networks(read_utf8(path)), str(path), header, row)
+    scan = partial(fortran_faults.scan, nouns=("pair", "differential time")) if lenient else fortran_rows.scan
+    scanned = headers, start, rows = scan(without_networks(read_utf8(path)), str(path), header, row)
     phase, labels, sizes = rows.labels("PHA"), rows.labels("STA"), np.diff(start)
     wave, station = waves_of(phase), find_stations(labels)
-    for bad in np.flatnonzero(wave == OTHER_WAVE)[:1]:
-        raise InputError(f"{rows.where(bad)}: PHA: found {shown(phase.text(bad))}, expected P or S")
     first, second = (find_events(headers.labels(name)) for name in ("ID1", "ID2"))
+    unknown_event = np.repeat((first < 0) | (second < 0), sizes)
+    # hypoDD does not look at the phase of a time that it has no use for.
+    for bad in np.flatnonzero((wave == OTHER_WAVE) & ~(lenient & (unknown_event | (station < 0))))[:1]:
+        raise InputError(f"{rows.where(bad)}: PHA: found {shown(phase.text(bad))}, expected P or S")
     correction_s = headers["OTC"] if correlated and not ignore_otc else np.zeros(len(headers))
     uncorrected = np.abs(correction_s - _UNKNOWN_CORRECTION) < 0.001
     causes = {
-        "an event is not in the event list": np.repeat((first < 0) | (second < 0), sizes),
+        "an event is not in the event list": unknown_event,
         "OTC is -999": np.repeat(uncorrected, sizes),
         "an event is paired with itself": np.repeat(first == second, sizes),
         "the station is not in the station list": station < 0,

@@ -2,8 +2,9 @@
 
 import logging
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from decimal import Decimal
 from pathlib import Path
 
 import numpy as np
@@ -14,11 +15,11 @@ from rtdd.catalog.columns import Labels, Times
 from rtdd.catalog.tables import Events, Table
 from rtdd.formats.hypodd.maps import Maps
 from rtdd.formats.readers import EventReader, InputFile
-from rtdd.formats.text import fortran_rows
-from rtdd.formats.text.fortran_rows import Field, Lines
+from rtdd.formats.text import fortran_faults, fortran_rows
+from rtdd.formats.text.fortran_rows import Field, Lines, Scanned
 from rtdd.formats.text.render import Numbers, aligned, padded
 from rtdd.support.arrays import Array, Floats, Mask
-from rtdd.support.errors import InputError, counted
+from rtdd.support.errors import InputError, counted, shown
 from rtdd.support.text import read_utf8
 
 log = logging.getLogger(__name__)
@@ -47,6 +48,11 @@ _FIELDS = (
     ID,
     Field("FIX", "a code from 0 to 6", -1, 6, default=0),
 )
+_LENIENT = {field.name: fortran_rows.maybe_nan(field.name) for field in (*CALENDAR, *_FIELDS[:2])} | {
+    "LON": replace(PLACE[1], least=-720, most=720),
+    "FIX": replace(_FIELDS[-1], kind=fortran_rows.ANY_NUMBER),
+}
+_WHOLE = re.compile(r"[-+]?[0-9]{1,30}(\.0+|\.[0-9]{1,30}e\+[0-2][0-9])?")
 # East, north, depth and time, for each code. The last is for -1, the old spelling of 1.
 _FIXED = np.array(
     [[0, 0, 0, 0], [0, 0, 1, 0], [0, 0, 1, 1], [1, 1, 1, 0], [1, 1, 1, 1], [0, 0, 0, 1], [1, 1, 0, 0], [0, 0, 1, 0]],
@@ -71,8 +77,47 @@ class EventList(Table):
 
 
 def plain_ids(ids: Labels) -> Labels:
-    """Numeric ids without leading zeros. Fortran reads them as numbers, so `007` and `7` are one event."""
-    return ids.renamed(str(int(name)) if re.fullmatch(r"[-+]?[0-9]{1,30}", name) else name for name in ids.names)
+    """Whole numbers in their plain form. Fortran reads `007` as 7, and NumPy writes 7 as `7.0` or `7.000e+00`."""
+    return ids.renamed(str(int(Decimal(name))) if _is_whole(name) else name for name in ids.names)
+
+
+def _is_whole(name: str) -> bool:
+    return bool(_WHOLE.fullmatch(name)) and (name.isdecimal() or Decimal(name) == Decimal(name).to_integral_value())
+
+
+def scan_leniently(data: bytes, source: str, fields: Sequence[Field], picks: Sequence[Field] = ()) -> Scanned:
+    """A file of events, or with `picks` of events and their picks, as the Fortran programs would run through it.
+
+    An event with an impossible place is left out, as is one whose id has come before. The programs never look at a date
+    or compute with it, so an impossible one is only mended.
+    """
+    fields = [_LENIENT.get(field.name, field) for field in fields]
+    if picks:
+        scanned = fortran_faults.scan(data, source, fields, picks, ("event", "pick"))
+    else:
+        scanned = fortran_faults.scan(data, source, (), fields, ("", "event"))
+    lines = scanned.headers if picks else scanned.rows
+    ids = plain_ids(lines.labels("ID"))
+    first = ids.rows_in(ids) == np.arange(len(ids))
+    for row in np.flatnonzero(~first)[:1]:
+        example = f"{lines.where(row)}: event id {shown(ids.text(row))} is repeated; expected each id once"
+        fortran_faults.report(int((~first).sum()), len(first) + 1, "event", example)
+    everything = np.ones(len(scanned.rows if picks else scanned.headers), bool)
+    return fortran_faults.keeping(scanned, *((first, everything) if picks else (everything, first)))
+
+
+def mended(lines: Lines, calendar: list[Floats]) -> list[Floats]:
+    """The six columns of dates and times, with each impossible value made the nearest possible one."""
+    bounded = [np.nan_to_num(values).clip(f.least, f.most) for values, f in zip(calendar, CALENDAR, strict=True)]
+    year, month = np.where(bounded[0] < 100, bounded[0] + 1900, bounded[0]), bounded[1]
+    last_days = Times.from_calendar(year, month + 1, np.zeros(len(year)), np.zeros(len(year))).calendar(0)[2]
+    bounded[2] = np.minimum(bounded[2], last_days)
+    if len(wrong := np.flatnonzero((np.array(bounded) != calendar).any(axis=0))):
+        log.warning(
+            "%s with a date or a time that does not exist, which gets the nearest that does; for example %s",
+            *(counted(len(wrong), "event"), lines.where(wrong[0])),
+        )
+    return bounded
 
 
 def events_of(lines: Lines, calendar: list[Floats] | None = None) -> Events:
@@ -101,12 +146,18 @@ def quality_of(lines: Lines) -> Floats:
     return np.column_stack([lines[name] for name in ("EH", "EZ", "RMS")])
 
 
-def read(path: Path, data: bytes | None = None) -> EventList:
-    """Read event.dat or event.sel. `data` is the file's text, if the caller has it already."""
-    lines = fortran_rows.scan(read_utf8(path) if data is None else data, str(path), (), _FIELDS).rows
-    date, time = lines["DATE"], lines["TIME"]
+def read(path: Path, data: bytes | None = None, lenient: bool = False) -> EventList:
+    """Read event.dat or event.sel. `data` is the file's text, if the caller has it already. See `scan_leniently`."""
+    data = read_utf8(path) if data is None else data
+    lines = (
+        scan_leniently(data, str(path), _FIELDS) if lenient else fortran_rows.scan(data, str(path), (), _FIELDS)
+    ).rows
+    date, time, codes = np.nan_to_num(lines["DATE"]), np.nan_to_num(lines["TIME"]), lines["FIX"]
     calendar = [date // 10_000, date // 100 % 100, date % 100, time // 1e6, time // 1e4 % 100, time % 1e4 / 100]
-    return EventList(events_of(lines, calendar), quality_of(lines), _FIXED[lines["FIX"].astype(int)])
+    for row in np.flatnonzero(unknown := ~_FIELDS[-1].holds(codes))[:1]:
+        log.warning("%s; nothing is fixed for %s", lines.complaint(row, _FIELDS[-1]), counted(unknown.sum(), "event"))
+    events = events_of(lines, mended(lines, calendar) if lenient else calendar)
+    return EventList(events, quality_of(lines), _FIXED[np.where(unknown, 0, codes).astype(int)])
 
 
 def text(listed: EventList) -> Iterator[Array]:

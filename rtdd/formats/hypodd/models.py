@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from rtdd.formats.models.layers import LayerTable, checked_layers
-from rtdd.formats.text.fortran_records import Record, Records
+from rtdd.formats.models.layers import FASTEST_KM_S, LayerTable, checked_layers
+from rtdd.formats.text.fortran_records import Record, Records, as_number
 from rtdd.support.arrays import Floats
 from rtdd.support.errors import InputError
 from rtdd.traveltime.ellipsoid import FlatFrame
@@ -20,6 +20,8 @@ SLOWEST_KM_S = 1e-6
 VELOCITY = "a velocity above 0, in km/s"
 
 _HIGH_RATIO = 2.5
+_RATIO = "a ratio of Vp to Vs above 1"
+_END_OF_LIST = -9
 
 
 def read_station_models(path: Path) -> dict[int, LayerTable]:
@@ -110,3 +112,44 @@ def _skip_node_lists(records: Records) -> None:
         records.take("the kind of link")
         while goes_on():
             pass
+
+
+def read_layers(records: Records, kind: int) -> LayerTable:
+    """The layers that stand in hypoDD.inp itself, for IMOD 0, 1 and 5.
+
+    hypoDD checks none of them, and a deep one often holds a placeholder. So an impossible layer under the first is left
+    out, and an impossible ratio is replaced, each with a warning.
+    """
+    if kind == 0:
+        rats = records.take("NLAY RATIO")
+        count = rats.whole("NLAY", 1)
+        ratios = np.full(count, rats.number("RATIO", _RATIO))
+    tops = records.take("TOP")
+    if kind != 0:
+        count = 1 if kind == 5 else max(tops.count_numbers(), 1)
+        count -= count > 1 and as_number(tops.words[count - 1]) == _END_OF_LIST
+    top_km = np.array([tops.number(f"TOP({n + 1})", "a depth in km") for n in range(count)])
+    line = records.take("VEL")
+    vp = np.array([line.number(f"VEL({n + 1})", VELOCITY, -np.inf if n else SLOWEST_KM_S) for n in range(count)])
+    if kind != 0:
+        rats = records.take("RAT")
+        ratios = np.array([rats.number(f"RAT({n + 1})", _RATIO) for n in range(count)])
+    for layer in np.flatnonzero(ratios <= 1)[:1]:
+        error = rats.error(f"RAT({layer + 1})" if kind else "RATIO", f"{ratios[layer]:g}", _RATIO)
+        log.warning("%s; %g is used", error, RATIO_WITHOUT_S_MODEL)
+    rising, possible = (
+        top_km >= np.maximum.accumulate(top_km),
+        (vp >= SLOWEST_KM_S) & ((vp <= FASTEST_KM_S) | (vp[0] > FASTEST_KM_S)),
+    )
+    for record, name, values, sound, expected in (
+        (tops, "TOP", top_km, rising, "depths that increase"),
+        (line, "VEL", vp, possible, f"{VELOCITY}, as in the first layer"),
+    ):
+        for layer in np.flatnonzero(~sound):
+            log.warning(
+                "%s; the layer is left out", record.error(f"{name}({layer + 1})", f"{values[layer]:g}", expected)
+            )
+    layers = LayerTable(top_km.clip(-100, 6371), vp, vp / np.where(ratios > 1, ratios, RATIO_WITHOUT_S_MODEL))[
+        rising & possible
+    ]
+    return checked_layers(layers[np.append(np.diff(layers.top_km) > 0, True)], lambda _: line.where)

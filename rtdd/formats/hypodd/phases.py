@@ -1,6 +1,7 @@
 """phase.dat: a header for each event, and a line for each of its picks."""
 
 import logging
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -33,6 +34,8 @@ OTHER_WAVE = 2
 
 _HEADER = (*events.CALENDAR, *events.PLACE, *events.QUALITY, events.ID)
 _ROW = (STATION, Field("TT", "a travel time in seconds", -1e6, 1e6), WEIGHT, PHASE)
+_EVENT_AND_PICK = re.compile(r"(?m)^ *#[ \t,]*\d+([ \t,]+[-+\d.]+){8}.*\n[ \t]*[^\s,]+([ \t,]+[-+\d.]+){2}[ \t,]+[PS]")
+_MOST_TITLE_LINES = 200
 
 
 @dataclass(frozen=True)
@@ -67,10 +70,12 @@ def waves_of(phase: Labels) -> Array:
     return np.array([waves.get(name[:1].upper(), OTHER_WAVE) for name in phase.names], np.uint8)[phase.codes]
 
 
-def read(path: Path, data: bytes | None = None) -> PhaseFile:
-    """Read phase.dat. `data` is the file's text, if the caller has it already."""
-    headers, start, rows = fortran_rows.scan(read_utf8(path) if data is None else data, str(path), _HEADER, _ROW)
-    listed = replace(EventList.of(events.events_of(headers)), quality=events.quality_of(headers))
+def read(path: Path, data: bytes | None = None, lenient: bool = False) -> PhaseFile:
+    """Read phase.dat. `data` is the file's text, if the caller has it already. See `events.scan_leniently`."""
+    scan = events.scan_leniently if lenient else fortran_rows.scan
+    headers, start, rows = scan(read_utf8(path) if data is None else data, str(path), _HEADER, _ROW)
+    calendar = events.mended(headers, [headers[field.name] for field in events.CALENDAR]) if lenient else None
+    listed = replace(EventList.of(events.events_of(headers, calendar)), quality=events.quality_of(headers))
     readings = Readings(run_numbers(start), rows.labels("STA"), rows["TT"], rows["WGHT"], rows.labels("PHA"), rows.line)
     return PhaseFile(str(path), listed, readings)
 
@@ -144,7 +149,9 @@ def find_in(folder: Path) -> list[Path]:
 
 
 def _recognises(file: InputFile) -> bool:
-    return len(file.words) > 10 and file.words[0] == "#" and all(file.numeric[1:7])
+    """A few lines of title may stand above the first event."""
+    plain = len(file.words) > 10 and file.words[0] == "#" and all(file.numeric[1:7])
+    return plain or bool(_EVENT_AND_PICK.search("\n".join(file.lines[:_MOST_TITLE_LINES])))
 
 
 def _read_catalog(file: InputFile, companions: Companions) -> Catalog:

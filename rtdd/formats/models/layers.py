@@ -22,10 +22,10 @@ log = logging.getLogger(__name__)
 
 LAYOUT = Layout("model", tuple(COLUMN_ALIASES), (), COLUMN_ALIASES)
 
-_FASTEST_KM_S = 30.0
+FASTEST_KM_S = 30.0
 _MOST_LAYERS = 2000
 _DEEPEST_USUAL_KM = 800
-_VELOCITY = Quantity("a velocity above 0, in km/s", 1e-6, 1000 * _FASTEST_KM_S)
+_VELOCITY = Quantity("a velocity above 0, in km/s", 1e-6, 1000 * FASTEST_KM_S)
 _TOP = Quantity("the depth of the layer's top, in km below sea level", -100, 6371, hint="are the depths in metres?")
 
 
@@ -83,7 +83,7 @@ def checked_layers(layers: LayerTable, where: Where) -> LayerTable:
             " a row is the top of a layer of constant velocity"
         )
     vp, vs = _in_km_s(layers.vp_km_s, layers.vs_km_s, where(0))
-    for row in np.flatnonzero(vp > _FASTEST_KM_S)[:1]:
+    for row in np.flatnonzero(vp > FASTEST_KM_S)[:1]:
         raise InputError(f"{where(row)}: vp: found {vp[row]:g}, expected km/s, as in the other layers")
     for row in np.flatnonzero(vs >= vp)[:1]:
         raise InputError(f"{where(row)}: vs: found {vs[row]:g}, expected less than vp ({vp[row]:g} km/s)")
@@ -101,14 +101,14 @@ def parse_homogeneous(text: str, where: str) -> Homogeneous:
     except ValueError:
         raise InputError(f"{where}: found {shown(text)}, expected VP,VS in km/s, such as 5.8,3.36") from None
     vp, vs = _in_km_s(vp, vs, where)
-    if not 0 < vs[0] < vp[0] <= _FASTEST_KM_S:
+    if not 0 < vs[0] < vp[0] <= FASTEST_KM_S:
         raise InputError(f"{where}: found {shown(text)}, expected VP,VS in km/s with 0 < VS < VP")
     return Homogeneous(float(vp[0]), float(vs[0]))
 
 
 def _in_km_s(vp: Floats, vs: Floats, where: str) -> tuple[Floats, Floats]:
     """No rock is this fast in km/s, so the unit is not in doubt."""
-    if min(vp.min(), vs.min()) > _FASTEST_KM_S:
+    if min(vp.min(), vs.min()) > FASTEST_KM_S:
         log.warning("%s: the velocities look like m/s (Vp %g) and were divided by 1000; expected km/s", where, vp[0])
         return vp / 1000, vs / 1000
     return vp, vs

@@ -1,15 +1,18 @@
 """Short files in Fortran's free format, read value by value so that an error can name the parameter."""
 
+import logging
 import math
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from rtdd.formats.text.fortran_spelling import as_usual_number, values_of
 from rtdd.support.errors import InputError, shown
 from rtdd.support.text import read_utf8
 
+log = logging.getLogger(__name__)
+
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eEdD][-+]?\d+)?", re.ASCII)
-_REPEATED = re.compile(r"(\d{1,4})\*(\S+)")
 
 
 def as_number(word: str) -> float:
@@ -28,9 +31,7 @@ class Record:
     words: list[str] = field(init=False)
 
     def __post_init__(self) -> None:
-        self.words = []
-        for word in re.findall(r"[^\s,]+", self.text):
-            self.words += [match[2]] * int(match[1]) if (match := _REPEATED.fullmatch(word)) else [word]
+        self.words = values_of(self.text)
 
     def error(self, name: str, word: str, expected: str) -> InputError:
         """The error to raise when the parameter `name` has the wrong value `word`."""
@@ -43,7 +44,7 @@ class Record:
 
     def number(self, name: str, expected: str = "a number", least: float = -math.inf, most: float = math.inf) -> float:
         """Take the next value, which must be a number within the bounds."""
-        value = as_number(word := self.word())
+        value = as_number(as_usual_number(word := self.word()))
         if not least <= value <= most:
             raise self.error(name, word, expected)
         return value
@@ -55,12 +56,19 @@ class Record:
             raise self.error(name, word, f"a whole number from {least}" + f" to {most}" * (most < 2**31 - 1))
         return int(value)
 
-    def choice(self, name: str, meanings: dict[int, str]) -> int:
-        """Take the next value, which must be a key of `meanings`. The error lists them all."""
+    def choice(self, name: str, meanings: dict[int, str], otherwise: int | None = None) -> int:
+        """Take the next value, which must be a key of `meanings`. The error lists them all.
+
+        Any other whole number means `otherwise`, with a warning, if that is given.
+        """
         value = as_number(word := self.word())
-        if value not in meanings:
-            raise self.error(name, word, ", ".join(f"{number} ({meaning})" for number, meaning in meanings.items()))
-        return int(value)
+        if value in meanings:
+            return int(value)
+        error = self.error(name, word, ", ".join(f"{number} ({meaning})" for number, meaning in meanings.items()))
+        if otherwise is None or not value.is_integer():
+            raise error
+        log.warning("%s; it is taken as %d, as the original takes it", error, otherwise)
+        return otherwise
 
     def count_numbers(self) -> int:
         """How many numbers come before the first word that is none."""

@@ -6,17 +6,22 @@ Values are parted by blanks, tabs or commas, and whatever follows the last one i
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from rtdd.catalog.columns import Labels
-from rtdd.support.arrays import Array, Floats, Index, Ints, as_index
+from rtdd.formats.text.fortran_spelling import as_usual_number, unquoted, values_of
+from rtdd.support.arrays import Array, Floats, Index, Ints, Mask, as_index
 from rtdd.support.errors import InputError, shown
 from rtdd.support.jit import inlined, kernel, signed, unsigned
+from rtdd.support.text import OPENING_BYTES
 
 SKIPPED, TEXT, NUMBER, ANY_NUMBER = range(4)
+
+_FIRST_HEADER = re.compile(rb"(?m)^[ \t]*#[ \t,]*\d+(\.0*)?[ \t,]+\d")
+_LIKE_DATA = re.compile(rb"(?m)^[ \t]*[^\s*].*[ \t,][-+]?[\d.]+[ \t,]+[-+]?[\d.]+[ \t,]+(?:[PSps]|[-+]?[\d.]+)")
 
 
 @dataclass(frozen=True)
@@ -30,6 +35,10 @@ class Field:
     kind: int = NUMBER
     default: float | None = None
     """Makes it, and those after it, optional."""
+
+    def holds(self, values: Floats) -> Mask:
+        """Which values are numbers within the bounds."""
+        return np.isfinite(values) & (values >= self.least) & (values <= self.most)
 
 
 def text(name: str, expected: str) -> Field:
@@ -69,7 +78,19 @@ class Lines:
         """The column of a text field."""
         code = self.columns[name].astype(np.int64)
         used = np.bincount(code, minlength=len(self.words)) > 0
-        return Labels(as_index(np.cumsum(used) - 1)[code], [self.words[word] for word in np.flatnonzero(used).tolist()])
+        names = [self.words[word] for word in np.flatnonzero(used).tolist()]
+        labels = Labels(as_index(np.cumsum(used) - 1)[code], names)
+        return labels if (plain := list(map(unquoted, names))) == names else labels.renamed(plain)
+
+    def of(self, rows: Mask) -> Self:
+        """These lines alone."""
+        return replace(
+            self, line=self.line[rows], columns={name: values[rows] for name, values in self.columns.items()}
+        )
+
+    def complaint(self, row: int, field: Field) -> str:
+        """What is wrong with a number that is out of its bounds."""
+        return f"{self.where(row)}: {field.name}: found {self[field.name][row]:g}, expected {field.expected}"
 
     def where(self, row: int) -> str:
         """The file and line of a row, for messages."""
@@ -92,18 +113,23 @@ class _Table(NamedTuple):
     line: Index
 
 
-def scan(data: bytes, source: str, header: Sequence[Field], row: Sequence[Field]) -> Scanned:
+def scan(data: bytes, source: str, header: Sequence[Field], row: Sequence[Field], again: bool = False) -> Scanned:
     """Parse a file whose headers and rows have these fields. Raises InputError at the first bad value.
 
-    With no header fields, a line that begins with `#` is a comment, like one that begins with `*`.
+    With no header fields, a line that begins with `#` is a comment, like one that begins with `*`. With them, a title
+    may stand above the first header. `again` is for its own second try, once rare spellings are rewritten.
     """
     data = data if data.isascii() else data.replace("−".encode(), b"-").replace("\N{NO-BREAK SPACE}".encode(), b" ")
+    data = _without_title(data) if header else data
     lines = data.count(b"\n") + 1
     tables = _table(header, data.count(b"#")), _table(row, lines)
     slots, spans = np.zeros(1 << (4 * lines).bit_length(), np.uint32), np.empty((2 * lines, 2), np.int64)
     *counts, word_count, bad_line, bad_field, at = _scan(np.frombuffer(data, np.uint8), *tables, slots, spans)
     if bad_line:
         content = data[at : data.find(b"\n", at) if b"\n" in data[at : at + 100_001] else None].decode().strip()
+        if _respelt(content, header, row) != content and not again:
+            rest = (_respelt(line, header, row) for line in data[at:].decode().split("\n"))
+            return scan(data[:at] + "\n".join(rest).encode(), source, header, row, again=True)
         raise _error(f"{source}, line {bad_line}", content, header if content.startswith("#") else row, bad_field)
     words = [data[first:end].decode() for first, end in spans[:word_count].tolist()]
     headers, rows = (
@@ -113,6 +139,23 @@ def scan(data: bytes, source: str, header: Sequence[Field], row: Sequence[Field]
     if header and len(rows) and (not len(headers) or rows.line[0] < headers.line[0]):
         raise InputError(f"{rows.where(0)}: found a row, expected a header first: # {' '.join(f.name for f in header)}")
     return Scanned(headers, as_index(np.append(np.searchsorted(rows.line, headers.line), len(rows))), rows)
+
+
+def _without_title(data: bytes) -> bytes:
+    """The title's lines are left blank, so that the others keep their numbers."""
+    first = _FIRST_HEADER.search(data, 0, OPENING_BYTES)
+    if not first or not data[: first.start()].strip() or _LIKE_DATA.search(data, 0, first.start()):
+        return data
+    return b"\n" * data.count(b"\n", 0, first.start()) + data[first.start() :]
+
+
+def _respelt(line: str, header: Sequence[Field], row: Sequence[Field]) -> str:
+    """The line in the spellings that the kernel reads, or as it is if it has no others."""
+    mark = "# " * line.lstrip().startswith("#")
+    words = values_of(body := line.lstrip().removeprefix("#"))
+    kinds = [field.kind for field in (header if mark else row)] + [TEXT] * len(words)
+    words = [word if kind == TEXT else as_usual_number(word) for word, kind in zip(words, kinds, strict=False)]
+    return line if words == body.replace(",", " ").split() else mark + " ".join(words)
 
 
 def _table(fields: Sequence[Field], room: int) -> _Table:
@@ -132,9 +175,8 @@ def checked(lines: Lines, fields: Sequence[Field]) -> Lines:
     """The same lines. Raises InputError if a number is out of its field's bounds."""
     for field in fields:
         if field.kind == NUMBER:
-            values = lines[field.name]
-            for row in np.flatnonzero(~(np.isfinite(values) & (values >= field.least) & (values <= field.most)))[:1]:
-                raise InputError(f"{lines.where(row)}: {field.name}: found {values[row]:g}, expected {field.expected}")
+            for row in np.flatnonzero(~field.holds(lines[field.name]))[:1]:
+                raise InputError(lines.complaint(row, field))
     return lines
 
 

@@ -174,6 +174,8 @@ class Sheet:
             first = self._data[:1000].decode(errors="ignore").strip().partition("\n")[0]
             expected = " or ".join(",".join(layout.required) for layout in layouts)
             found = f", line 1: found {shown(first)}" if first else ": the file is empty"
+            if self._data.count(b"\n", 0, 1_000_000) >= _HEADER_WITHIN_LINES:
+                expected += f" (the limit is {_HEADER_WITHIN_LINES - 1} lines above it)"
             raise InputError(f"{self.source}{found}, expected a header with the columns {expected}")
         where = f"{self.source}, line {self._header_line}"
         if missing := [name for name in self.layout.required if name not in self._columns]:

@@ -111,7 +111,13 @@ def _picks(fields: Fields) -> bulletin.PickRows:
     uncertainties = np.where(sided, lower, both), np.where(sided, upper, both)
     manual = fields.labels("mode").isin(["manual"])
     return bulletin.PickRows(
-        fields.ids("id"), fields.times("time"), *uncertainties, fields.codes(), fields.labels("channel"), manual
+        fields.ids("id"),
+        fields.times("time"),
+        *uncertainties,
+        fields.codes(),
+        fields.labels("channel"),
+        manual,
+        fields.labels("hint"),
     )
 
 

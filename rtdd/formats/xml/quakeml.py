@@ -66,14 +66,18 @@ class QuakemlFile:
     def objects(self, version: int) -> Iterator[tuple[str, bytes]]:
         """Each event's objects, translated to SCML 0.`version`, after the name of their section."""
         for event in self.events():
-            for element in _siblings(event):
-                conform(element, TYPES[EVENTS][element.tag].kind, version)
-                yield EVENTS, serialized(element)
+            yield from ((EVENTS, serialized(element)) for element in scml_parts(event, version))
+
+
+def scml_parts(event: Element, version: int) -> list[Element]:
+    """A QuakeML event's picks, origins and other parts as elements of SCML 0.`version`, and last the event itself."""
+    elements = list(_siblings(event))
+    for element in elements:
+        conform(element, TYPES[EVENTS][element.tag].kind, version)
+    return elements
 
 
 def _siblings(source: Element) -> Iterator[Element]:
-    """The event and its parts, as SCML."""
-
     def parts(tag: str, kind: str) -> list[Element]:
         return [made for child in source.iterchildren(tag) if (made := to_scml(child, kind)) is not None]
 

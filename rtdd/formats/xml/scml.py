@@ -29,6 +29,7 @@ PICK_COLUMNS = {
     **{name: f"time/{name}" for name in ("uncertainty", "lowerUncertainty", "upperUncertainty")},
     **{name: f"waveformID/@{name}Code" for name in ("network", "station", "location", "channel")},
     "mode": "evaluationMode",
+    "hint": "phaseHint",
 }
 ORIGIN_COLUMNS = {
     "id": "@publicID",

@@ -52,7 +52,10 @@ def events(objects: Iterable[tuple[str, bytes]]) -> Iterator[list[Element]]:
         shelf, amplitudes = _Shelf(file), defaultdict(list)
         names: dict[str, list[str]] = {"event": [], "origin": []}
         for element, data in ((parse(data), data) for section, data in objects if section == EVENTS):
-            shelf.put(name := element.get("publicID", "").strip(), data)
+            name = element.get("publicID", "").strip()
+            if element.tag == "event":  # its id may be another event's, or an origin's too
+                name = f"{name} (event {len(names['event']) + 1})"
+            shelf.put(name, data)
             names.get(element.tag, []).append(name)
             if element.tag == "amplitude":
                 amplitudes[(element.findtext("pickID") or "").strip()].append(name)

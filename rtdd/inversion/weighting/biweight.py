@@ -8,7 +8,7 @@ from rtdd.catalog.links import Links
 from rtdd.inversion.engine import Engine, Round
 from rtdd.inversion.forward import State
 from rtdd.inversion.medians import MAD_PER_SIGMA, residual_spread_s
-from rtdd.inversion.policy import Conclusion, PickRows, Policy, SingleEventPolicy, SingleEventProblem
+from rtdd.inversion.policy import Conclusion, PickRows, Policy, SingleEventPolicy, SingleEventProblem, warn_of_idle_keys
 from rtdd.inversion.system import System
 from rtdd.inversion.uncertainty import sandwich
 from rtdd.inversion.weighting.adaptive.starts import Scales, Starts
@@ -20,6 +20,10 @@ from rtdd.support.jit import inlined, kernel
 
 # A smaller MAD is rounding error in data that fit exactly, and no measure of what an outlier is.
 _LEAST_MAD_S = 1e-10
+_ADAPTIVE_KEYS = (
+    *("float_depth", "locate_first", "min_depth_km", "pick_noise_s", "correlation_noise_s"),
+    *("outlier_scale", "taper_km", "start_scatter_km"),
+)
 
 
 class _Scales(NamedTuple):
@@ -58,6 +62,7 @@ class BiweightPolicy(Policy):
     def __init__(self, system: System, profile: Profile, uncertainty_s: Floats, starts: Starts, scales: Scales) -> None:
         """See `Scheme`. These weights make no use of the starts, nor of the network's size."""
         self._system, self._settings = system, profile.solver
+        warn_of_idle_keys(profile.solver, _ADAPTIVE_KEYS, "adaptive")
         self.iterations = profile.solver.iterations
         classes = profile.uncertainty_classes_s if profile.solver.use_pick_uncertainties else ()
         self.pick_weight = class_weights(uncertainty_s, classes)
@@ -112,6 +117,7 @@ class BiweightSingleEvent(SingleEventPolicy):
 
     def __init__(self, problem: SingleEventProblem, settings: Solver) -> None:
         self._problem, self._settings, self.weight = problem, settings, problem.prior
+        self.soundness = problem.prior
         self._prior = (
             (problem.prior[problem.own] + problem.other_prior) / 2 * _correlation_gain(settings, problem.coefficient)
         )

@@ -3,9 +3,13 @@
 import shlex
 import shutil
 import subprocess
+import tempfile
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Self
+
+import psutil
 
 from rtdd.service.deliveries.interface import Delivery
 from rtdd.service.solved_event import SolvedEvent
@@ -16,9 +20,10 @@ _TIMEOUT_S = 120
 
 @dataclass(frozen=True)
 class CommandDelivery(Delivery):
-    """Runs a program, with no shell, once for each solution."""
+    """Runs a program, with no shell, once for each solution, revised magnitude or type, and withdrawal."""
 
     name = "command"
+    takes_whole_event = True
 
     words: Sequence[str]
     """The program and its arguments."""
@@ -36,10 +41,28 @@ class CommandDelivery(Delivery):
     def deliver(self, event: SolvedEvent) -> None:
         """The program gets the event as SCML on its standard input, and must end with status 0."""
         program = self.words[0]
-        try:
-            run = subprocess.run(self.words, input=event.document(), capture_output=True, timeout=_TIMEOUT_S)
-        except (OSError, subprocess.TimeoutExpired) as error:
-            raise RtddError(f"{program}: {getattr(error, 'strerror', 'it timed out')}") from None
-        if run.returncode:
-            complaint = run.stderr[-300:].decode(errors="replace").strip()
-            raise RtddError(f"{program} ended with status {run.returncode}: {complaint}")
+        # Files, not pipes: a pipe stays open for as long as any child of the program lives.
+        with tempfile.TemporaryFile() as given, tempfile.TemporaryFile() as said:
+            given.write(event.document())
+            given.seek(0)
+            try:
+                process = subprocess.Popen(self.words, stdin=given, stdout=subprocess.DEVNULL, stderr=said)
+                status = process.wait(_TIMEOUT_S)
+            except OSError as error:
+                raise RtddError(f"{program}: {error.strerror}") from None
+            except subprocess.TimeoutExpired:
+                _end_with_children(process)
+                raise RtddError(f"{program} was stopped after {_TIMEOUT_S} s") from None
+            if status:
+                said.seek(max(said.seek(0, 2) - 300, 0))
+                raise RtddError(f"{program} ended with status {status}: {said.read().decode(errors='replace').strip()}")
+
+
+def _end_with_children(process: "subprocess.Popen[bytes]") -> None:
+    children = []
+    with suppress(psutil.Error):
+        children = psutil.Process(process.pid).children(recursive=True)
+    for member in (process, *children):
+        with suppress(psutil.Error):
+            member.kill()
+    process.wait()

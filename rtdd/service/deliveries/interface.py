@@ -11,6 +11,8 @@ class Delivery(ABC):
 
     name: ClassVar[str]
     """What the log, /health and /metrics call it. The store files waiting solutions under it, so it must not change."""
+    takes_whole_event: ClassVar[bool] = False
+    """Whether it hands on more than the solution, and so is called again when the magnitude or the type changes."""
 
     @classmethod
     @abstractmethod
@@ -22,4 +24,4 @@ class Delivery(ABC):
 
     @abstractmethod
     def deliver(self, event: SolvedEvent) -> None:
-        """Hand one solution on, or raise RtddError to be given it again later. After a kill one may come twice."""
+        """Hand one solution or withdrawal on, or raise to be given it again later. After a kill one may come twice."""

@@ -1,43 +1,122 @@
 """Events from a SeisComP database."""
 
+import time
+from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import UTC, datetime
 from typing import Self
 
-from rtdd.database.seiscomp import reading
+import sqlalchemy as sa
+
+from rtdd.database.seiscomp import changes
 from rtdd.database.seiscomp.connection import Database
-from rtdd.database.seiscomp.objects import StoredEvents
+from rtdd.database.seiscomp.objects import StoredEvents, known_ids
+from rtdd.database.time_limits import PROMPT_S
+from rtdd.formats.xml.documents import USUAL_VERSION
+from rtdd.formats.xml.markup import EVENT_SUFFIX
+from rtdd.service import parts, set_aside
 from rtdd.service.feeds.interface import OVERLAP, Feed, FeedContext, TimeMark
 from rtdd.service.intake import Intake
-from rtdd.workflows.inputs.bulletins import open_database
-from rtdd.workflows.results.xmlout import USUAL_VERSION
+from rtdd.service.revisions import Revisions, Source
+from rtdd.support.errors import RtddError, described
+
+_IDS_AT_A_TIME, _EVENTS_AT_A_TIME = 5000, 100
+_WATCHED_FOR_REMOVAL = 500
+"""How many events are looked for at each poll: so many of the newest, and so many of the others in turn."""
 
 
 @dataclass
+class _Pass:
+    """One round through all that has changed since the mark."""
+
+    began: datetime
+    stamp: datetime
+    loose: bool = False
+    """Whether it is through with the events, and at the origins that are in none."""
+    after: int = 0
+    """The number of the last object that was taken."""
+
+
 class DatabaseFeed(Feed):
     """Rows are found by the time of their last change, on the database's own clock."""
 
     name = "database"
 
-    intake: Intake
-    database: Database
-    since: datetime | None
+    def __init__(self, intake: Intake, database: Database, since: datetime | None, delay_s: float = 0.0) -> None:
+        self.intake, self.database = intake, database
+        self._source = Source(database.name, in_order=True, delay_s=delay_s)
+        self._mark = TimeMark(intake.store, f"database {database.name}", since)
+        self._all_origins = not intake.routes[0].settings.site.only_preferred_origins
+        self._pass: _Pass | None = None
+        self._checked_below: int | None = None
 
     @classmethod
     def from_flag(cls, value: bool, context: FeedContext) -> Self:
         """The flag is a switch; the database is the context's."""
-        return cls(context.intake, open_database(context.database_url), context.since)
+        return cls(context.intake, Database(context.database_url, PROMPT_S), context.since)
 
-    def poll(self) -> None:
-        """Take the changed events, and the changed origins too unless only preferred ones are wanted."""
-        mark = TimeMark(self.intake.store, f"database {self.database.name}")
-        all_origins = not self.intake.routes[0].settings.site.only_preferred_origins
+    def poll(self) -> bool:
+        """Take a page of the changed events; then of the changed loose origins, unless only preferred ones count."""
         with self.database.session() as session:
-            now, marked = reading.clock(session), mark.read()
-            since = marked - OVERLAP if marked else self.since or now - OVERLAP
-            events, origins = reading.changed_since(session, since, all_origins)
+            if (work := self._pass) is None:
+                now = changes.clock(session)
+                since = self._mark.read(now - datetime.now(UTC))
+                self._pass = work = _Pass(now, changes.earliest_stamp(session, since) - OVERLAP)
+            find = changes.changed_loose_origins if work.loose else changes.changed_events
+            found = find(session, work.stamp, work.after, _IDS_AT_A_TIME)
+        for first in range(0, len(found), _EVENTS_AT_A_TIME):
+            batch = found[first : first + _EVENTS_AT_A_TIME]
+            self.take([name for _, name in batch], work.loose)
+            work.after = batch[-1][0]
+        if len(found) == _IDS_AT_A_TIME:
+            return True
+        if self._all_origins and not work.loose:
+            work.loose, work.after = True, 0
+            return True
+        self._mark.move_to(work.began)
+        self._pass = None
+        self._take_wanted_again()
+        self._withdraw_removed()
+        return False
+
+    def take(self, ids: Sequence[str], loose: bool = False) -> None:
+        """Take the events with these ids as they now stand, or with `loose` the origins."""
         version = self.database.version or USUAL_VERSION
-        for changed in (StoredEvents(self.database, events, []), StoredEvents(self.database, [], origins)):
-            if changed.event_ids or changed.origin_ids:
-                self.intake.take(changed.objects(version), version, self.database.name, in_order=True)
-        mark.move_to(now)
+        try:
+            objects = list(StoredEvents(self.database, *(([], ids) if loose else (ids, []))).objects(version))
+        except Exception as error:
+            if isinstance(error, RtddError):  # the database failed, and not one of its rows
+                raise
+            if len(ids) == 1:
+                return set_aside.refuse(self.intake.store, self._source.name, ids[0], f"{ids[0]}: {described(error)}")
+            for name in ids:
+                self.take([name], loose)
+        else:
+            self.intake.take(objects, version, self._source)
+        parts.note_progress()
+
+    def _take_wanted_again(self) -> None:
+        for name in set_aside.wanted_again(self.intake.store, self._source.name):
+            set_aside.forget(self.intake.store, self._source.name, name)
+            self.take([name])
+            if self._all_origins:
+                self.take([name], loose=True)
+
+    def _withdraw_removed(self) -> None:
+        """An event that is merged or deleted leaves no changed row. Its origin stays, which a purge would not leave."""
+        store, column = self.intake.store, self.intake.store.event.c
+        query = sa.select(column.key, column.public_id, column.origin_id).order_by(column.key.desc())
+        query = query.where(column.source == self._source.name, sa.not_(column.withdrawn)).limit(_WATCHED_FOR_REMOVAL)
+        rows = list(store.rows(query))
+        if len(rows) == _WATCHED_FOR_REMOVAL:
+            older = store.rows(query.where(column.key < (self._checked_below or rows[-1]["key"])))
+            rows, self._checked_below = [*rows, *older], older[-1]["key"] if older else None
+        if not (rows := [row for row in rows if not row["public_id"].endswith(EVENT_SUFFIX)]):
+            return
+        asked = time.time()
+        present = known_ids(self.database, [row[key] for row in rows for key in ("public_id", "origin_id")])
+        if gone := [row["key"] for row in rows if row["public_id"] not in present and row["origin_id"] in present]:
+            with store.changing() as connection:
+                unrevised = store.event.select().where(column.key.in_(gone), column.received < asked)
+                for row in connection.execute(unrevised).mappings().all():
+                    Revisions(store, connection, self._source).withdraw(row, "it was removed from the database")

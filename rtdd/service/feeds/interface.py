@@ -1,12 +1,15 @@
 """What every feed does, and the mark by which it goes on after a restart."""
 
+import logging
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from typing import Any, ClassVar, Self
 
 from rtdd.service.intake import Intake
 from rtdd.service.store import Store
+
+log = logging.getLogger(__name__)
 
 LARGEST_INPUT_BYTES = 64_000_000
 """The most that one reply or request may hold."""
@@ -37,26 +40,46 @@ class Feed(ABC):
         """The feed that the flag's value asks for. Raises InputError if the value is wrong."""
 
     @abstractmethod
-    def poll(self) -> None:
-        """Hand the intake whatever is new or changed.
+    def poll(self) -> bool:
+        """Hand the intake a page of whatever is new or changed, and return whether more is waiting.
 
-        A feed records its progress only after the intake has returned, so that a kill loses nothing. It may raise
-        anything: the service reports that, and polls again.
+        A feed records its progress only after the intake has returned, so that a kill loses nothing. An item that is at
+        fault is set aside. If the source is, the feed raises: the service reports that, and polls again.
         """
 
 
-@dataclass(frozen=True)
 class TimeMark:
-    """The time up to which a feed has taken its source's changes. The store keeps it under `name`."""
+    """The time up to which a feed has taken its source's changes, on the source's clock. The store keeps it.
 
-    store: Store
-    name: str
+    The first run begins at `since`, or else at the moment when the service first had this feed, however long the source
+    was out of reach after that.
+    """
 
-    def read(self) -> datetime | None:
-        """The time, on the feed's own clock, or None before its first run."""
-        text = self.store.marked(self.name)
-        return datetime.fromisoformat(text) if text else None
+    def __init__(self, store: Store, name: str, since: datetime | None) -> None:
+        self._store, self._name, self._start = store, name, f"first start, {name}"
+        self._since = since and since.replace(tzinfo=UTC)
+        if (marked := self._stored(name)) is not None and since is not None:
+            log.warning("--since is not used: the feed from %s goes on from %s", name.partition(" ")[2], marked)
+        if self._stored(self._start) is None or (marked is None and since is not None):
+            store.set_mark(self._start, (self._since or datetime.now(UTC)).isoformat())
+
+    @property
+    def is_set(self) -> bool:
+        """Whether the time is known without asking the source's clock."""
+        return self._since is not None or self._stored(self._name) is not None
+
+    def beginning(self, ahead: timedelta) -> datetime:
+        """When the first run began. `ahead` is how far the source's clock is ahead of this machine's."""
+        return self._since or (self._stored(self._start) or datetime.now(UTC)) + ahead
+
+    def read(self, ahead: timedelta) -> datetime:
+        """The time. It lacks its zone only if the store's first version wrote it."""
+        return self._stored(self._name) or self.beginning(ahead)
 
     def move_to(self, moment: datetime) -> None:
         """Record that every change before this time is in the store."""
-        self.store.set_mark(self.name, moment.isoformat())
+        self._store.set_mark(self._name, moment.isoformat())
+
+    def _stored(self, name: str) -> datetime | None:
+        text = self._store.marked(name)
+        return datetime.fromisoformat(text) if text else None

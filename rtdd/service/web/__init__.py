@@ -1,1 +1,4 @@
-"""The service over HTTP. Start at `routes`; `pages` makes the HTML, and `fdsnws_event` answers catalog queries."""
+"""The service over HTTP. Start at `routes`.
+
+`pages` makes the HTML, `fdsnws_event` answers catalog queries, and `gauges` has the metrics.
+"""

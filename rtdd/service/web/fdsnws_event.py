@@ -1,11 +1,13 @@
 """fdsnws-event 1.2, over the solutions and over the reference."""
 
+import logging
 from collections.abc import Iterator, Mapping
-from datetime import UTC, datetime
+from datetime import UTC
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import sqlalchemy as sa
 
 from rtdd import geometry
 from rtdd.catalog.columns import Labels
@@ -13,15 +15,25 @@ from rtdd.formats.text.render import CsvWriter, Numbers
 from rtdd.formats.text.timestamps import parse_moment
 from rtdd.formats.xml import quakeml, scml
 from rtdd.formats.xml.markup import escaped, leaf
+from rtdd.formats.xml.model import VOCABULARIES
+from rtdd.formats.xml.stream import Element
+from rtdd.formats.xml.translation import as_uri, from_uri
+from rtdd.service.event_version import NOT_EXISTING
+from rtdd.service.revisions import SAME_EARTHQUAKE_S
 from rtdd.service.solved_event import SolvedEvent
+from rtdd.service.store import Store, StoreError, iso
 from rtdd.service.worker import Worker
-from rtdd.support.errors import InputError, shown
+from rtdd.support.arrays import Mask
+from rtdd.support.errors import InputError, described, shown
+
+log = logging.getLogger(__name__)
 
 VERSION = "1.2.0"
+CONTRIBUTOR = "rtdd"
 CATALOGS = ("realtime", "reference")
 MOST_EVENTS, MOST_EVENTS_WITH_PICKS, MOST_ROWS = 20_000, 1000, 2_000_000
 
-_BOUNDS = {"starttime": "time", "endtime": "time", "updatedafter": "made"} | {
+_BOUNDS = {"starttime": "time", "endtime": "time", "updatedafter": "updated"} | {
     f"{end}{name}": name for end in ("min", "max") for name in ("latitude", "depth", "magnitude")
 }
 PARAMETERS = {
@@ -34,7 +46,7 @@ PARAMETERS = {
     **dict.fromkeys(("latitude", "longitude"), "double"),
     **dict.fromkeys(("limit", "offset", "nodata"), "int"),
     **dict.fromkeys(("includeallorigins", "includeallmagnitudes", "includearrivals"), "boolean"),
-    **dict.fromkeys(("eventid", "catalog", "contributor", "orderby", "format"), "string"),
+    **dict.fromkeys(("eventid", "eventtype", "catalog", "contributor", "orderby", "format"), "string"),
 }
 _CHOICES = {
     "catalog": CATALOGS,
@@ -67,7 +79,7 @@ def parse(given: Mapping[str, str]) -> dict[str, Any]:
             query[name] = value = _value(text, kind)
         except (ValueError, KeyError):
             raise InputError(f"{name}: found {shown(text)}, expected a value of type {kind}") from None
-        if value not in _CHOICES.get(name, [value]) or (kind == "int" and value < 1):
+        if value not in _CHOICES.get(name, [value]) or (kind == "int" and not 1 <= value < 2**62):
             raise InputError(
                 f"{name}: found {shown(text)}, expected {' or '.join(map(str, _CHOICES.get(name, ['1', 'more'])))}"
             )
@@ -89,7 +101,9 @@ def _value(text: str, kind: str) -> Any:
 def select(worker: Worker, query: dict[str, Any]) -> pd.DataFrame:
     """The events that match a parsed query, in its order. Depths and errors are in km."""
     table = _reference(worker) if query["catalog"] == "reference" else _solutions(worker, query)
-    keep = np.array(table.id == query["eventid"]) if "eventid" in query else np.ones(len(table), bool)
+    keep = _of_wanted_types(table, query) & (query.get("contributor", CONTRIBUTOR) == CONTRIBUTOR)
+    if "eventid" in query:
+        keep &= (table.id.isin(names := _spellings(query["eventid"])) | table.public_id.isin(names)).to_numpy()
     for name, column in _BOUNDS.items():
         if name in query:
             keep &= (
@@ -116,50 +130,75 @@ def _wants_picks(query: dict[str, Any]) -> bool:
     return query["catalog"] == "realtime" and any(query.get(name) for name in PARAMETERS if name.startswith("include"))
 
 
+def _spellings(event_id: str) -> list[str]:
+    """An id as the text formats give it, and as QuakeML does."""
+    return [event_id, from_uri(event_id), as_uri(event_id)]
+
+
+def _of_wanted_types(table: pd.DataFrame, query: dict[str, Any]) -> Mask:
+    """Withdrawn events go only to those who ask for them, or who follow the changes in a format that has the type."""
+    if "eventtype" not in query:
+        return np.array((table.type != NOT_EXISTING) | ("updatedafter" in query and query["format"] == "xml"))
+    wanted = [word.strip() for word in query["eventtype"].lower().split(",")]
+    own = table.type.fillna("unknown")
+    return np.array(own.isin(wanted) | own.replace(VOCABULARIES["eventType"][0]).isin(wanted))
+
+
 def _solutions(worker: Worker, query: dict[str, Any]) -> pd.DataFrame:
     event, solution = worker.store.event.c, worker.store.solution.c
     numbers = [
         event.magnitude,
-        *(solution[name] for name in ("time", "latitude", "longitude", "depth", "made", *_ERRORS.values())),
+        event.updated,
+        *(solution[name] for name in ("time", "latitude", "longitude", "depth", *_ERRORS.values())),
     ]
-    columns = [event.key, event.id, solution.origin_id, *numbers]
-    span = solution.time.between(query.get("starttime", -1e18), query.get("endtime", 1e18))
-    table = pd.DataFrame(
-        map(dict, worker.store.rows(worker.store.current(*columns).where(span))),
-        columns=[column.name for column in columns],
-    )
-    return table.astype({column.name: float for column in numbers})
+    kind = sa.case((event.withdrawn, NOT_EXISTING), else_=event.type).label("type")
+    columns = [event.key, event.id, event.public_id, kind, solution.origin_id, *numbers]
+    conditions = [
+        solution.time.between(query.get("starttime", -1e18), query.get("endtime", 1e18)),
+        event.updated >= query.get("updatedafter", -1e18),
+    ]
+    if "eventid" in query:
+        names = [name.replace("\0", "") for name in _spellings(query["eventid"])]
+        conditions.append(sa.or_(event.id.in_(names), event.public_id.in_(names)))
+    rows = worker.store.rows(worker.store.current_or_withdrawn(*columns).where(*conditions))
+    table = pd.DataFrame(map(dict, rows), columns=[column.name for column in columns])
+    return table.astype({"type": object, **{column.name: float for column in numbers}})
 
 
 def _reference(worker: Worker) -> pd.DataFrame:
+    """An edition may hold events that were withdrawn or given another magnitude after it was made."""
+
     def frame(events: Any) -> pd.DataFrame:
         place = dict(zip(("latitude", "longitude", "depth"), events.place.T, strict=True))
         return pd.DataFrame(
             {"id": events.id.tolist(), "time": events.time.epoch_s(), **place, "magnitude": events.magnitude}
         )
 
-    table = pd.concat([frame(route.reference.catalog.events) for route in worker.routes]).drop_duplicates(
-        ["id", "time"]
-    )
+    table = pd.concat([frame(route.reference.catalog.events) for route in worker.routes])
+    table = table.drop_duplicates(["id", "time"], ignore_index=True)
+    event = worker.store.event.c
+    rows = worker.store.rows(sa.select(event.id, event.time, event.magnitude, event.type, event.withdrawn))
+    known = pd.DataFrame(map(dict, rows), columns=["id", "time", "magnitude", "type", "withdrawn"])
+    known = known.set_index("id").reindex(table.id).reset_index(drop=True)
+    same = (known.time.astype(float) - table.time).abs() <= SAME_EARTHQUAKE_S
     return table.assign(
-        origin_id="Origin/reference/" + table.id, made=np.nan, **dict.fromkeys(_ERRORS.values(), np.nan)
+        magnitude=known.magnitude.astype(float).where(same).fillna(table.magnitude),
+        type=known.type.astype(object).mask(known.withdrawn.eq(True), NOT_EXISTING).where(same),
+        public_id=table.id,
+        origin_id="Origin/reference/" + table.id,
+        **dict.fromkeys(("updated", *_ERRORS.values()), np.nan),
     )
-
-
-def iso(seconds: float) -> str:
-    """Seconds since 1970 as ISO 8601 text in UTC, to the microsecond."""
-    return datetime.fromtimestamp(seconds, UTC).isoformat(timespec="microseconds").replace("+00:00", "Z")
 
 
 def write(worker: Worker, table: pd.DataFrame, query: dict[str, Any], file: Any) -> str:
     """Write the selected events to a binary file in the query's format, and return the media type."""
     if query["format"] == "xml":
-        objects = (
-            _with_picks(worker, table)
-            if _wants_picks(query)
-            else (part for row in table.itertuples() for part in _brief(row))
-        )
-        file.writelines(quakeml.text(quakeml.events_of(objects)))
+        events: Iterator[Element]
+        if _wants_picks(query):
+            events = (event for row in table.itertuples() for event in _with_picks(worker.store, row))
+        else:
+            events = quakeml.events_of(part for row in table.itertuples() for part in _brief(row))
+        file.writelines(quakeml.text(events))
         return "application/xml"
     times = list(map(iso, table.time))
     if query["format"] == "csv":
@@ -178,11 +217,16 @@ def write(worker: Worker, table: pd.DataFrame, query: dict[str, Any], file: Any)
     return "text/plain"
 
 
-def _with_picks(worker: Worker, table: pd.DataFrame) -> Iterator[tuple[str, bytes]]:
-    store = worker.store
-    for key in table.key.tolist():
-        for row in store.rows(SolvedEvent.query(store).where(store.event.c.key == key)):
-            yield from SolvedEvent.from_row(row).objects
+def _with_picks(store: Store, row: Any) -> list[Element]:
+    """Each event is translated alone, for two may share the ids of their picks. One that fails is given in brief."""
+    try:
+        rows = store.rows(SolvedEvent.query(store).where(store.event.c.key == row.key))
+        return [event for stored in rows for event in quakeml.events_of(SolvedEvent.from_row(stored).objects)]
+    except StoreError:
+        raise
+    except Exception as error:
+        log.warning("Event %s is served without its picks: %s", row.id, described(error))
+        return list(quakeml.events_of(_brief(row)))
 
 
 def _brief(row: Any) -> Iterator[tuple[str, bytes]]:
@@ -194,6 +238,7 @@ def _brief(row: Any) -> Iterator[tuple[str, bytes]]:
     place += quantity("depth", row.depth, row.error_depth)
     size = f'<magnitude publicID="{origin}/M">{quantity("magnitude", row.magnitude)}</magnitude>' * sized
     named = leaf("preferredOriginID", origin) + leaf("preferredMagnitudeID", f"{origin}/M" * sized)
+    named += leaf("type", escaped(row.type) if isinstance(row.type, str) else "")
     yield scml.EVENTS, f'<origin publicID="{origin}">{quantity("time", iso(row.time))}{place}{size}</origin>'.encode()
     yield scml.EVENTS, f'<event publicID="{escaped(row.id)}">{named}</event>'.encode()
 

@@ -7,13 +7,13 @@ import numpy as np
 from rtdd import geometry
 from rtdd.report.projection import LocalProjection
 from rtdd.report.rendering import Card, Table, map_data, packed, render
-from rtdd.service.store import Row
-from rtdd.service.web.fdsnws_event import iso
+from rtdd.service import set_aside
+from rtdd.service.store import Row, iso
 from rtdd.service.worker import Worker
 from rtdd.support.arrays import Floats
 from rtdd.workflows.results.reporting import figure
 
-_RECENT, _MOST_DRAWN, _MOST_AROUND = 200, 20_000, 1500
+_RECENT, _MOST_DRAWN, _MOST_AROUND, _MOST_SET_ASIDE = 200, 20_000, 1500, 20
 _PLACE = ("latitude", "longitude", "depth")
 
 
@@ -23,6 +23,11 @@ def _places(rows: Any, prefix: str = "") -> Floats:
 
 def _time(seconds: float) -> str:
     return iso(seconds)[:22].replace("T", " ")
+
+
+def _short(value: float | None, decimals: int) -> str:
+    """An event that was set aside may have any number, and 1e308 in full would push the table off the page."""
+    return "" if value is None else f"{value:.{decimals}f}" if abs(value) < 1e6 else f"{value:.3g}"
 
 
 def _metres(*values_km: float | None) -> str:
@@ -46,12 +51,23 @@ def _recent_event(row: Row) -> dict[str, Any]:
     prefix = "new_" if row["solution"] else ""
     cells = (
         _time(row[prefix + "time"]),
-        "" if row["magnitude"] is None else f"{row['magnitude']:.1f}",
-        f"{row[prefix + 'depth']:.2f}",
+        _short(row["magnitude"], 1),
+        _short(row[prefix + "depth"], 2),
         _metres(row["new_error_east"], row["new_error_north"], row["new_error_depth"]),
         _state(row),
     )
     return {"key": row["key"], "id": row["id"], "cells": cells}
+
+
+def _set_aside(worker: Worker) -> list[Card]:
+    """Why a delivery fails may name hosts, so that is only in the log and at /set-aside."""
+    items = set_aside.listed(worker.store, _MOST_SET_ASIDE)
+    refused = [f"{item['where']}: {item['reason']}" for item in items if item["kind"] == "input"]
+    waiting = [f"Event {item['name']}, to the {item['where']}" for item in items if item["kind"] == "delivery"]
+    return [
+        Card("Input that was set aside", lines=refused, style="warning"),
+        Card("Deliveries that failed, and are tried again", lines=waiting, style="warning"),
+    ]
 
 
 def home(worker: Worker) -> str:
@@ -68,8 +84,6 @@ def home(worker: Worker) -> str:
         catalogs[0].stations,
     )
     relocated = store.count(store.event, store.event.c.solution.is_not(None))
-    refused = store.rows(store.refusal.select().order_by(store.refusal.c.key.desc()).limit(20))
-    refusals = [f"{row['source']}: {row['reason']}" for row in refused]
     data = {
         **map_data(projection, [stations.codes.name(row) for row in range(len(stations))], stations.place),
         "reference": packed(projection.local(reference[::every])),
@@ -85,7 +99,7 @@ def home(worker: Worker) -> str:
         accepted=f"{store.count(store.event):,}",
         reference=f"{len(reference):,}",
         drawn_one_in=every,
-        refused=Card("Input that was set aside", lines=refusals, style="warning"),
+        set_aside=_set_aside(worker),
         events=list(map(_recent_event, rows)),
         data=data,
     )
@@ -99,10 +113,10 @@ def event(worker: Worker, key: int) -> str | None:
     stages = {"Routine": "", "Relocated": "new_"} if row["solution"] else {"Routine": ""}
     places = np.vstack([_places([row], prefix) for prefix in stages.values()])
     locations = [
-        (stage, _time(row[prefix + "time"]), f"{latitude:.5f}", f"{longitude:.5f}", f"{depth_km:.3f}")
+        (stage, _time(row[prefix + "time"]), _short(latitude, 5), _short(longitude, 5), _short(depth_km, 3))
         for (stage, prefix), (latitude, longitude, depth_km) in zip(stages.items(), places, strict=True)
     ]
-    reference = route.reference.catalog.events.place
+    reference, places = route.reference.catalog.events.place, places.clip([-90, -720, -6371], [90, 720, 6371])
     around = reference[np.argsort(geometry.distance_km(reference, places[-1:]))[:_MOST_AROUND]]
     # The neighbours are rows of the reference that the event was solved with, and mean nothing in another edition.
     same = row["solution"] and row["new_edition"] == worker.reference_versions.get(route.settings.name, 0)

@@ -3,7 +3,7 @@
 import hmac
 import io
 import tempfile
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,28 +11,32 @@ from fastapi import FastAPI, HTTPException, Request
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import FileResponse, HTMLResponse, JSONResponse, PlainTextResponse, Response
 from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, generate_latest
-from prometheus_client.core import GaugeMetricFamily
-from prometheus_client.registry import Collector
 
 from rtdd.report.rendering import asset
+from rtdd.service import set_aside
 from rtdd.service.feeds.interface import LARGEST_INPUT_BYTES
 from rtdd.service.intake import Intake
-from rtdd.service.store import PICKS, WAVEFORMS, Store, StoreError
+from rtdd.service.parts import Part
+from rtdd.service.revisions import Source
+from rtdd.service.store import PICKS, StoreError
 from rtdd.service.web import fdsnws_event, pages
+from rtdd.service.web.gauges import Gauges
 from rtdd.service.worker import Worker
 from rtdd.support.errors import InputError
 from rtdd.support.text import GZIP_MARK
 
 _ASSETS = ("plotly.js", "draw.js", "service.js", "style.css")
 _FDSN = "/fdsnws/event/1"
-Failures = Callable[[], Mapping[str, str]]
-"""For each part of the service, what is wrong with it now, or nothing."""
 
 
-def make_app(worker: Worker, intake: Intake, token: str, failures: Failures) -> FastAPI:
-    """The web application. Posting an event needs `token`; all that only reads is open."""
+def make_app(worker: Worker, intake: Intake, token: str, parts: Sequence[Part]) -> FastAPI:
+    """The web application. What changes the store needs `token`, as do the reasons why items failed."""
     app, registry = FastAPI(docs_url=None, redoc_url=None, openapi_url=None), CollectorRegistry()
-    registry.register(_Gauges(worker.store, failures))
+    registry.register(Gauges(worker.store, parts))
+
+    def require_token(request: Request) -> None:
+        if not hmac.compare_digest(request.headers.get("authorization", "").encode(), f"Bearer {token}".encode()):
+            raise HTTPException(401, "expected the header Authorization: Bearer TOKEN", {"WWW-Authenticate": "Bearer"})
 
     @app.exception_handler(InputError)
     def bad_request(request: Request, error: InputError) -> Response:
@@ -61,8 +65,7 @@ def make_app(worker: Worker, intake: Intake, token: str, failures: Failures) -> 
 
     @app.post("/events", status_code=202)
     async def post(request: Request) -> dict[str, int]:
-        if not hmac.compare_digest(request.headers.get("authorization", "").encode(), f"Bearer {token}".encode()):
-            raise HTTPException(401, "expected the header Authorization: Bearer TOKEN", {"WWW-Authenticate": "Bearer"})
+        require_token(request)
         body = bytearray()
         async for chunk in request.stream():
             body += chunk
@@ -70,14 +73,29 @@ def make_app(worker: Worker, intake: Intake, token: str, failures: Failures) -> 
                 raise fdsnws_event.TooLargeError(f"the limit is {LARGEST_INPUT_BYTES:,} bytes")
         return await run_in_threadpool(_take, intake, bytes(body))
 
+    @app.get("/set-aside")
+    def aside(request: Request) -> list[dict[str, Any]]:
+        require_token(request)
+        return set_aside.listed(worker.store)
+
+    @app.post("/retry", status_code=202)
+    def retry(request: Request, name: str | None = None) -> dict[str, int]:
+        require_token(request)
+        counts = set_aside.try_again(worker.store, name)
+        if name is not None and not any(counts.values()):
+            raise HTTPException(404, "nothing of that name is set aside")
+        return counts
+
     @app.get("/health")
     def health() -> Response:
-        """It names the parts that fail. Why they do is in the log, for it may hold names of hosts."""
-        failing = sorted(name for name, failure in failures().items() if failure)
-        waiting = worker.store.count(worker.store.event, worker.store.event.c.stage == PICKS)
-        return JSONResponse(
-            {"status": "failing" if failing else "ok", "failing": failing, "waiting": waiting}, 503 if failing else 200
+        """It names the parts that fail or are stalled. Why they do is in the log, for it may hold names of hosts."""
+        states, failing = (
+            {part.name: part.state for part in parts},
+            sorted(part.name for part in parts if not part.is_up),
         )
+        waiting = worker.store.count(worker.store.event, worker.store.event.c.stage == PICKS)
+        answer = {"status": "failing" if failing else "ok", "failing": failing, "waiting": waiting, "parts": states}
+        return JSONResponse(answer, 503 if failing else 200)
 
     @app.get("/metrics")
     def metrics() -> Response:
@@ -93,7 +111,7 @@ def _take(intake: Intake, body: bytes) -> dict[str, int]:
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder) / "request").write_bytes(body)
         try:
-            return intake.take_file(path, "the request")
+            return intake.take_file(path, Source("the request"))
         except InputError as error:
             raise InputError(str(error).replace(str(path), "the request")) from None
 
@@ -125,28 +143,3 @@ def _add_fdsn(app: FastAPI, worker: Worker) -> None:
             if name == "version"
             else Response(declaration + texts[name], media_type="application/xml")
         )
-
-
-class _Gauges(Collector):
-    def __init__(self, store: Store, failures: Failures) -> None:
-        self._store, self._failures = store, failures
-
-    def collect(self) -> Iterator[Any]:
-        store, column = self._store, self._store.event.c
-        states = {
-            "relocated": column.solution.is_not(None),
-            "set_aside": column.reason.is_not(None),
-            "waiting": column.stage == PICKS,
-            "awaiting_waveforms": column.stage == WAVEFORMS,
-        }
-        events = GaugeMetricFamily("rtdd_events", "Events that were accepted, by their state", labels=["state"])
-        for state, condition in states.items():
-            events.add_metric([state], store.count(store.event, condition))
-        parts = GaugeMetricFamily("rtdd_up", "Whether a part's latest step succeeded", labels=["part"])
-        for name, failure in self._failures().items():
-            parts.add_metric([name], not failure)
-        yield from (events, parts)
-        yield GaugeMetricFamily(
-            "rtdd_deliveries_waiting", "Solutions that have yet to be handed on", store.count(store.delivery)
-        )
-        yield GaugeMetricFamily("rtdd_refusals", "Files and events that could not be read", store.count(store.refusal))

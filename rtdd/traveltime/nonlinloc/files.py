@@ -109,7 +109,9 @@ def read_header(path: Path, swap_bytes: bool) -> GridFile:
     """Read a `.hdr` file, and check that the buffer beside it has the size that it describes."""
     lines = read_lines(path)
     transform = next((line for line in lines if line.words[0] in ("TRANSFORM", "TRANS")), None)
-    if len(lines) < 3 or transform is None:
+    if transform is None and len(lines) > 1 and lines[1].words[0] == "DEFAULT" and _is_two_dimensional(lines[0]):
+        transform = Line(path, 2, ["TRANSFORM", "GLOBAL"])  # as NonLinLoc's tables of the Earth
+    if len(lines) < 2 or transform is None:
         end = lines[-1] if lines else Line(path, 1, [])
         raise end.error(
             "the end of the file", "a line for the grid, one for the station, and one that begins TRANSFORM"
@@ -137,6 +139,10 @@ def read_header(path: Path, swap_bytes: bool) -> GridFile:
     file = GridFile(path.with_suffix(".buf"), layout, projection, np.array([x, y, z]))
     _check_size(file, nx * ny * nz * (8 if double else 4))
     return file
+
+
+def _is_two_dimensional(grid: Line) -> bool:
+    return grid.words[0] == "1" or grid.words[9:10] == ["TIME2D"]
 
 
 def _check_size(file: GridFile, wanted: int) -> None:

@@ -54,7 +54,7 @@ def run(control: Ph2dtControl, show: Show) -> None:
 def read_and_link(control: Ph2dtControl, show: Show, selection: Path | None) -> tuple[Linked, Transcript]:
     """All of ph2dt but its files. `selection` is where an `events.select` may lie. Fails if no pair is linked."""
     with transcript_of("ph2dt", show) as transcript:
-        station_list, given = stations.read(control.stations), phases.read(control.phases)
+        station_list, given = stations.read(control.stations, lenient=True), phases.read(control.phases, lenient=True)
         sources.check_phase_file(given, station_list)
         wanted = _wanted(given.listed.events.id, selection) if selection and selection.is_file() else None
         linked = link(given, station_list, control.min_weight, control.limits, wanted)

@@ -4,6 +4,7 @@ import logging
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import combinations
 
 import numpy as np
@@ -48,13 +49,18 @@ class InputData:
 
 def load(control: Control) -> InputData:
     """Read the control file's inputs, and keep the times that pass its IDs, IPHA and the first set's WDCT and WDCC."""
-    listed, station_list = events.read(control.files.events), stations.read(control.files.stations)
+    listed = events.read(control.files.events, lenient=True)
+    in_reach = partial(_within_reach, places=listed.events.place, control=control)
+    station_list = stations.read(control.files.stations, lenient=True, in_reach=in_reach)
     np.maximum(listed.events.place[:, 2], _SHALLOWEST_START_KM, out=listed.events.place[:, 2])
     sunken = (station_list.stations.elevation_m < 0) & (control.model_kind != 5)
     station_list.stations.elevation_m[sunken] = 0
     finders = dtimes.finder(listed.events.id, numeric=True), dtimes.finder(station_list.labels)
     paths = ((control.files.correlations, True), (control.files.picks, False))
-    files = [dtimes.read(path, correlated, *finders) for path, correlated in paths if path]
+    files = [dtimes.read(path, correlated, *finders, lenient=True) for path, correlated in paths if path]
+    for path, file in zip((path for path, _ in paths if path), files, strict=True):
+        if not len(file.times) and not file.left_out:
+            log.warning("%s holds no differential time", path)
     times = DifferentialTimes.concatenate([DifferentialTimes.none(), *(file.times for file in files)])
     uncorrected, removed = sum(file.pairs_without_correction for file in files), Counter[str]()
     for file in files:
@@ -91,8 +97,11 @@ def centroid(places: Floats) -> Floats:
 
 def stations_within_reach(data: InputData, members: Mask | Ints, control: Control) -> Mask:
     """Mark the stations that are within DIST of the centroid of these events."""
-    sites = data.station_list.stations.place
-    centre = np.repeat(centroid(data.listed.events.place[members]), len(sites), axis=0)
+    return _within_reach(data.station_list.stations.place, data.listed.events.place[members], control)
+
+
+def _within_reach(sites: Floats, places: Floats, control: Control) -> Mask:
+    centre = np.repeat(centroid(places), len(sites), axis=0)
     range_km, _ = ellipsoid.range_and_azimuth(centre, sites, ellipsoid.SELECTION_RADIUS_KM)
     return range_km <= control.selection.station_radius_km
 

@@ -77,13 +77,15 @@ def read(
     list: it holds origin ids, each with where it was named, for messages.
     """
     plain = [path for path in sources if isinstance(path, Path) and path.is_file() and not is_xml(path)]
-    readers = [open_xml(source) for source in (*sources, *stores.events) if not any(source is path for path in plain)]
+    readers = [
+        open_xml(source) for source in (*sources, *stores.consult_events()) if not any(source is path for path in plain)
+    ]
     lists = [path for path in plain if len(sources) == 1 or origin_list.has_header(read_utf8(path))]
     if len(lists) > 1:
         raise InputError(f"found the origin lists {lists[0]} and {lists[1]}, expected one")
     for path in lists:
         listed = {name: f"{path}, line {line}" for name, line in origin_list.read(read_utf8(path), str(path)).items()}
-    inventories = [read_inventory([*stores.inventory, *(path for path in plain if path not in lists)])]
+    inventories = [read_inventory([*stores.consult_inventory(), *(path for path in plain if path not in lists)])]
     documents: list[Document] = [reader for reader in readers if isinstance(reader, Document)]
     batches: Iterator[Fields] = chain.from_iterable(reader.fields(progress) for reader in readers)
     names, from_database = _names(readers), listed is not None and not documents
@@ -91,7 +93,7 @@ def read(
         assert listed is not None
         if not stores.database:
             raise InputError(f"{lists[0]} is a list of origins; give -d URL or --ep FILE to look them up in")
-        database = open_database(stores.database)
+        database = open_database(stores.consult_database())
         batches, names = chain(batches, _stored(database, list(listed), progress)), database.name
     bulletin, own = gather_tables(batches)
     from_bulletin.refuse_repeats(bulletin, names)
@@ -145,7 +147,7 @@ def _inventory_elsewhere(readers: Sequence[XmlSource], stores: ExtraSources, nam
     if stores.usual_stations:
         return stores.usual_stations()
     if stores.database:
-        return read_inventory([stores.database])
+        return read_inventory([stores.consult_database()])
     raise InputError(
         f"{names}: found no station; give --inventory-db with an SCML, StationXML or station.csv file, or -d URL"
     )

@@ -69,6 +69,8 @@ def _read(path: Path, catalog: Catalog, correlated: bool, ignore_otc: bool = Fal
     times = file.times[file.times.weight > 0]
     if not len(times) and file.left_out:
         raise InputError(f"{path}: none of its times can be used; {file.main_cause}")
+    if not len(file.times):
+        log.warning("%s holds no %s", path, noun)
     log.info("Read %s", counted(len(times), noun))
     return times
 

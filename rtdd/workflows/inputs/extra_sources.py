@@ -26,6 +26,23 @@ class ExtraSources:
     """Whether events and stations alone will do, because there are correlation times."""
     columns: ColumnNames = field(default_factory=ColumnNames)
     """The value of `--columns`."""
+    consulted: set[str] = field(default_factory=set, compare=False)
+    """Which of `events`, `inventory` and `database` have been asked for. The copies that `replace` makes share it."""
+
+    def consult_events(self) -> Sequence[Any]:
+        """`events`, for one who will read them or say why not."""
+        self.consulted.add("events")
+        return self.events
+
+    def consult_inventory(self) -> Sequence[Any]:
+        """`inventory`, for one who will read it."""
+        self.consulted.add("inventory")
+        return self.inventory
+
+    def consult_database(self) -> str:
+        """`database`, for one who will open it."""
+        self.consulted.add("database")
+        return self.database
 
     @property
     def files(self) -> list[Path]:

@@ -74,7 +74,7 @@ def read_catalog(
     files: Sequence[Any], stores: ExtraSources = _NO_EXTRA_SOURCES, progress: Progress = silent
 ) -> Catalog:
     """The catalog in some files or ObsPy objects, of any format. `stores` supplies what XML or a list lacks."""
-    plain = [file for file in files if isinstance(file, InputFile) or (isinstance(file, Path) and not is_xml(file))]
+    plain = [file for file in files if isinstance(file, InputFile) or (isinstance(file, Path) and not _is_xml(file))]
     others = [file for file in files if not any(file is each for each in plain)]
     if _are_bulletins(plain, others, stores):
         from rtdd.workflows.inputs import bulletins
@@ -82,16 +82,23 @@ def read_catalog(
         if stores.columns:
             log.warning("--columns is not used: the catalog is not in tables")
         return checked_and_logged(bulletins.read(files, stores, progress))
-    if stores.events:
+    if stores.consult_events():
         log.warning("--ep is not used: the catalog's own files hold its events")
     inventory, known = None, [registry.recognise(file, stores.columns) for file in plain]
+    if stores.columns and not any(reader.name.startswith(("a table", "stations in JSON")) for _, reader in known):
+        log.warning("--columns is not used: the catalog is not in tables")
     if not any(isinstance(reader, StationReader) for _, reader in known):
-        others += stores.inventory
+        others += stores.consult_inventory()
     if others:
         from rtdd.workflows.inputs import bulletins
 
         inventory = bulletins.read_inventory(others)
     return checked_and_logged(joining.join(known, stores.picks_optional, inventory))
+
+
+def _is_xml(path: Path) -> bool:
+    """Standard input can be read only once, and is taken to be XML."""
+    return str(path) == "-" or is_xml(path)
 
 
 def _are_bulletins(plain: Sequence[Path | InputFile], others: Sequence[Any], stores: ExtraSources) -> bool:

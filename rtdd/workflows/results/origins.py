@@ -49,7 +49,7 @@ class NewOrigins(Sequence[NewOrigin]):
         self._pick_ids = associations.pick_id.values.combine_chunks()
         self._place, self._sites = moved.events.place, catalog.stations.place
         self._station = np.append(catalog.picks.station.astype(np.int64), -1)[associations.pick]
-        weight, _, residual_s = np.pad(relocation.pick_fit, ((0, 0), (0, 1)), constant_values=np.nan)
+        weight, residual_s = (np.append(row, np.nan) for row in (relocation.arrival_weights, relocation.pick_fit[2]))
         self._weight, self._residual_s = weight[associations.pick], residual_s[associations.pick]
         codes = catalog.stations.codes
         self._site = np.unique(

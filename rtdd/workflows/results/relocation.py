@@ -61,6 +61,8 @@ class Inversion:
     """Each equation's, if the run was asked to keep them."""
     resampled: Mapping[str, Floats] = field(default_factory=dict)
     """Standard errors of the four unknowns, by `bootstrap` or `jackknife`."""
+    soundness: Singles | None = None
+    """Each arrival's weight for other programs, if that is not `pick_weight`."""
 
     @cached_property
     def solved(self) -> Mask:
@@ -219,6 +221,15 @@ class Relocation:
             for row, source in zip(values, (run.pick_weight, run.start.residual_s, run.final.residual_s), strict=True):
                 row[picks] = source[used]
         return values
+
+    @property
+    def arrival_weights(self) -> Floats:
+        """For each of the input's picks, its weight in a new origin: low only if it is doubtful, and NaN if unused."""
+        weight = self.pick_fit[0]
+        if (run := self.inversion) is not None and run.soundness is not None:
+            used = run.used & run.system.graph.picked
+            weight[run.system.arrivals.pick[used]] = run.soundness[used]
+        return weight
 
     def pick_columns(self) -> dict[str, Column]:
         """The columns of reloc-phase.csv: the relocated events' picks, with their weights and residuals (s)."""

@@ -94,6 +94,14 @@ class SingleRelocation(Relocation):
             )
         return values
 
+    @property
+    def arrival_weights(self) -> Floats:
+        """For each pick, its weight in a new origin; NaN if unused."""
+        weight = np.full(len(self.catalog.picks), np.nan)
+        for one in self.solutions.values():
+            weight[one.picks] = one.fit.soundness + 0 * one.fit.weight
+        return weight
+
     def models_of_events(self) -> list[tuple[Model | None, Ints]]:
         """Each profile's velocity model, with the numbers of the events that were relocated in it."""
         used = [one.model for one in self.solutions.values()]

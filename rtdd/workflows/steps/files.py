@@ -57,8 +57,10 @@ def write(job: Job, inputs: Inputs, relocation: Relocation, log_lines: list[str]
         written = output.paths
         if options.diagnostics:
             written.append(job.folder / writing.write_diagnostics(output, relocation, log_lines, options.progress))
-    if relocation.solved_model and not relocation.solved_model.model.has_grid:
-        (job.folder / solved.FOLDER / solved.GRID).unlink(missing_ok=True)  # that of an earlier run
+        if relocation.solved_model and not relocation.solved_model.model.has_grid:
+            output.remove(f"{solved.FOLDER}/{solved.GRID}")
+        for name in job.made_later if len(relocation.rows) else ():
+            output.remove(name)
     options.progress("Writing", 1, 1)
     if options.correlator and relocation.correlated:
         options.correlator.forget_partial()

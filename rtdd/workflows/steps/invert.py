@@ -89,6 +89,7 @@ def _solve(inputs: Inputs, problem: Problem, engine: Engine) -> tuple[Inversion,
         data_error_km=conclusion.data_error_km,
         pick_noise_s=conclusion.pick_noise_s,
         converged=policy.settled,
+        soundness=conclusion.soundness,
     )
     return replace(inversion, history=_with_true_ends(inversion)) if policy.learns else inversion, policy
 

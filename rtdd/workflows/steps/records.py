@@ -16,6 +16,7 @@ from rtdd.profile.loader import Settings
 from rtdd.profile.settings import Profile
 from rtdd.support.arrays import Ints, Mask
 from rtdd.support.errors import InputError
+from rtdd.support.limits import LARGEST_SEED, MOST_BOOTSTRAP_RUNS
 from rtdd.support.progress import Progress, silent
 from rtdd.traveltime.interface import Model
 from rtdd.workflows.checkpoint import Checkpoint
@@ -41,10 +42,12 @@ class Resampling:
     seed: int = 1
 
     def __post_init__(self) -> None:
-        if self.bootstrap < 0 or self.bootstrap == 1 or self.seed < 0:
+        if not (self.bootstrap == 0 or 2 <= self.bootstrap <= MOST_BOOTSTRAP_RUNS):
             raise InputError(
-                f"bootstrap: found {self.bootstrap} samples and seed {self.seed}, expected at least 2 and 0"
+                f"bootstrap: found {self.bootstrap} samples, expected at least 2 and at most {MOST_BOOTSTRAP_RUNS:,}"
             )
+        if not 0 <= self.seed <= LARGEST_SEED:
+            raise InputError(f"bootstrap: found the seed {self.seed}, expected 0 to 2¹²⁸ − 1")
 
 
 @dataclass(frozen=True)

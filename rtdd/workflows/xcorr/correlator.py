@@ -133,7 +133,7 @@ class Correlator:
             return catalog.provenance.inventory
         from rtdd.workflows.inputs.bulletins import read_inventory
 
-        return read_inventory(self.stores.inventory or list(filter(None, [self.stores.database])))
+        return read_inventory(self.stores.consult_inventory() or list(filter(None, [self.stores.consult_database()])))
 
     def _left_by_earlier_run(self, note: xcorr.Note) -> list[Path]:
         if self.partial is None or not self.partial.is_dir() or (earlier := xcorr.read_note(self.partial)) is None:

@@ -73,6 +73,15 @@ class Verdicts(NamedTuple):
     """The mean of V/T: its share of a degree of freedom, and what `seen` should be."""
 
 
+def soundness(square: Floats, outlier_scale: float) -> Floats:
+    """1 / (1 + (z/c)⁴), for a misfit whose `square` is z² in units of its variance, and the outliers' scale c.
+
+    SeisComP computes magnitudes only at the stations whose arrivals weigh 0.5 or more. A weight in the inversion also
+    falls with a pick's noise, which is no reason to drop its station; this one stays near 1 until the misfit is gross.
+    """
+    return 1 / (1 + np.square(np.minimum(square / outlier_scale**2, 1e12)))
+
+
 @inlined
 def likelihoods(misfit_s: float, doubt: float, variance: float, mixture: Mixture, out: Floats) -> None:
     """Which Gaussian a datum belongs to, by Bayes' rule: P ∝ share·exp(−misfit²/2T)/√T.

@@ -1,6 +1,5 @@
 """Weights that follow from the data. docs/method.md gives the statistical model behind them."""
 
-import logging
 from dataclasses import replace
 from typing import Any
 
@@ -10,7 +9,7 @@ from rtdd import geometry
 from rtdd.inversion.engine import Engine, Round
 from rtdd.inversion.forward import State
 from rtdd.inversion.medians import group_medians
-from rtdd.inversion.policy import Conclusion, Policy
+from rtdd.inversion.policy import Conclusion, Policy, warn_of_idle_keys
 from rtdd.inversion.sample import Sample
 from rtdd.inversion.start_ties import neighbour_sums
 from rtdd.inversion.system import System
@@ -25,12 +24,10 @@ from rtdd.inversion.weighting.adaptive.pick_noise import PickNoise
 from rtdd.inversion.weighting.adaptive.start_prior import StartPrior, among_neighbours
 from rtdd.inversion.weighting.adaptive.starts import Scales, Starts
 from rtdd.inversion.weights import Weights
-from rtdd.profile.settings import AUTO, Profile, Solver, ramp_value
+from rtdd.profile.settings import AUTO, Profile, ramp_value
 from rtdd.support import parallel
 from rtdd.support.arrays import Floats, Mask, Singles
 from rtdd.support.parallel import rowwise
-
-log = logging.getLogger(__name__)
 
 _BIWEIGHT_KEYS = ("residual_cutoff", "correlation_gain", "use_pick_uncertainties")
 _COARSE_ITERATIONS = 2
@@ -47,9 +44,7 @@ class AdaptivePolicy(Policy):
     def __init__(self, system: System, profile: Profile, uncertainty_s: Floats, starts: Starts, scales: Scales) -> None:
         """See `Scheme`."""
         settings = profile.solver
-        for name in _BIWEIGHT_KEYS:
-            if getattr(settings, name) != (field := Solver.model_fields[name]).default:
-                log.warning("solver.%s has no effect unless solver.weighting = biweight", field.alias)
+        warn_of_idle_keys(settings, _BIWEIGHT_KEYS, "biweight")
         self._system, self._settings, self._scales, self.iterations = system, settings, scales, settings.iterations
         self._picks = PickNoise(system.arrivals, starts, scales.travel_s, settings.outlier_scale)
         self._picks.tell_apart(system.arrivals, system.graph.cluster, uncertainty_s)
@@ -201,9 +196,9 @@ class AdaptivePolicy(Policy):
     def conclude(self, engine: Engine, last: Round) -> Conclusion:
         """Errors are found where the events are. Then each cluster that floated is moved back to its depth."""
         equations = sum_by_arrival(self._system, last.rows.weight, last.state.residual_s).equations
-        covariance, data_error_km = self._covariances(engine, last.weights)
+        covariance, data_error_km, soundness = self._covariances(engine, last.weights)
         final = self._constraints.moved_back(engine.forward, last.state)
-        return Conclusion(final, covariance, equations, data_error_km, self._pick_noise_s, self._choices())
+        return Conclusion(final, covariance, equations, data_error_km, self._pick_noise_s, self._choices(), soundness)
 
     @property
     def _pick_noise_s(self) -> Floats:
@@ -211,10 +206,11 @@ class AdaptivePolicy(Policy):
         arrivals = self._system.arrivals
         return np.where(np.bincount(arrivals.wave[self._system.linked], minlength=2) > 0, self._picks.level_s, np.nan)
 
-    def _covariances(self, engine: Engine, last: Weights) -> tuple[Floats, Floats]:
+    def _covariances(self, engine: Engine, last: Weights) -> tuple[Floats, Floats, Singles]:
         """Of each event against its neighbours, in the engine's state and under its `last` weights.
 
-        Also returns its errors in km without its start, which show what the data alone leave open.
+        Also returns its errors in km without its start, which show what the data alone leave open, and each
+        pick's soundness.
         """
         state = engine.state
         taper = self._taper(state, separation_km := self._separations_km(state), False)
@@ -228,7 +224,15 @@ class AdaptivePolicy(Policy):
         if self._correlations:
             weights = replace(last, stiffness=None, target=None, ties=ties, damping=0.0, absolute=0.0, held=(True,) * 3)
             covariance += group_covariance(self._system, engine.linearise(weights), engine.normal)
-        return covariance, np.sqrt(alone[:, :3])
+        return covariance, np.sqrt(alone[:, :3]), self._soundness(readings)
+
+    def _soundness(self, readings: Readings) -> Singles:
+        unit, scale = self._picks.mixture.width**2, self._settings.outlier_scale
+
+        def judged(offset_s: Floats, doubt: Floats, variance: Floats) -> Singles:
+            return noise.soundness(np.nan_to_num(offset_s) ** 2 / (unit * variance + doubt), scale).astype(np.float32)
+
+        return rowwise(judged, readings.offset_s, readings.offset_variance, self._picks.variance)
 
     def _model_variance(self, separation_km: Floats) -> Floats:
         """For each arrival, how much of the model's error it does not share with its neighbours, in s²."""

@@ -10,6 +10,7 @@ from rtdd.inversion.medians import MAD_PER_SIGMA, group_medians
 from rtdd.inversion.policy import PickRows, SingleEventPolicy, SingleEventProblem
 from rtdd.inversion.weighting.adaptive import constants
 from rtdd.inversion.weighting.adaptive.neighbourhood import taper_of
+from rtdd.inversion.weighting.adaptive.noise import soundness
 from rtdd.profile.settings import AUTO, Solver
 from rtdd.support.arrays import Floats, Mask
 
@@ -44,6 +45,7 @@ class AdaptiveSingleEvent(SingleEventPolicy):
             problem, problem.residual_s, everything, taper, constants.GUESSED_NOISE * usual_s
         )
         self._variance *= 1 + 1 / np.maximum(count, 1e-3)
+        self._of_picks = self._target_s, self._variance
         self._kind = np.zeros(len(count), np.int64)
         if correlated.any():
             target_s, variance, times = self._delays(
@@ -87,6 +89,9 @@ class AdaptiveSingleEvent(SingleEventPolicy):
         scale = self._own_scale[self._kind]
         robust = _robust_weight(z / scale, 4 / max(used.sum(), 4), self._settings.outlier_scale) * used
         self.weight = np.sqrt(robust / max(robust.max(), 1e-300))
+        square = np.nan_to_num(residual_s - self._of_picks[0]) ** 2 / self._of_picks[1]
+        own_scale = max(np.median(square[used]) / MAD_PER_SIGMA**2, 1) if used.any() else 1
+        self.soundness = soundness(square / own_scale, self._settings.outlier_scale)
         return PickRows(self._target_s, robust / (self._variance * scale))
 
     def covariance(self, inverse: Floats, design: Floats, pull: Floats) -> Floats:
