@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import signal
 import socket
 import sqlite3
 import subprocess
@@ -137,7 +138,7 @@ def started(scheme: str) -> Iterator[Server]:
                 _wait_for(server, process, Path(log.name))
                 yield server
             finally:
-                process.terminate()
+                process.send_signal(signal.SIGINT if scheme == "postgresql" else signal.SIGTERM)  # waits for no client
 
 
 def _wait_for(server: Server, process: "subprocess.Popen[bytes]", log: Path) -> None:

@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -37,7 +38,8 @@ def chosen_settings(options: argparse.Namespace, profile: str | None = None) -> 
         overrides.append(loader.override(key, value, "--set"))
     if getattr(options, "channel_map", None):
         overrides.append(Assignment("crossCorrelation.channelMap", (options.channel_map,), "--channel-map"))
-    for key, value in (("agencyID", options.agency_id), ("author", options.author)):
+    group = getattr(options, "primary_group", None)
+    for key, value in (("agencyID", options.agency_id), ("author", options.author), ("connection.primaryGroup", group)):
         overrides += [Assignment(key, (value,), f"--{key}")] if value else []
     settings = loader.load(profile or options.profile, options.config_file, overrides)
     if profile is None:
@@ -67,7 +69,14 @@ def chosen_job(options: argparse.Namespace, source: str | list[str], folder: Pat
     """The job of reading the catalog `source` and writing to `folder`, with the sources that the flags name."""
     from rtdd.workflows.jobs import Job
 
-    return Job(source, chosen_sources(options, settings), folder, settings)
+    stores = chosen_sources(options, settings)
+    if "area" in options and (url := unused.database_as_catalog(options)):
+        from rtdd.cli.selection import selection_of
+
+        if options.database:
+            raise InputError("the catalog is a database already; leave out -d")
+        return Job([], replace(stores, database=url, events=(), selection=selection_of(options)), folder, settings)
+    return Job(source, stores, folder, settings)
 
 
 def final_steps(options: argparse.Namespace, console: Console) -> list[Callable[["Relocation"], list[Path]]]:

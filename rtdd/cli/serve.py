@@ -4,14 +4,18 @@ import argparse
 import importlib.util
 import logging
 import os
+from typing import Any
 
 from rtdd.cli.console import SUMMARY, Console
-from rtdd.cli.listorg import time_of_flag
 from rtdd.cli.options import warn_of_unread
-from rtdd.cli.single_event import routes_of
+from rtdd.cli.selection import time_of_flag
+from rtdd.cli.single_event import broker_of, routes_of
+from rtdd.database.observatory import is_aqms
+from rtdd.profile.loader import Settings
 from rtdd.support.errors import InputError
 from rtdd.support.parallel import threads
 from rtdd.support.text import read_utf8
+from rtdd.workflows.inputs.extra_sources import ExtraSources
 
 log = logging.getLogger(__name__)
 
@@ -40,14 +44,33 @@ def execute(options: argparse.Namespace, console: Console) -> None:
         raise InputError("--poll-database and --write-database need -d URL, or the key database")
     if options.watch and not options.watch.is_dir():
         raise InputError(f"--watch: {options.watch}: no such folder")
-    receivers = deliveries.from_flags(vars(options), stores.database)
+    flags = _ways_in_and_out(options, routes[0].settings, stores)
+    receivers = deliveries.from_flags(flags, stores.database)
     owner = Ownership(options.state, options.store)
     store = Store(options.state, options.store, {name: kind.takes_whole_event for name, kind in receivers.items()})
     with threads(options.threads):
         worker, intake = Worker(store, routes), Intake(store, routes)
     warn_of_unread(options, stores)
-    chosen = feeds.from_flags(vars(options), feeds.FeedContext(intake, stores.database, since))
+    chosen = feeds.from_flags(flags, feeds.FeedContext(intake, stores.database, since, worker.reload))
     launch.serve(worker, launch.parts_of(worker, chosen, receivers, max(options.interval, 0.05), owner), listening)
+
+
+def _ways_in_and_out(options: argparse.Namespace, settings: Settings, stores: ExtraSources) -> dict[str, Any]:
+    """The flags under the names that the tables of feeds and deliveries have, which tell the systems apart."""
+    flags, system = (
+        vars(options) | {"poll_database": False, "write_database": False},
+        "aqms" if is_aqms(stores.database) else "database",
+    )
+    flags |= {f"poll_{system}": options.poll_database, f"write_{system}": options.write_database and not options.test}
+    if (address := broker_of(options, settings)) is None:
+        return flags
+    if system == "aqms" or (options.write_database and not options.test):
+        raise InputError("-H cannot go with --write-database or AQMS: scmaster stores each solution that it is sent")
+    from rtdd.service.broker import Broker
+
+    stores.consult_database()
+    broker = Broker(address, settings.site, options.database or settings.site.database)
+    return flags | {"hear_messages": broker, "send_messages": not options.test and broker}
 
 
 def update(options: argparse.Namespace, console: Console) -> None:

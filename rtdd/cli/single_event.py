@@ -1,22 +1,31 @@
-"""Single-event mode: `--reloc-events`, `--origin-id`, and `--ep` alone."""
+"""Single-event mode: `--reloc-events`, `--origin-id`, `--event-id`, and `--ep` alone."""
 
 import argparse
 import logging
 from dataclasses import replace
 
+from rtdd.cli import messaging, unused
 from rtdd.cli.console import SUMMARY, Console
 from rtdd.cli.options import chosen_settings, chosen_sources, final_steps, warn_of_unread
 from rtdd.formats.output import Output, check_output
+from rtdd.messaging.address import Address
 from rtdd.profile.loader import Settings
 from rtdd.support.errors import InputError, RtddError
 from rtdd.support.parallel import threads
 from rtdd.workflows.inputs import bulletins, sources
 from rtdd.workflows.inputs.extra_sources import ExtraSources
 from rtdd.workflows.results import origins, reporting, writing
+from rtdd.workflows.results.relocation import Relocation
 from rtdd.workflows.single_event import routing
 from rtdd.workflows.single_event.routing import Route
 
 log = logging.getLogger(__name__)
+
+
+def broker_of(options: argparse.Namespace, settings: Settings) -> Address | None:
+    """The address of SeisComP's messaging, if this command uses that."""
+    talks = unused.Work.SENDING in unused.work_of(unused.task_of(options), options, settings)
+    return messaging.chosen_address(options, settings.site) if talks else None
 
 
 def routes_of(options: argparse.Namespace, console: Console) -> tuple[list[Route], ExtraSources]:
@@ -26,6 +35,8 @@ def routes_of(options: argparse.Namespace, console: Console) -> tuple[list[Route
     """
     settings = chosen_settings(options)
     stores = chosen_sources(options, settings)
+    if not stores.database and (address := broker_of(options, settings)):
+        stores = replace(stores, database=messaging.database_of(address, settings.site))
     profiles: list[Settings] = [replace(settings, profile=settings.profile.model_copy(update={"region": ()}))]
     if options.profile is None and settings.site.active_profiles and options.reference is None:
         profiles = [chosen_settings(options, name) for name in settings.site.active_profiles]
@@ -47,10 +58,7 @@ def execute(options: argparse.Namespace, console: Console) -> None:
             check_output(options.output_dir, writing.RESULT_FILES, inputs)
             new = sources.read_catalog(files, stores, console.progress)
         else:
-            listed = options.origin_id and {name.strip(): "--origin-id" for name in options.origin_id.split(",")}
-            if not stores.events and not stores.database:
-                raise InputError("--origin-id needs -d URL or --ep FILE to look the origins up in")
-            new = bulletins.read([], stores, console.progress, listed)
+            new = bulletins.read([], stores, console.progress, _listed(options, stores, routes[0].settings))
             options.xmlout = options.xmlout or ("scml" if stores.events else None)
         steps = final_steps(options, console)
         relocation = routing.relocate(new, routes, progress=console.progress)
@@ -60,9 +68,30 @@ def execute(options: argparse.Namespace, console: Console) -> None:
             written = output.paths
         if not len(relocation.rows):
             raise RtddError(f"no event was relocated; {reporting.main_reason(relocation)}")
-        if options.origin_id and not stores.events and not options.test:
-            for name in origins.store(relocation, bulletins.open_database(stores.consult_database())):
-                log.log(SUMMARY, "Stored %s", name)
+        if (options.origin_id or options.event_id) and not stores.events and not options.test:
+            _hand_on(relocation, options, stores)
         written += [path for step in steps for path in step(relocation)]
     warn_of_unread(options, stores)
     log.log(SUMMARY, "\n%s", reporting.summary(relocation, written))
+
+
+def _listed(options: argparse.Namespace, stores: ExtraSources, settings: Settings) -> dict[str, str] | None:
+    """The origins that were asked for, each with where it was named. None means all those of `--ep`."""
+    flag = "--event-id" if options.event_id else "--origin-id"
+    if options.event_id and stores.events:
+        raise InputError("--event-id looks events up in a database; with --ep, give --origin-id or nothing")
+    if not stores.events and not stores.database:
+        if address := broker_of(options, settings):
+            messaging.connected(address, settings.site).close()  # which says why if it cannot be reached
+        raise InputError(f"{flag} needs -d URL or --ep FILE to look the origins up in")
+    names = [name.strip() for name in (options.event_id or options.origin_id or "").split(",")]
+    if options.event_id:
+        return bulletins.listed_events(stores, names, flag)
+    return dict.fromkeys(names, flag) if options.origin_id else None
+
+
+def _hand_on(relocation: Relocation, options: argparse.Namespace, stores: ExtraSources) -> None:
+    if address := broker_of(options, relocation.settings):
+        return messaging.send_origins(relocation, address, relocation.settings.site)
+    for name in origins.store(relocation, bulletins.open_database(stores.consult_database())):
+        log.log(SUMMARY, "Stored %s", name)

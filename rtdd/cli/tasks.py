@@ -19,6 +19,10 @@ def execute(options: argparse.Namespace, console: Console) -> None:
     if options.print_profile:
         console.write([as_profile(chosen_settings(options)).encode(errors="replace")])
         return
+    if options.reload is not None:
+        from rtdd.cli import messaging
+
+        return messaging.request_reload(options, chosen_settings(options).site)
     sources_given = (
         options.reloc_catalog,
         options.dump_clusters,
@@ -30,6 +34,7 @@ def execute(options: argparse.Namespace, console: Console) -> None:
     if (
         options.reloc_events is not None
         or options.origin_id
+        or options.event_id
         or (options.ep and all(task is None for task in sources_given))
     ):
         from rtdd.cli import single_event

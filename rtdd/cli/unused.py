@@ -7,6 +7,7 @@ and `ExtraSources` keeps track of that.
 
 import argparse
 import logging
+import re
 from enum import Enum
 from typing import TYPE_CHECKING
 
@@ -58,7 +59,10 @@ class Work(Enum):
     REFERENCE = "where the profile's catalog is the reference"
     NEW_ORIGINS = "where new origins are printed as XML or stored"
     SCML = "where SCML is printed or converted to"
-    STORING = "with --origin-id and a database"
+    STORING = "where solutions go to an observatory's database or messaging"
+    MESSAGING = "in rtdd serve, on sending a request, and with --origin-id or --event-id but no --ep"
+    SENDING = "where solutions are sent to the messaging"
+    SELECTING = "where the catalog is a database's URL"
     SERVING = "in rtdd serve"
     POLLING = "with a feed that polls a database or a service"
 
@@ -86,6 +90,9 @@ FLAGS = {
         Work.NEW_ORIGINS: "agency_id author",
         Work.SCML: "scml_version",
         Work.STORING: "test",
+        Work.MESSAGING: "messaging",
+        Work.SENDING: "primary_group",
+        Work.SELECTING: "begin end area event_ids",
         Work.POLLING: "since",
     }.items()
     for dest in dests.split()
@@ -123,14 +130,27 @@ KEYS = {
         Work.SINGLE: "automaticOriginP automaticOriginS doubleDifferenceSystem.eventPairSelection.singleEvent.",
         Work.REFERENCE: "catalog. region activeProfiles",
         Work.NEW_ORIGINS: "agencyID author methodID",
-        Work.SERVING: "automaticOrigins manualOrigins onlyPreferredOrigins acceptedOriginAuthors performance.delayTime",
+        Work.SERVING: "automaticOrigins manualOrigins onlyPreferredOrigins acceptedOriginAuthors performance.delayTime"
+        " processing.",
+        Work.MESSAGING: "connection.server",
+        Work.SENDING: "connection.",
     }.items()
     for start in starts.split()
 }
 """The same for keys, by how they begin. The longest match counts."""
 
 _MAIN_TASKS = (
-    *("print_profile", "reloc_events", "origin_id", "reloc_catalog", "dump_clusters", "dump_catalog", "dump_wf"),
+    *(
+        "print_profile",
+        "reload",
+        "reloc_events",
+        "origin_id",
+        "event_id",
+        "reloc_catalog",
+        "dump_clusters",
+        "dump_catalog",
+        "dump_wf",
+    ),
     *("load_profile_wf", "merge_catalogs", "merge_catalogs_keepid", "ep"),
 )
 _TIMED = "READING LABELS MODEL TIMES LEAST_PICKS"
@@ -143,14 +163,15 @@ _USUAL_WORK = {
     "reloc_catalog": f"{_WHOLE} {_GIVEN} RELOC_CATALOG LONG RESULTS GIVEN_LAGS MAY_READ_WAVEFORMS MAY_MEASURE",
     "dump_clusters": f"{_PAIRED} {_GIVEN} TABLES",
     "reloc_events": f"{_SINGLE} LOOKING_UP WRITING RESULTS",
-    **dict.fromkeys(("origin_id", "ep"), f"{_SINGLE} LOOKING_UP RESULTS"),
+    **dict.fromkeys(("origin_id", "event_id", "ep"), f"{_SINGLE} LOOKING_UP RESULTS"),
+    "reload": "MESSAGING",
     **dict.fromkeys(("dump_catalog", "merge_catalogs", "merge_catalogs_keepid"), "READING LOOKING_UP WRITING"),
     "dump_wf": f"{_CUTTING} WINDOWS WRITING",
     "load_profile_wf": f"{_CUTTING} WINDOWS",
     "check": f"{_TIMED} LOOKING_UP GIVEN_TIMES MAY_READ_WAVEFORMS",
     "convert": "READING LOOKING_UP",
-    "detect": f"{_CUTTING} WRITING DETECTING LONG",
-    "serve": f"{_SINGLE} NEW_ORIGINS SERVING",
+    "detect": f"{_CUTTING} WRITING DETECTING LONG SELECTING",
+    "serve": f"{_SINGLE} NEW_ORIGINS SERVING MESSAGING",
     "update-reference": f"{_WHOLE} MAY_READ_WAVEFORMS MAY_MEASURE",
 }
 _CONVERTING = {
@@ -212,6 +233,8 @@ def work_of(task: str, options: argparse.Namespace, settings: "Settings") -> set
     measures, reuses = Work.MAY_MEASURE in doing and wanted, Work.GIVEN_LAGS in doing and flag("xcorr")
     reads = measures or Work.WAVEFORMS in doing or (task == "check" and flag("waveforms"))
     correlates = measures or reuses or task == "update-reference"  # which reuses its reference's correlations
+    stores = task in ("origin_id", "event_id") and not flag("ep")
+    talks = (stores or Work.MESSAGING in doing) and uses_messaging(options, settings)
     further = {
         Work.WAVEFORMS: reads,
         Work.USUAL_WAVEFORMS: reads and not flag("waveforms"),
@@ -228,12 +251,37 @@ def work_of(task: str, options: argparse.Namespace, settings: "Settings") -> set
         Work.BIWEIGHT: single and (not profile.adaptive or others),
         Work.REFERENCE: (has_reference and not flag("reference")) or flag("load_profile_wf") == "",
         Work.WRITING: single and (flag("report") or flag("figures")),
-        Work.NEW_ORIGINS: Work.RESULTS in doing and (printed or (task == "origin_id" and not flag("test"))),
+        Work.NEW_ORIGINS: Work.RESULTS in doing and (printed or (stores and not flag("test"))),
         Work.SCML: Work.RESULTS in doing and printed == "scml",
-        Work.STORING: task == "origin_id" and not flag("ep"),
-        Work.POLLING: flag("poll_database") or flag("fdsn"),
+        Work.STORING: stores or talks or flag("write_database"),
+        Work.MESSAGING: stores,
+        Work.SENDING: talks,
+        Work.SELECTING: database_as_catalog(options),
+        Work.POLLING: flag("poll_database") or flag("fdsn") or talks,
     }
     return doing | {work for work, applies in further.items() if applies}
+
+
+def database_as_catalog(options: argparse.Namespace) -> str:
+    """The URL that stands where a whole catalog is named, if one does."""
+    flags = vars(options)
+    named = [flags.get(task) or "" for task in ("reloc_catalog", "dump_catalog", "dump_clusters")] + flags.get(
+        "input", []
+    )
+    return next((text for text in named if re.match(r"[\w+]+://", text)), "")
+
+
+def uses_messaging(options: argparse.Namespace, settings: "Settings") -> bool:
+    """Whether `-H` is given; or the key `connection.server`, and no flag names another way in or out.
+
+    SeisComP's global.cfg often has that key, and a command that was set up without the messaging must stay so.
+    """
+    flag = vars(options).get
+    if flag("messaging") is not None or flag("reload"):
+        return True
+    others = ("watch", "poll_database", "fdsn", "write_database") if options.program else ("database",)
+    is_aqms = (flag("database") or settings.site.database).lower().startswith("aqms")
+    return bool(settings.site.connection.server) and not any(map(flag, others)) and not is_aqms
 
 
 def _may_solve_model(settings: "Settings") -> bool:

@@ -1,1 +1,1 @@
-"""Observatories' databases, with a folder for each schema. `seiscomp` reads and writes SeisComP's."""
+"""Observatories' databases. `observatory` opens either kind behind one face: SeisComP's, or that of AQMS."""

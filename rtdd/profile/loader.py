@@ -11,7 +11,8 @@ from rtdd.profile import cfg
 from rtdd.profile.cfg import Assignment
 from rtdd.profile.keys import build, keys_of
 from rtdd.profile.model_names import kind_of, with_full_path
-from rtdd.profile.settings import GridTable, Profile, Site
+from rtdd.profile.settings import GridTable, Profile
+from rtdd.profile.site import Site
 from rtdd.support.errors import InputError, shown
 from rtdd.support.resources import shipped
 
@@ -28,7 +29,13 @@ _RAMP_END = re.compile(
     r"(solver\.(?:downWeightingByResidual|dampingFactor|absoluteLocationConstraint))\.(startingValue|finalValue)"
 )
 _OLDER_NAMES = {"solver.travelTimeTable.tableType": "tableType", "solver.travelTimeTable.tableModel": "tableModel"}
-_PATH_KEYS = ("catalog.eventFile", "catalog.phaFile", "catalog.stationFile", "crossCorrelation.channelMap")
+_PATH_KEYS = (
+    "catalog.eventFile",
+    "catalog.phaFile",
+    "catalog.stationFile",
+    "crossCorrelation.channelMap",
+    "connection.caFile",
+)
 
 
 @dataclass(frozen=True)
@@ -102,7 +109,12 @@ def model_overrides(model: str | Path, where: str) -> list[Assignment]:
 
 def _standard_files() -> list[Path]:
     folders = (cfg.seiscomp_root() / "etc", Path.home() / ".seiscomp")
-    return [file for folder in folders for name in ("global.cfg", "scrtdd.cfg") if (file := folder / name).is_file()]
+    return [
+        file
+        for folder in folders
+        for name in ("global.cfg", "scrtdd.cfg", "rtdd.cfg")
+        if (file := folder / name).is_file()
+    ]
 
 
 def _choose(

@@ -7,7 +7,8 @@ from itertools import groupby
 from rtdd.profile.cfg import format_value, hide_password
 from rtdd.profile.keys import Key, keys_of
 from rtdd.profile.loader import Settings, load
-from rtdd.profile.settings import GridTable, Profile, Section, Site
+from rtdd.profile.settings import GridTable, Profile, Section
+from rtdd.profile.site import Site
 from rtdd.version import __version__
 
 
@@ -34,7 +35,7 @@ def as_profile(settings: Settings) -> str:
 
 def _entry(key: Key, section: Section) -> list[str]:
     line = f"{key.name} = {format_value(key.value_in(section))}".rstrip()
-    if key.name in ("database", "recordstream") and hide_password(line) != line:
+    if key.name in ("database", "recordstream", "connection.server") and hide_password(line) != line:
         line = f"# {hide_password(line)}"
     return ["", *textwrap.wrap(key.description, 100, initial_indent="# ", subsequent_indent="# "), line]
 

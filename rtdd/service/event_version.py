@@ -17,9 +17,9 @@ from rtdd.formats.xml import scml, whole_events
 from rtdd.formats.xml.documents import USUAL_VERSION
 from rtdd.formats.xml.markup import EVENT_SUFFIX, MadeUpIds
 from rtdd.formats.xml.model import NEWEST_VERSION
+from rtdd.formats.xml.scml import SOURCE_COMMENT
 from rtdd.formats.xml.stream import Element, XmlFile, serialized
 from rtdd.formats.xml.translation import from_uri, put_in_order
-from rtdd.workflows.results.origins import SOURCE_COMMENT
 
 NOT_EXISTING = "not existing"
 _WITHDRAWN_TYPES = (NOT_EXISTING, "duplicate")

@@ -13,6 +13,7 @@ from rtdd.formats import registry
 from rtdd.formats.xml import quakeml, whole_events
 from rtdd.formats.xml.documents import USUAL_VERSION
 from rtdd.formats.xml.from_tables import provenance_of
+from rtdd.formats.xml.scml import SOURCE_COMMENT
 from rtdd.formats.xml.stream import Element, XmlFile
 from rtdd.service import parts, set_aside
 from rtdd.service.event_version import EventVersion, is_rejected, seconds_at, text_of
@@ -20,7 +21,6 @@ from rtdd.service.revisions import Outcome, Revisions, Source
 from rtdd.service.store import Store, StoreError
 from rtdd.support.errors import InputError, described
 from rtdd.support.text import is_xml
-from rtdd.workflows.results.origins import SOURCE_COMMENT
 from rtdd.workflows.single_event import routing
 from rtdd.workflows.single_event.routing import Route
 
@@ -156,5 +156,6 @@ class Intake:
             origin.find(f"comment[id='{SOURCE_COMMENT}']") is None
             and text_of(origin, "methodID") not in methods
             and (site.manual_origins if text_of(origin, "evaluationMode") == "manual" else site.automatic_origins)
+            and site.processing.takes(text_of(origin, "creationInfo/agencyID"))
             and (not site.accepted_authors or text_of(origin, "creationInfo/author").startswith(site.accepted_authors))
         )

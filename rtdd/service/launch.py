@@ -102,9 +102,9 @@ def serve(worker: Worker, parts: Sequence[Part], listening: Listening) -> None:
     app = routes.make_app(worker, Intake(store, worker.routes), token, parts)
     log.log(logging.WARNING - 1, "Serving on http://%s:%d", listening.host, listener.getsockname()[1])
     try:
-        uvicorn.Server(uvicorn.Config(app, log_level="warning", access_log=False, timeout_graceful_shutdown=5)).run(
-            [listener]
-        )
+        uvicorn.Server(
+            uvicorn.Config(app, log_level="warning", access_log=False, ws="none", timeout_graceful_shutdown=5)
+        ).run([listener])
     except KeyboardInterrupt:
         log.info("Stopped")
     finally:

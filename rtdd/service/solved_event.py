@@ -30,6 +30,10 @@ class SolvedEvent:
     origin_id: str
     origin: bytes
     """The SCML text of the solution alone."""
+    source_origin_id: str
+    """The origin that the solution was made from."""
+    source: str | None
+    """Where the event came from, as `revisions.Source` names it."""
     withdrawn: bool = False
     solutions: tuple[bytes, ...] = ()
     """For the delivery of a withdrawn event, all the solutions that it ever had, each with the status `rejected`."""
@@ -38,7 +42,7 @@ class SolvedEvent:
     def query(store: Store, *columns: Any) -> Any:
         """Select what `from_row` needs of each solved or withdrawn event, and these further columns."""
         event, solution = store.event.c, store.solution.c
-        own = (event.scml, event.withdrawn, solution.origin_id, solution.source_id, solution.origin)
+        own = (event.scml, event.source, event.withdrawn, solution.origin_id, solution.source_id, solution.origin)
         return store.current_or_withdrawn(*own, *columns)
 
     @classmethod
@@ -53,7 +57,9 @@ class SolvedEvent:
             origin, text, event = rejected(origin), rejected(text), _with(event, "Event", "type", NOT_EXISTING)
         new = [NewOrigin(row["origin_id"], row["source_id"], text)]
         joined = scml.with_origins([*members, (scml.EVENTS, event)], {public_id(event): [0]}, new, now())
-        return cls(list(joined), version, row["origin_id"], origin, bool(row["withdrawn"]))
+        return cls(
+            list(joined), version, row["origin_id"], origin, row["source_id"], row["source"], bool(row["withdrawn"])
+        )
 
     @property
     def event_id(self) -> str:

@@ -12,7 +12,7 @@ import sqlalchemy as sa
 from alembic import command, util
 from alembic.config import Config
 
-from rtdd.database.seiscomp.connection import Database
+from rtdd.database.connection import Database
 from rtdd.database.time_limits import PROMPT_S, limited_engine
 from rtdd.support.errors import InputError, RtddError
 

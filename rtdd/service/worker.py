@@ -15,7 +15,7 @@ from rtdd.formats.results import json_ready
 from rtdd.formats.xml.stream import XmlFile
 from rtdd.service.set_aside import storable
 from rtdd.service.store import PICKS, WAVEFORMS, Row, Store, StoreError, retry_wait_s
-from rtdd.support.errors import InputError, RtddError, described
+from rtdd.support.errors import InputError, RtddError, described, shown
 from rtdd.workflows.inputs import bulletins, sources
 from rtdd.workflows.inputs.extra_sources import ExtraSources
 from rtdd.workflows.results.origins import NewOrigins
@@ -59,6 +59,18 @@ class Worker:
         self._stations = Inventory.of_stations(routing.known_stations(self.routes))
         if failures:
             raise failures[0]
+
+    def reload(self, profile: str) -> None:
+        """Read a profile's reference and its model again. Events go on with the old ones until the new are ready."""
+        if (route := next((route for route in self.routes if route.settings.name == profile), None)) is None:
+            names = ", ".join(route.settings.name for route in self.routes)
+            raise InputError(f"found no profile {shown(profile)}, expected one of {names}")
+        if (edition := self.store.newest_reference(profile)) is None:
+            route.reference = route.read_reference()
+        else:
+            route.reference = route.with_catalog(sources.read_catalog(sources.catalog_files(self.folder_of(edition))))
+        self._stations = Inventory.of_stations(routing.known_stations(self.routes))
+        log.info("Profile %s is reloaded", profile)
 
     def folder_of(self, edition: Row) -> Path:
         """The folder with the files of a version of the reference, given its row in the store."""

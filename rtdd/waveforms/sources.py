@@ -12,7 +12,7 @@ from urllib.parse import parse_qsl, unquote, urlsplit
 import numpy as np
 
 from rtdd.profile import cfg
-from rtdd.profile.settings import Performance
+from rtdd.profile.site import Performance
 from rtdd.support.arrays import Ints
 from rtdd.support.errors import InputError, RtddError, shown
 from rtdd.support.progress import Progress, silent

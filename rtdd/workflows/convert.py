@@ -99,7 +99,7 @@ def _write_model(write: Callable[[Output, SolvedModel, Stations], None], path: P
 
 def _event_list(job: Job, files: list[Path]) -> Events | None:
     """The events, if the input has no stations."""
-    if job.stores.inventory or any(map(is_xml, files)) or not all(map(Path.is_file, files)):
+    if not files or job.stores.inventory or any(map(is_xml, files)) or not all(map(Path.is_file, files)):
         return None
     if len(files) == 1 and not job.stores.columns and registry.is_origin_list(files[0]):
         return None
@@ -158,7 +158,7 @@ def _layers(settings: Settings, catalog: Catalog, files: list[Path]) -> LayerTab
     settings = models.with_supplied_model(settings, catalog)
     if models.names_a_model(settings):
         model = models.load_model(settings)
-    elif (beside := files[0].parent / "model.csv").is_file():
+    elif files and (beside := files[0].parent / "model.csv").is_file():
         log.info("Velocity model %s", beside)
         model = layers.read(beside)
     else:

@@ -23,12 +23,10 @@ def list_origins(stores: ExtraSources, criteria: Criteria, ids_alone: bool, file
         batches = chain.from_iterable(bulletins.open_xml(path).fields(progress) for path in stores.events)
         bulletin, _ = gather_tables(fields for fields in batches if fields.kind not in ("pick", "arrival", "station"))
     elif stores.database:
-        from rtdd.database.seiscomp import reading
-
-        with bulletins.open_database(stores.database).session() as session:
-            bulletin, _ = gather_tables(
-                reading.events_between(session, criteria.begin, criteria.end, criteria.choice != "preferred")
-            )
+        database = bulletins.open_database(stores.database)
+        bulletin, _ = gather_tables(
+            database.events_between(criteria.begin, criteria.end, criteria.choice != "preferred")
+        )
     else:
         raise InputError("found no events to list; give -d URL or --ep FILE, or set `database` in the configuration")
     columns = origin_list.columns(bulletin, *origin_selection.choose(bulletin, criteria))

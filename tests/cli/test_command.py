@@ -55,7 +55,7 @@ def test_the_demo_replaces_its_own_files_but_not_the_users(cli):
     [
         ([], "--reloc-catalog"),
         (["--nope"], "--nope"),
-        (["--threads", "0"], "1 or more"),
+        (["--threads", "0"], "from 1 to 4,096"),
         (["--verbosity=7"], "7"),
         (["demo", "x"], "rtdd demo"),
     ],

@@ -12,7 +12,8 @@ import pytest
 from rtdd.cli import main, unused
 from rtdd.cli.flags.relocation import main_parser
 from rtdd.profile.keys import keys_of
-from rtdd.profile.settings import Profile, Section, Site
+from rtdd.profile.settings import Profile, Section
+from rtdd.profile.site import Site
 from rtdd.service import launch
 from rtdd.service.intake import Intake
 from rtdd.service.revisions import Source
@@ -64,6 +65,7 @@ VALUES = {
     **dict.fromkeys(("agency_id", "author", "inc_status", "inc_author", "inc_method", "inc_agency"), "other"),
     **dict.fromkeys(("excl_status", "excl_author", "excl_method", "excl_agency"), ""),
     **{"bootstrap": "2", "seed": "2", "port": "1", "interval": "7", "columns": "id=absent", "org_type": "minRMS"},
+    **{"messaging": "absent://", "primary_group": "OTHER", "event_ids": "absent"},
     **{"scheduler": "absent.json", "store": "absent://x", "solve_model": "1d", "xmlout": "quakeml"},
 }
 TESTED_ELSEWHERE = {"help", "version", "threads", "verbosity", "verbose", "console", "debug", "serve"}
@@ -106,6 +108,11 @@ def serve_one_event(worker, parts, listening):
     for part in parts:
         with suppress(RtddError):
             part.step()
+    pauses, solution = (
+        [getattr(part.pause, "args", "") for part in parts],
+        worker.store.first(worker.store.solution.select()),
+    )
+    sys.stdout.write(f"{listening} {pauses} {solution['origin']}")
 
 
 @pytest.fixture

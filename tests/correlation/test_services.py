@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import rtdd
-from rtdd.profile.settings import Performance
+from rtdd.profile.site import Performance
 from rtdd.waveforms.sources import open_source
 from rtdd.waveforms.traces import Request
 from tests.correlation.helpers import dataselect, port, records_of, seedlink, serving, write_sds

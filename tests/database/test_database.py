@@ -10,7 +10,7 @@ import sqlalchemy as sa
 
 import rtdd
 from benchmarks import servers
-from rtdd.database.seiscomp.connection import Database
+from rtdd.database.connection import Database
 from rtdd.database.seiscomp.objects import StoredEvents, store_origin
 from rtdd.formats.xml import scml
 from rtdd.formats.xml.stream import fragment

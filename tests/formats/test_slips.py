@@ -14,7 +14,7 @@ import pytest
 
 import rtdd
 from benchmarks import servers
-from rtdd.database.seiscomp.connection import Database
+from rtdd.database.connection import Database
 from tests.scenes import MODEL, apart_m
 from tests.workflows.hypodd.helpers import write_inputs
 
@@ -30,7 +30,7 @@ def test_an_empty_dt_cc_is_warned_of(relocate, folder):
 
 @pytest.mark.parametrize("header", [r"# \1.0 \2.0", r"# \1.000000e+00 \2.000000e+00", r"Lags of May\n# \1 \2"])
 def test_dt_cc_as_numpy_or_a_person_writes_it(scene, folder, header):
-    scene.write_dt_cc("dt.cc", [(1, 2), (2, 3)])
+    scene.write_dt_cc([(1, 2), (2, 3)])
     clean = rtdd.relocate(folder, MODEL, differential_times="dt.cc").events
     rewrite("dt.cc", r"# (\d) (\d)", header, count=int("May" in header))
     pd.testing.assert_frame_equal(rtdd.relocate(folder, MODEL, differential_times="dt.cc").events, clean)

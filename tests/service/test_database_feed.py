@@ -10,8 +10,8 @@ import pytest
 import sqlalchemy as sa
 
 from benchmarks import servers
+from rtdd.database.connection import Database
 from rtdd.database.seiscomp import changes
-from rtdd.database.seiscomp.connection import Database
 from rtdd.service.deliveries import DatabaseDelivery
 from rtdd.service.feeds import DatabaseFeed
 from rtdd.service.feeds import database as database_feed

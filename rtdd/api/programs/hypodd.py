@@ -112,7 +112,7 @@ def _from_file(path: Path) -> Control:
 def _from_text(path: Path, text: str) -> Control:
     path.write_text(text, "utf-8")
     try:
-        return replace(read_hypodd(path), path=Path("the arguments"))
+        return replace(read_hypodd(path, lenient=False), path=Path("the arguments"))
     except InputError as error:
         raise InputError(re.sub(rf"{re.escape(str(path))}, line \d+", "hypodd", str(error))) from None
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from rtdd.catalog.columns import Labels, Times
 from rtdd.catalog.observatory.bulletin import Bulletin, OriginRows, last_of
+from rtdd.catalog.observatory.public_ids import Ids
 from rtdd.support.arrays import Floats, Ints, Mask
 
 
@@ -28,6 +29,7 @@ class Criteria:
     """The values that it must not have."""
     area: tuple[float, float, float, float] | None = None
     """The southern, western, northern and eastern bounds in degrees."""
+    event_ids: Sequence[str] | None = None
 
 
 def choose(bulletin: Bulletin, criteria: Criteria) -> tuple[Ints, Ints]:
@@ -40,6 +42,10 @@ def choose(bulletin: Bulletin, criteria: Criteria) -> tuple[Ints, Ints]:
     keep = _within(origins.time[preferred[event]], criteria.begin, criteria.end) & _fits(origins, criteria)[origin]
     if criteria.event_types is not None:
         keep &= Labels.concatenate([bulletin.events.type, Labels.filled("", len(loose))]).isin(criteria.event_types)[
+            event
+        ]
+    if criteria.event_ids is not None:
+        keep &= np.append(bulletin.events.id.rows_in(Ids.of(criteria.event_ids)) >= 0, np.zeros(len(loose), bool))[
             event
         ]
     if criteria.modified_after is not None:

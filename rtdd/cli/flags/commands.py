@@ -51,6 +51,7 @@ def convert_parser() -> Parser:
     )
     parser.add_settings_flags()
     parser.add_store_flags()
+    parser.add_selection_flags()
     parser.add_run_flags()
     return parser
 
@@ -82,17 +83,29 @@ def serve_parser() -> Parser:
     parser = update_parser("serve", "Relocate events as they come, against a reference catalog.")
     add = parser.add_argument_group("where events come from, besides POST /events").add_argument
     add("--watch", type=Path, metavar="DIR", help="files of SCML, QuakeML, Hypoinverse archives or phases")
-    add("--poll-database", action="store_true", help="the SeisComP database")
+    add("--poll-database", action="store_true", help="the database of SeisComP or AQMS")
     add("--fdsn", metavar="URL", help="an FDSN event service")
     add("--since", metavar="TIME", help="at the first start, also take what has changed since then")
     add("--interval", type=seconds, default=2, metavar="S", help="between polls; default: 2")
     add = parser.add_argument_group("where solutions go, besides the store").add_argument
-    add("--write-database", action="store_true", help="the SeisComP database")
+    add("--write-database", action="store_true", help="the database of SeisComP or AQMS")
     add("--command", metavar="WORDS", help="a program that gets each as SCML on standard input; no shell is used")
     add = parser.add_argument_group("the web site").add_argument
     add("--host", default="127.0.0.1", help="default: 127.0.0.1; any other machine's access needs a token")
     add("--port", type=whole(0, LARGEST_PORT), default=8080, help="default: 8080")
     add("--token-file", type=Path, metavar="FILE", help="the token for writing; default: RTDD_TOKEN, else STATE/token")
+    parser.add_messaging_flags()
+    return parser
+
+
+def module_parser() -> Parser:
+    """The flags of `rtdd seiscomp-module`."""
+    parser = Parser("rtdd seiscomp-module", "Make the service known to `seiscomp start` and to scconfig.")
+    parser.add_argument("--root", type=Path, metavar="DIR", help="default: SEISCOMP_ROOT, or else ~/seiscomp")
+    parser.add_argument(
+        "--serve-flags", default="", metavar="WORDS", help='more for rtdd serve, as --serve-flags="--test"'
+    )
+    parser.add_run_flags()
     return parser
 
 
@@ -134,6 +147,7 @@ def listorg_parser() -> Parser:
     add("--end", metavar="TIME", help="the latest")
     add("--modified-after", metavar="TIME", help="only events that were changed at or after this time")
     add("--ev-type", metavar="A,B", help="event types; an empty item matches events with no type")
+    add("--events", dest="event_ids", metavar="ID,ID", help="only these events")
     add("--simple", action="store_true", help="print the ids alone, with no header")
     origins = parser.add_argument_group("origins")
     add = origins.add_argument

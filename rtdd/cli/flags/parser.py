@@ -57,8 +57,13 @@ class Parser(argparse.ArgumentParser):
 
     def add_store_flags(self, with_stations: bool = True) -> None:
         """Add the flags for SeisComP's database; with stations, also those for the inventory and new origins."""
-        add = self.add_argument_group("SeisComP").add_argument
-        add("-d", "--database", metavar="URL", help="mysql://user:pw@host/name, postgresql://… or sqlite3:///path")
+        add = self.add_argument_group("SeisComP and AQMS").add_argument
+        add(
+            "-d",
+            "--database",
+            metavar="URL",
+            help="mysql://user:pw@host/name, postgresql://…, sqlite3:///path or aqms://…",
+        )
         add("--ep", metavar="FILE", help="take the origins from this SCML or QuakeML file instead")
         add("--plugins", help=argparse.SUPPRESS)  # SeisComP's drivers; ours come with the URL
         if with_stations:
@@ -72,6 +77,22 @@ class Parser(argparse.ArgumentParser):
                 metavar="KEY=NAME,…",
                 help="your names for columns, such as id=EvNo,events.time=Origin,picks.time=Arrival,station=Sta",
             )
+
+    def add_messaging_flags(self) -> None:
+        """Add the flags for SeisComP's messaging. `--host` is taken: it is the address of the service's own site."""
+        add = self.add_argument_group("SeisComP's messaging").add_argument
+        where = "scmaster, as HOST/QUEUE; alone, that of connection.server or else localhost/production"
+        add("-H", "--messaging", nargs="?", const="", metavar="ADDRESS", help=where)
+        add("-g", "--primary-group", metavar="GROUP", help="where solutions are sent; default: LOCATION")
+        add("--test", action="store_true", help="send nothing, and store nothing in the observatory's database")
+
+    def add_selection_flags(self) -> None:
+        """Add the flags that choose among the events of a database that is named as the catalog."""
+        add = self.add_argument_group("when CATALOG is a database's URL").add_argument
+        add("--begin", metavar="TIME", help="the earliest origin time (UTC)")
+        add("--end", metavar="TIME", help="the latest")
+        add("--area", metavar="S,W,N,E", help="degrees; west above east crosses the date line")
+        add("--events", dest="event_ids", metavar="ID,ID", help="only these events")
 
     def add_long_run_flags(self) -> None:
         """Add the flags for resuming a run and for sharing it among machines."""

@@ -14,8 +14,9 @@ commands (each has its own --help):
   rtdd detect           find missed events by matched filtering, and relocate them
   rtdd serve            relocate events as they come, with a web site
   rtdd update-reference   relocate the service's reference together with its new events
+  rtdd seiscomp-module  install the service as a module of SeisComP
   rtdd convert          write a catalog as CSV, SCML or QuakeML, or as hypoDD's or GrowClust's inputs
-  rtdd listorg          list origins of a SeisComP database; also installed as sclistorg
+  rtdd listorg          list origins of a SeisComP or AQMS database; also installed as sclistorg
   rtdd ph2dt            hypoDD's programs, with their own files; each is also installed
   rtdd hypodd             under its own name
   rtdd ncsn2pha
@@ -31,7 +32,7 @@ examples:
 
 A CATALOG is a folder, or files joined by commas: station.csv,event.csv,phase.csv; the files of GaMMA, ADLoc,
 PyOcto, REAL, PAL, Qseek, NonLinLoc, SEISAN, VELEST, hypoDD or GrowClust; SAC files with picks; SCML or QuakeML;
-any table, with --columns; or a list of origin ids, with -d or --ep.
+any table, with --columns; a list of origin ids, with -d or --ep; or a database's URL.
 Exit status: 0 done, 1 the run failed or relocated nothing, 2 bad usage or input.
 """
 
@@ -47,6 +48,10 @@ def main_parser() -> Parser:
     tasks.add_argument("--reloc-events", metavar="CATALOG", help="relocate each event alone against the reference")
     tasks.add_argument(
         "-O", "--origin-id", metavar="ID,ID", help="the same for origins of the database, and store them"
+    )
+    tasks.add_argument("-E", "--event-id", metavar="ID,ID", help="the same for the preferred origins of these events")
+    tasks.add_argument(
+        "--send-reload-profile-msg", dest="reload", metavar="PROFILE", help="ask the service to reload its reference"
     )
     tasks.add_argument("--dump-clusters", metavar="CATALOG", help="only choose pairs, and write cluster-N-pair.csv")
     tasks.add_argument("--dump-catalog", metavar="CATALOG", help="write a list of origins as the three CSV files")
@@ -71,7 +76,6 @@ def main_parser() -> Parser:
     settings = parser.add_settings_flags()
     settings.add_argument("-I", "--record-url", dest="waveforms", metavar="SOURCE", help=WAVEFORMS_HELP)
     settings.add_argument("--reference", metavar="CATALOG", help=REFERENCE_HELP)
-    settings.add_argument("--test", action="store_true", help="with --origin-id, store nothing")
     settings.add_argument("--print-profile", action="store_true", help="print the settings in force, and stop")
     settings.add_argument(
         "--clusters", nargs="+", metavar="FILE", help="take the pairs from these files instead of choosing them"
@@ -112,6 +116,8 @@ def main_parser() -> Parser:
         help="also print the whole events with their new origins; default: as SCML",
     )
     parser.add_store_flags()
+    parser.add_selection_flags()
+    parser.add_messaging_flags()
     parser.add_long_run_flags()
     parser.add_run_flags()
     return parser

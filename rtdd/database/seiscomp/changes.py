@@ -6,7 +6,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from rtdd.database.seiscomp.connection import Session, Table
+from rtdd.database.connection import Session, Table
 
 _HOUR = timedelta(hours=1)
 _NEWEST_OBJECTS = 200_000
@@ -63,6 +63,16 @@ def changed_loose_origins(session: Session, stamp: datetime, after: int, most: i
     loose = ~sa.exists().where(reference["originID"] == origins.c.id)
     query = sa.select(origins.c.number, origins.c.id).where(loose, origins.c.number > after)
     return session.rows(query.order_by(origins.c.number).limit(most))
+
+
+def events_of_origins(session: Session, origin_ids: Sequence[str]) -> dict[str, str]:
+    """The id of the event of each of these origins that is in one."""
+    reference, public = session.table("OriginReference"), session.table("PublicObject")
+    query = sa.select(reference["originID"], public["publicID"])
+    query = query.join_from(reference.sql, public.sql, public["_oid"] == reference["_parent_oid"])
+    return {
+        origin: event for rows in session.rows_with(query, reference["originID"], origin_ids) for origin, event in rows
+    }
 
 
 def _changed_origins(session: Session, stamp: datetime) -> sa.Select[Any]:

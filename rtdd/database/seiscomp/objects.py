@@ -14,7 +14,7 @@ from typing import Any
 import sqlalchemy as sa
 from lxml import etree
 
-from rtdd.database.seiscomp.connection import Database, Session
+from rtdd.database.connection import Database, Session
 from rtdd.formats.text.timestamps import parse_moment
 from rtdd.formats.xml.model import PUBLIC, TYPES, Field
 from rtdd.formats.xml.scml import EVENTS

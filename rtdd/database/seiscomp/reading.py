@@ -8,8 +8,9 @@ import pyarrow as pa
 import sqlalchemy as sa
 
 from rtdd.catalog.inventory import ANY_LOCATION
-from rtdd.database.seiscomp.connection import Session, Table
+from rtdd.database.connection import Session, Table
 from rtdd.formats.xml.bulletin_columns import Fields
+from rtdd.formats.xml.scml import SOURCE_COMMENT
 from rtdd.support.progress import Progress, silent
 
 Columns = Mapping[str, Any]
@@ -69,6 +70,24 @@ def events_between(
     query = _select(columns).select_from(origin.sql.join(public.sql, public["_oid"] == origin["_oid"]))
     for rows in session.rows_with(query, public["publicID"], sorted(ids)):
         yield _fields(session, "origin", columns, rows)
+
+
+def routine_origins(session: Session, event_ids: Sequence[str]) -> dict[str, str]:
+    """Each event's preferred origin. One that was relocated from another stands for that."""
+    event, public, comment = map(session.table, ("Event", "PublicObject", "Comment"))
+    query = _event_query(session, {"id": public["publicID"], "origin": event["preferredOriginID"]})
+    preferred = {
+        name: origin for rows in session.rows_with(query, public["publicID"], event_ids) for name, origin in rows
+    }
+    query = _select({"origin": public["publicID"], "text": comment["text"]}).where(comment["id"] == SOURCE_COMMENT)
+    query = query.select_from(comment.sql.join(public.sql, public["_oid"] == comment["_parent_oid"]))
+    batches = session.rows_with(query, public["publicID"], list(filter(None, preferred.values())))
+    source = {
+        name: text if isinstance(text, str) else bytes(text).decode(errors="replace")
+        for rows in batches
+        for name, text in rows
+    }
+    return {name: source.get(origin, origin).strip() for name, origin in preferred.items() if origin}
 
 
 def inventory(session: Session) -> Iterator[Fields]:

@@ -117,14 +117,17 @@ def read_ph2dt(records: Records, folder: Path) -> Ph2dtControl:
     return Ph2dtControl(stations, phases, min_weight, Limits(distance_km, separation_km, *counts))
 
 
-def read_hypodd(path: Path) -> Control:
-    """Parse hypoDD.inp of either version, and check that its input files exist."""
+def read_hypodd(path: Path, lenient: bool = True) -> Control:
+    """Parse hypoDD.inp of either version, and check that its input files exist.
+
+    With `lenient`, a choice that is out of range means what it does to the original.
+    """
     records = Records(path)
     lines = records.remaining()
     second_version, names, (loc, reloc, *others) = take_names(records)
 
     line = records.take("IDAT IPHA DIST")
-    data, waves = line.choice("IDAT", _IDAT), line.choice("IPHA", {1: "P", 2: "S", 3: "both"}, 3)
+    data, waves = line.choice("IDAT", _IDAT), line.choice("IPHA", {1: "P", 2: "S", 3: "both"}, 3 * lenient)
     radius_km = _limit(line, "DIST")
     line = records.take("OBSCC OBSCT" + " MINDS MAXDS MAXGAP" * second_version)
     least = sum(max(line.whole(name, _ANY), 0) * bool(data & bit) for name, bit in (("OBSCC", 1), ("OBSCT", 2)))
@@ -132,9 +135,11 @@ def read_hypodd(path: Path) -> Control:
     farthest_km, gap_deg = (_limit(line, name) if second_version else math.inf for name in ("MAXDS", "MAXGAP"))
 
     line = records.take("ISTART ISOLV" + " IAQ" * second_version + " NSET")
-    from_centroid = line.choice("ISTART", {1: "from the centroid", 2: "from the catalog"}, 2) == 1
-    svd = line.choice("ISOLV", {1: "SVD", 2: "LSQR"}, 2) == 1
-    remove = not second_version or line.choice("IAQ", {0: "keep air-quakes", 1: "remove them", 2: "keep them"}, 1) == 1
+    from_centroid = line.choice("ISTART", {1: "from the centroid", 2: "from the catalog"}, 2 * lenient) == 1
+    svd = line.choice("ISOLV", {1: "SVD", 2: "LSQR"}, 2 * lenient) == 1
+    remove = (
+        not second_version or line.choice("IAQ", {0: "keep air-quakes", 1: "remove them", 2: "keep them"}, lenient) == 1
+    )
     sets = [_weighting_set(records, number + 1, data, svd) for number in range(line.whole("NSET", 1))]
     if not any(chosen.iterations for chosen in sets):
         raise line.error("NSET", str(len(sets)), "a set with NITER of 1 or more")

@@ -56,16 +56,16 @@ class Record:
             raise self.error(name, word, f"a whole number from {least}" + f" to {most}" * (most < 2**31 - 1))
         return int(value)
 
-    def choice(self, name: str, meanings: dict[int, str], otherwise: int | None = None) -> int:
+    def choice(self, name: str, meanings: dict[int, str], otherwise: int = 0) -> int:
         """Take the next value, which must be a key of `meanings`. The error lists them all.
 
-        Any other whole number means `otherwise`, with a warning, if that is given.
+        Any other whole number means `otherwise`, with a warning, unless that is 0.
         """
         value = as_number(word := self.word())
         if value in meanings:
             return int(value)
         error = self.error(name, word, ", ".join(f"{number} ({meaning})" for number, meaning in meanings.items()))
-        if otherwise is None or not value.is_integer():
+        if not otherwise or not value.is_integer():
             raise error
         log.warning("%s; it is taken as %d, as the original takes it", error, otherwise)
         return otherwise

@@ -19,6 +19,8 @@ from rtdd.support.progress import Progress
 
 log = logging.getLogger(__name__)
 
+SOURCE_COMMENT = "relocation::sourceOrigin"
+"""The id of the comment in which a relocated origin names the one that it came from."""
 EVENTS, INVENTORY = "EventParameters", "Inventory"
 _SECTIONS = (EVENTS, INVENTORY, "Journaling", "Config", "Routing", "QualityControl", "DataAvailability")
 _NAMESPACE = re.compile(r"https?://geofon\.gfz(?:-potsdam)?\.de/ns/seiscomp3?-schema/(\d+)\.(\d+)")
@@ -131,12 +133,16 @@ def version_name(version: int) -> str:
     return f"{version // 100}.{version % 100}"
 
 
+def opening(version: int) -> bytes:
+    """The declaration and the root's start tag."""
+    host, name = "gfz.de/ns/seiscomp" if version >= 14 else "gfz-potsdam.de/ns/seiscomp3", version_name(version)
+    root = f'<seiscomp xmlns="http://geofon.{host}-schema/{name}" version="{name}">'
+    return f'<?xml version="1.0" encoding="UTF-8"?>\n{root}\n'.encode()
+
+
 def text(objects: Iterable[tuple[str, bytes]], version: int) -> Iterator[bytes]:
     """A whole SCML file in pieces. Events pass straight through, and the other sections, which are small, follow."""
-    host = "gfz.de/ns/seiscomp" if version >= 14 else "gfz-potsdam.de/ns/seiscomp3"
-    name = version_name(version)
-    yield b'<?xml version="1.0" encoding="UTF-8"?>\n'
-    yield f'<seiscomp xmlns="http://geofon.{host}-schema/{name}" version="{name}">\n  <{EVENTS}>\n'.encode()
+    yield opening(version) + f"  <{EVENTS}>\n".encode()
     later = defaultdict(list)
     for section, data in objects:
         if section == EVENTS:

@@ -6,17 +6,21 @@ A new kind is a file with a subclass of `Delivery`, and a line in `DELIVERIES` u
 from collections.abc import Mapping
 from typing import Any
 
+from rtdd.service.deliveries.aqms import AqmsDelivery
 from rtdd.service.deliveries.command import CommandDelivery
 from rtdd.service.deliveries.database import DatabaseDelivery
 from rtdd.service.deliveries.interface import Delivery
+from rtdd.service.deliveries.messaging import MessagingDelivery
 
 __all__ = ["DELIVERIES", "CommandDelivery", "DatabaseDelivery", "Delivery", "from_flags"]
 
 DELIVERIES: dict[str, type[Delivery]] = {
     "write_database": DatabaseDelivery,
+    "write_aqms": AqmsDelivery,
+    "send_messages": MessagingDelivery,
     "command": CommandDelivery,
 }
-"""Each kind, by the flag of `rtdd serve` that turns it on."""
+"""Each kind, by the flag of `rtdd serve` that turns it on, as `cli.serve` hands those on."""
 
 
 def from_flags(flags: Mapping[str, Any], database_url: str) -> dict[str, Delivery]:

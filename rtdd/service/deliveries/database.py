@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Self
 
-from rtdd.database.seiscomp.connection import Database
+from rtdd.database.connection import Database
 from rtdd.database.seiscomp.objects import known_ids, link_origin, reject_origins, store_origin
 from rtdd.database.time_limits import PROMPT_S
 from rtdd.formats.xml.whole_events import public_id
@@ -22,7 +22,7 @@ class DatabaseDelivery(Delivery):
     @classmethod
     def from_flag(cls, value: bool, database_url: str) -> Self:
         """The flag is a switch; the database is the observatory's."""
-        return cls(Database(database_url, PROMPT_S))
+        return cls(Database(database_url, PROMPT_S, keep_open=True))
 
     def deliver(self, event: SolvedEvent) -> None:
         """An origin that is there already is left alone, so a repeated delivery doubles nothing.

@@ -22,6 +22,11 @@ class Delivery(ABC):
         `database_url` is that of the observatory's database, and empty if none was named.
         """
 
+    @property
+    def is_ready(self) -> bool:
+        """Whether it is worth a try just now."""
+        return True
+
     @abstractmethod
     def deliver(self, event: SolvedEvent) -> None:
         """Hand one solution or withdrawal on, or raise to be given it again later. After a kill one may come twice."""

@@ -27,6 +27,8 @@ class Outbox:
     def deliver_next(self) -> bool:
         """Try the solution that has been due longest, and return whether there was one."""
         store, table = self.store, self.store.delivery
+        if not self.delivery.is_ready:
+            return False
         columns = (table.c.key, table.c.queued, table.c.attempts, store.event.c.id, store.solution.c.event)
         query = SolvedEvent.query(store, *columns).join(table, table.c.solution == store.solution.c.key)
         due = query.where(table.c.target == self.delivery.name, table.c.due <= time.time())
@@ -55,7 +57,7 @@ class Outbox:
         table = self.store.delivery
         if self._failure and not self.store.count(table, table.c.target == self.delivery.name):
             self._failure = ""
-        return self._failure
+        return self._failure if self.delivery.is_ready else "it is not connected"
 
     def _event(self, row: Row) -> SolvedEvent:
         event, solution = SolvedEvent.from_row(row), self.store.solution.c

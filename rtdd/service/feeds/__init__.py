@@ -6,19 +6,23 @@ A new kind is a file with a subclass of `Feed`, and a line in `FEEDS` under the 
 from collections.abc import Mapping
 from typing import Any
 
+from rtdd.service.feeds.aqms import AqmsFeed
 from rtdd.service.feeds.database import DatabaseFeed
 from rtdd.service.feeds.fdsn import FdsnFeed
 from rtdd.service.feeds.folder import FolderFeed
 from rtdd.service.feeds.interface import Feed, FeedContext
+from rtdd.service.feeds.messaging import MessagingFeed
 
 __all__ = ["FEEDS", "DatabaseFeed", "FdsnFeed", "Feed", "FeedContext", "FolderFeed", "from_flags"]
 
 FEEDS: dict[str, type[Feed]] = {
     "watch": FolderFeed,
     "poll_database": DatabaseFeed,
+    "poll_aqms": AqmsFeed,
     "fdsn": FdsnFeed,
+    "hear_messages": MessagingFeed,
 }
-"""Each kind, by the flag of `rtdd serve` that turns it on."""
+"""Each kind, by the flag of `rtdd serve` that turns it on, as `cli.serve` hands those on."""
 
 
 def from_flags(flags: Mapping[str, Any], context: FeedContext) -> list[Feed]:

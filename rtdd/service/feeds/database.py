@@ -6,23 +6,19 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Self
 
-import sqlalchemy as sa
-
+from rtdd.database.connection import Database
 from rtdd.database.seiscomp import changes
-from rtdd.database.seiscomp.connection import Database
 from rtdd.database.seiscomp.objects import StoredEvents, known_ids
 from rtdd.database.time_limits import PROMPT_S
 from rtdd.formats.xml.documents import USUAL_VERSION
 from rtdd.formats.xml.markup import EVENT_SUFFIX
 from rtdd.service import parts, set_aside
-from rtdd.service.feeds.interface import OVERLAP, Feed, FeedContext, TimeMark
+from rtdd.service.feeds.interface import OVERLAP, Feed, FeedContext, OwnEvents, TimeMark
 from rtdd.service.intake import Intake
 from rtdd.service.revisions import Revisions, Source
 from rtdd.support.errors import RtddError, described
 
 _IDS_AT_A_TIME, _EVENTS_AT_A_TIME = 5000, 100
-_WATCHED_FOR_REMOVAL = 500
-"""How many events are looked for at each poll: so many of the newest, and so many of the others in turn."""
 
 
 @dataclass
@@ -48,18 +44,18 @@ class DatabaseFeed(Feed):
         self._mark = TimeMark(intake.store, f"database {database.name}", since)
         self._all_origins = not intake.routes[0].settings.site.only_preferred_origins
         self._pass: _Pass | None = None
-        self._checked_below: int | None = None
+        self._own, self._again = OwnEvents(intake.store, database.name), False
 
     @classmethod
     def from_flag(cls, value: bool, context: FeedContext) -> Self:
         """The flag is a switch; the database is the context's."""
-        return cls(context.intake, Database(context.database_url, PROMPT_S), context.since)
+        return cls(context.intake, Database(context.database_url, PROMPT_S, keep_open=True), context.since)
 
     def poll(self) -> bool:
         """Take a page of the changed events; then of the changed loose origins, unless only preferred ones count."""
         with self.database.session() as session:
             if (work := self._pass) is None:
-                now = changes.clock(session)
+                now, self._again = changes.clock(session), False
                 since = self._mark.read(now - datetime.now(UTC))
                 self._pass = work = _Pass(now, changes.earliest_stamp(session, since) - OVERLAP)
             find = changes.changed_loose_origins if work.loose else changes.changed_events
@@ -77,7 +73,11 @@ class DatabaseFeed(Feed):
         self._pass = None
         self._take_wanted_again()
         self._withdraw_removed()
-        return False
+        return self._again
+
+    def look_again(self) -> None:
+        """Something has changed just now. If a round is under way, it may have passed that, so another follows."""
+        self._again = True
 
     def take(self, ids: Sequence[str], loose: bool = False) -> None:
         """Take the events with these ids as they now stand, or with `loose` the origins."""
@@ -105,13 +105,11 @@ class DatabaseFeed(Feed):
     def _withdraw_removed(self) -> None:
         """An event that is merged or deleted leaves no changed row. Its origin stays, which a purge would not leave."""
         store, column = self.intake.store, self.intake.store.event.c
-        query = sa.select(column.key, column.public_id, column.origin_id).order_by(column.key.desc())
-        query = query.where(column.source == self._source.name, sa.not_(column.withdrawn)).limit(_WATCHED_FOR_REMOVAL)
-        rows = list(store.rows(query))
-        if len(rows) == _WATCHED_FOR_REMOVAL:
-            older = store.rows(query.where(column.key < (self._checked_below or rows[-1]["key"])))
-            rows, self._checked_below = [*rows, *older], older[-1]["key"] if older else None
-        if not (rows := [row for row in rows if not row["public_id"].endswith(EVENT_SUFFIX)]):
+        if not (
+            rows := [
+                row for row in self._own.next() if not (row["withdrawn"] or row["public_id"].endswith(EVENT_SUFFIX))
+            ]
+        ):
             return
         asked = time.time()
         present = known_ids(self.database, [row[key] for row in rows for key in ("public_id", "origin_id")])

@@ -80,7 +80,7 @@ class FdsnFeed(Feed):
                 self._set_aside(work, error)
         if work.pieces.done:
             self._finish(work)
-        return self._pass is not None
+        return not work.pieces.done
 
     def _new_pass(self) -> _Pass:
         if time.monotonic() - self._way_chosen > _TRY_THE_BEST_WAY_S:

@@ -2,12 +2,15 @@
 
 import logging
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from typing import Any, ClassVar, Self
 
+import sqlalchemy as sa
+
 from rtdd.service.intake import Intake
-from rtdd.service.store import Store
+from rtdd.service.store import Row, Store
 
 log = logging.getLogger(__name__)
 
@@ -15,6 +18,7 @@ LARGEST_INPUT_BYTES = 64_000_000
 """The most that one reply or request may hold."""
 OVERLAP = timedelta(seconds=30)
 """A change may show up a while after its timestamp. Asking for it twice is harmless, for the store knows it again."""
+_LOOKED_UP = 500
 
 
 @dataclass(frozen=True)
@@ -26,6 +30,8 @@ class FeedContext:
     """The observatory's database; empty if none was named."""
     since: datetime | None
     """The time, in UTC, from which a feed's first run takes changes. None means from the present."""
+    reload: Callable[[str], object] = str
+    """Reads the reference of the profile with this name again."""
 
 
 class Feed(ABC):
@@ -46,6 +52,26 @@ class Feed(ABC):
         A feed records its progress only after the intake has returned, so that a kill loses nothing. An item that is at
         fault is set aside. If the source is, the feed raises: the service reports that, and polls again.
         """
+
+
+@dataclass
+class OwnEvents:
+    """The events that came from one source, a share at a time, for looking up what has changed with no timestamp."""
+
+    store: Store
+    source: str
+    _below: int | None = None
+
+    def next(self) -> list[Row]:
+        """The `key`, `public_id`, `origin_id` and `withdrawn` of the newest, and of as many older ones in turn."""
+        column = self.store.event.c
+        query = sa.select(column.key, column.public_id, column.origin_id, column.withdrawn)
+        query = query.where(column.source == self.source).order_by(column.key.desc()).limit(_LOOKED_UP)
+        if len(newest := list(self.store.rows(query))) < _LOOKED_UP:
+            return newest
+        older = self.store.rows(query.where(column.key < (self._below or newest[-1]["key"])))
+        self._below = older[-1]["key"] if older else None
+        return [*newest, *older]
 
 
 class TimeMark:

@@ -12,6 +12,7 @@ import numpy as np
 
 from rtdd.catalog import from_bulletin
 from rtdd.catalog.inventory import Inventory
+from rtdd.catalog.observatory import origin_selection
 from rtdd.catalog.observatory.bulletin import Bulletin
 from rtdd.catalog.observatory.provenance import Document
 from rtdd.catalog.observatory.public_ids import Ids
@@ -30,7 +31,7 @@ from rtdd.support.text import is_xml, read_utf8
 from rtdd.workflows.inputs.extra_sources import ExtraSources
 
 if TYPE_CHECKING:
-    from rtdd.database.seiscomp.connection import Database
+    from rtdd.database.observatory import Observatory
 
 log = logging.getLogger(__name__)
 
@@ -61,11 +62,33 @@ def _from_obspy(source: Any) -> XmlFile:
     return XmlFile("the ObsPy catalog", buffer.getvalue())
 
 
-def open_database(url: str) -> "Database":
+def open_database(url: str) -> "Observatory":
     """The database at a URL. SQLAlchemy is imported only here, because it is slow to load."""
-    from rtdd.database.seiscomp.connection import Database
+    from rtdd.database.observatory import open_observatory
 
-    return Database(url)
+    return open_observatory(url)
+
+
+def listed_events(stores: ExtraSources, event_ids: Sequence[str], where: str) -> dict[str, str]:
+    """The origins to relocate for these events of the database, as `read` takes them. `where` is for messages."""
+    database = open_database(stores.consult_database())
+    found = database.routine_origins(event_ids)
+    for name in (name for name in event_ids if name not in found):
+        raise InputError(f"{where}: found no located event {shown(name, 200)} in {database.name}")
+    return dict.fromkeys((found[name] for name in event_ids), where)
+
+
+def read_selection(stores: ExtraSources, progress: Progress = silent) -> Catalog:
+    """The database's events that `stores.selection` asks for, each at its routine origin."""
+    criteria, database = stores.selection, open_database(stores.consult_database())
+    assert criteria is not None
+    bulletin, _ = gather_tables(database.events_between(criteria.begin, criteria.end, False))
+    if not len(events := origin_selection.choose(bulletin, criteria)[0]):
+        raise InputError(f"{database.name}: no event is selected; see --begin, --end, --area and --events")
+    names = bulletin.events.id[events].tolist()
+    if lost := sorted(set(criteria.event_ids or ()) - set(names)):
+        log.warning("%s not selected or not in the database, such as %s", counted(len(lost), "event"), lost[0])
+    return read([], stores, progress, listed_events(stores, names, database.name))
 
 
 def read(
@@ -94,7 +117,7 @@ def read(
         if not stores.database:
             raise InputError(f"{lists[0]} is a list of origins; give -d URL or --ep FILE to look them up in")
         database = open_database(stores.consult_database())
-        batches, names = chain(batches, _stored(database, list(listed), progress)), database.name
+        batches, names = chain(batches, database.origins_with_picks(list(listed), progress)), database.name
     bulletin, own = gather_tables(batches)
     from_bulletin.refuse_repeats(bulletin, names)
     if listed is not None:
@@ -104,10 +127,7 @@ def read(
     else:
         raise InputError(f"{names}: found no origin, expected events with their origins and picks")
     if from_database:
-        from rtdd.database.seiscomp.objects import StoredEvents
-
-        loose = chosen[0][bulletin.event_of_origin[chosen[0]] < 0]
-        documents = [StoredEvents(database, bulletin.events.id.tolist(), bulletin.origins.id[loose].tolist())]
+        documents = [database.document(bulletin.events.id.tolist(), bulletin.origins.id[chosen[0]].tolist())]
     inventory = Inventory.concatenate([*inventories, own])
     if not len(inventory):
         inventory = _inventory_elsewhere(readers, stores, names)
@@ -121,10 +141,7 @@ def read_inventory(sources: Sequence[Any]) -> Inventory:
     parts = [gather_tables([])[1]]
     for source in sources:
         if isinstance(source, str):
-            from rtdd.database.seiscomp import reading
-
-            with open_database(source).session() as session:
-                name, inventory = session.source, gather_tables(reading.inventory(session))[1]
+            name, inventory = (database := open_database(source)).name, gather_tables(database.inventory())[1]
         elif isinstance(source, Path) and source.is_file() and not is_xml(source):
             name, inventory = str(source), registry.read_inventory(source)
         else:
@@ -155,13 +172,6 @@ def _inventory_elsewhere(readers: Sequence[XmlSource], stores: ExtraSources, nam
 
 def _names(readers: Sequence[XmlSource]) -> str:
     return ", ".join(reader.file.name for reader in readers[:3]) + f" and {len(readers) - 3} more" * (len(readers) > 3)
-
-
-def _stored(database: "Database", ids: list[str], progress: Progress) -> Iterator[Fields]:
-    from rtdd.database.seiscomp import reading
-
-    with database.session() as session:
-        yield from reading.origins_with_picks(session, ids, progress)
 
 
 def _listed_rows(bulletin: Bulletin, where: Mapping[str, str], names: str) -> Ints:

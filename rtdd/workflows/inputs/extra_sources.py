@@ -9,6 +9,7 @@ from rtdd.formats.column_names import ColumnNames
 
 if TYPE_CHECKING:
     from rtdd.catalog.inventory import Inventory
+    from rtdd.catalog.observatory.origin_selection import Criteria
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,8 @@ class ExtraSources:
     """Whether events and stations alone will do, because there are correlation times."""
     columns: ColumnNames = field(default_factory=ColumnNames)
     """The value of `--columns`."""
+    selection: "Criteria | None" = None
+    """Which of the database's events are the catalog, if the database itself was named as that."""
     consulted: set[str] = field(default_factory=set, compare=False)
     """Which of `events`, `inventory` and `database` have been asked for. The copies that `replace` makes share it."""
 

@@ -74,6 +74,10 @@ def read_catalog(
     files: Sequence[Any], stores: ExtraSources = _NO_EXTRA_SOURCES, progress: Progress = silent
 ) -> Catalog:
     """The catalog in some files or ObsPy objects, of any format. `stores` supplies what XML or a list lacks."""
+    if not files and stores.selection is not None:
+        from rtdd.workflows.inputs import bulletins
+
+        return checked_and_logged(bulletins.read_selection(stores, progress))
     plain = [file for file in files if isinstance(file, InputFile) or (isinstance(file, Path) and not _is_xml(file))]
     others = [file for file in files if not any(file is each for each in plain)]
     if _are_bulletins(plain, others, stores):

@@ -11,15 +11,14 @@ import numpy as np
 from rtdd import geometry
 from rtdd.catalog.observatory.provenance import Provenance
 from rtdd.formats.xml.markup import block, escaped, leaf, now, texts
-from rtdd.formats.xml.scml import NewOrigin
+from rtdd.formats.xml.scml import SOURCE_COMMENT, NewOrigin
 from rtdd.profile.loader import Settings
 from rtdd.support.arrays import Floats, positions_in, rows_by_group
 from rtdd.workflows.results.relocation import Relocation
 
 if TYPE_CHECKING:
-    from rtdd.database.seiscomp.connection import Database
+    from rtdd.database.observatory import Observatory
 
-SOURCE_COMMENT = "relocation::sourceOrigin"
 AUTHOR = "rtdd"
 
 _LONGEST_MODEL_ID = 255
@@ -145,14 +144,12 @@ class NewOrigins(Sequence[NewOrigin]):
         return arrivals, quality
 
 
-def store(relocation: Relocation, database: "Database") -> Iterator[str]:
+def store(relocation: Relocation, database: "Observatory") -> Iterator[str]:
     """Add each new origin to the database that its event came from, and yield its id."""
-    from rtdd.database.seiscomp.objects import store_origin
-
     assert relocation.catalog.provenance is not None
     origins = NewOrigins(relocation, relocation.catalog.provenance)
     for number, event_id in enumerate(origins.event_ids):
-        store_origin(database, (origin := origins[number]).text, (), event_id or None)
+        database.store(origin := origins[number], event_id)
         yield origin.id
 
 

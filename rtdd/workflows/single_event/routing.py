@@ -139,6 +139,10 @@ class Route:
     @cached_property
     def reference(self) -> Reference:
         """The profile's reference catalog, read and indexed on first use."""
+        return self.read_reference()
+
+    def read_reference(self) -> Reference:
+        """The reference and its model as their files now are."""
         given = self._source
         return self.with_catalog(
             given if isinstance(given, Catalog) else sources.read_catalog(self.files, self.stores, self._progress)

@@ -34,7 +34,7 @@ def put(name, line, at, word):
         ({"solution": "2 3 1 2"}, "ISOLV"),
         ({"solution": "2 2 -9 2"}, "IAQ"),
         ({"sets": CONTROL["sets"].replace("\n3", "\n-3").replace("5 2", "5 0.2+1")}, ""),
-        ({"model": LAYERS.format(9999, 6.1, 1.7)}, ""),
+        ({"model": LAYERS.format(9999, 6.1, 1.7)}, "metres"),
         ({"model": LAYERS.format(100, 0, 1.7)}, "VEL(2)"),
         ({"model": LAYERS.format(100, 6.1, 0)}, "RAT(2)"),
         ({"model": LAYERS.format(-1, 6.1, 1.7)}, "TOP(2)"),
@@ -71,7 +71,8 @@ def test_ph2dt_leaves_out_only_the_doubtful_row(plain, cli, name, line, at, word
     run = cli("ph2dt", "ph2dt.inp")
     assert (run.status, bool(run.warnings()), warning in run.err) == (0, bool(warning), True)
     assert (links("dt.ct") == before) == (lost is None)
-    assert {link[:3] for link in before if lost not in link[:3]} <= {link[:3] for link in links("dt.ct")}
+    kept = {name for link in links("dt.ct") for name in link[:3]}
+    assert {name for link in before for name in link[:3]} - kept == ({lost} - {None} if warning != "TT" else set())
 
 
 @pytest.mark.parametrize(

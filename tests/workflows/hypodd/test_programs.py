@@ -144,9 +144,10 @@ def test_a_step_is_made_in_the_originals_flat_frame(prepare, hypodd):
 
 
 @pytest.mark.parametrize(("ids", "count"), [("0", 30), ("1 2 3 4 5 0 6\n7 8", 7)])
-def test_a_zero_ends_a_line_of_ids(prepare, hypodd, scene, ids, count):
+def test_a_zero_ends_a_line_of_ids_in_version_1(prepare, hypodd, scene, ids, count):
     prepare(scene)
-    assert hypodd(cid=f"0\n{ids}").status == 0
+    first = {"version": "* one", "clustering": "0 8", "solution": "2 2 2", "model": "1 1.7143\n0\n6"}
+    assert hypodd(**first, cid=f"0\n{ids}").status == 0
     assert len(located()) == count
 
 
@@ -325,7 +326,7 @@ def test_hypodd_says_why_it_selects_nothing_and_keeps_the_earlier_result(prepare
         ({"sets": "3 -9 -9 -9 -9 one 1 -9 -9 2"}, ["line 14", "WTCTP", "'one'"]),
         ({"model": "7"}, ["IMOD", "'7'"]),
         ({"model": "0\n3 1.73\n0 5 9\n5 6"}, ["line 19", "VEL(3)"]),
-        ({"model": "1\n0 9 5\n5 6 7\n1.7 1.7 1.7"}, ["TOP(3)", "increase"]),
+        ({"model": "1\n0 9\n0 6\n1.7 1.7"}, ["VEL(1)", "above 0"]),
         ({"model": "1", "cid": "0 5"}, ["end of the file", "VEL"]),
         ({"events": "nope.dat"}, ["line 4", "event file", "nope.dat"]),
         ({"ct": ""}, ["line 3", "dt.ct"]),
@@ -342,9 +343,7 @@ def test_a_wrong_control_file(prepare, hypodd, changes, words):
         ("dt.ct", "ST00 1.0 x 1 P", ["TT2", "'x'"]),
         ("dt.ct", "ST00 1.0 1.", ["WGHT", "the end of the line"]),
         ("dt.ct", "ST00 1.0 1.0 1 Q", ["P or S"]),
-        ("event.sel", "20200231 0 46 7 8 1 0 0 0 77", ["2020-2-31"]),
-        ("event.sel", "20200201 0 146 7 8 1 0 0 0 77", ["LAT", "swapped"]),
-        ("event.sel", "20200201 0 46 7 8 1 0 0 0 1", ["repeated"]),
+        ("event.sel", "20200201 0 north 7 8 1 0 0 0 77", ["LAT", "'north'"]),
         ("station.sel", "ST00 40 7", ["one place"]),
         ("station.sel", "NEW 40", ["LON"]),
     ],

@@ -4,7 +4,8 @@ import re
 import sqlite3
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from functools import cached_property
+from dataclasses import dataclass, field
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 from urllib.parse import parse_qsl, unquote
@@ -52,14 +53,28 @@ class Table:
         return column
 
 
-class Session:
-    """One transaction, and the tables that it has looked up."""
+@dataclass
+class _Known:
+    """What has been looked up of the tables. It holds until something fails."""
 
-    def __init__(self, connection: sa.Connection, source: str) -> None:
-        self.connection, self.source = connection, source
-        inspector = sa.inspect(connection)
-        self._names = {name.lower(): name for name in (*inspector.get_table_names(), *inspector.get_view_names())}
-        self._tables: dict[str, Table] = {}
+    names: dict[str, str] = field(default_factory=dict)
+    tables: dict[str, Table] = field(default_factory=dict)
+
+
+class Session:
+    """One transaction."""
+
+    def __init__(self, connection: sa.Connection, source: str, known: "_Known") -> None:
+        self.connection, self.source, self._known, self._tables = connection, source, known, known.tables
+
+    @property
+    def _names(self) -> dict[str, str]:
+        if not self._known.names:
+            inspector = sa.inspect(self.connection)
+            self._known.names = {
+                name.lower(): name for name in (*inspector.get_table_names(), *inspector.get_view_names())
+            }
+        return self._known.names
 
     def has(self, name: str) -> bool:
         """Whether the database has a table or view of this name, in any letter case."""
@@ -90,15 +105,16 @@ class Session:
 
 
 class Database:
-    """A database named by a URL as SeisComP writes it. No connection is held between sessions.
+    """A database named by a URL as SeisComP writes it. Connections are held between sessions only with `keep_open`.
 
     `name` is the URL without its password, for messages. A server that is silent for `limit_s` counts as failed.
     """
 
-    def __init__(self, url: str, limit_s: float = PATIENT_S) -> None:
+    def __init__(self, url: str, limit_s: float = PATIENT_S, keep_open: bool = False) -> None:
         scheme, rest = _split(url.strip())
         self.file: Path | None = None
-        self._limit_s = limit_s
+        self._limit_s, self._keep_open, self._known = limit_s, keep_open, _Known()
+        self._engines: dict[bool, sa.Engine] = {}
         if scheme.lower().startswith("sqlite"):
             # SeisComP's third slash is the root; SQLAlchemy's only ends the host.
             self.file = _sqlite_file(rest if scheme.lower() == "sqlite3" else rest.removeprefix("/"))
@@ -127,31 +143,38 @@ class Database:
     @contextmanager
     def session(self, writable: bool = False) -> Iterator[Session]:
         """A transaction that commits if its block succeeds. Unless it is writable, the server refuses any change."""
-        engine, connected = self._engine(writable), False
+        engine, connected, succeeded = self._engines.get(writable) or self._engine(writable), False, False
         try:
             with engine.connect() as connection:
                 connected = True
                 for statement in _openings(engine.dialect.name, writable):
                     connection.exec_driver_sql(statement)
-                yield Session(connection, self.name)
+                yield Session(connection, self.name, self._known)
                 connection.commit()
+            succeeded = True
         except sa.exc.DBAPIError as error:
             cause = self._cause(error.orig)
             if not connected or "not a database" in cause:
                 raise InputError(f"{self.name}: cannot open the database: {cause}") from None
             raise RtddError(f"{self.name}: the database failed: {cause}") from None
         finally:
-            engine.dispose()
+            if not (succeeded and self._keep_open):
+                self._known = _Known()
+                self._engines.pop(writable, None)
+                engine.dispose()
+            elif self._engines.setdefault(writable, engine) is not engine:
+                engine.dispose()
 
     def _engine(self, writable: bool) -> sa.Engine:
         if self.file is not None:
             if not self.file.is_file():
                 raise InputError(f"{self.file}: no such database file; expected {_EXPECTED}")
             uri = f"{self.file.absolute().as_uri()}?mode={'rw' if writable else 'ro'}"
-            return sa.create_engine("sqlite://", creator=lambda: sqlite3.connect(uri, timeout=30, uri=True))
+            opening = partial(sqlite3.connect, uri, timeout=30, uri=True, check_same_thread=False)
+            return sa.create_engine("sqlite://", creator=opening, poolclass=sa.QueuePool)
         family = "postgres" if self._url.drivername.startswith("postgres") else "mysql"
         try:
-            return limited_engine(self._url, self._limit_s, poolclass=sa.NullPool)
+            return limited_engine(self._url, self._limit_s, pool_pre_ping=self._keep_open)
         except (ImportError, sa.exc.NoSuchModuleError):
             package = '"psycopg[binary]"' if family == "postgres" else "pymysql"
             raise InputError(
