@@ -21,6 +21,8 @@ nav:
       - correlation.md
       - report.md
       - real-time.md
+      - messaging.md
+      - aqms.md
       - detection.md
       - Large catalogs: large-catalogs.md
       - python.md

@@ -109,7 +109,7 @@ def _xml(data: bytes, message: Message) -> Iterator[tuple[str, str, Element]]:
     if not len(root) or len(root[0]) > archive.MOST_NOTIFIERS:
         raise InputError(f"expected one message, of at most {archive.MOST_NOTIFIERS:,} notifiers")
     message.kind, message.values = root[0].tag, dict(root[0].attrib)
-    for notifier in root[0].findall("notifier[*]") if message.kind == NOTIFIERS else ():
+    for notifier in root[0].xpath("notifier[*]") if message.kind == NOTIFIERS else ():
         notifier.remove(element := notifier[0])
         element.tail = None
         yield notifier.get("parentID", ""), notifier.get("operation", ""), element
