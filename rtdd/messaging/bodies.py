@@ -25,7 +25,8 @@ LARGEST_INFLATED_BYTES = 32 << 20
 
 _OPERATIONS = ("add", "update", "remove")
 _TAGS = {"EventDescription": "description"}
-_WINDOW_BITS = {"deflate": 15, "gzip": 31}
+_EITHER_HEADER = 47
+"""For zlib. What SeisComP 7 sends as gzip has the header of deflate, so both are taken under both names."""
 
 
 class Notifier(NamedTuple):
@@ -71,8 +72,8 @@ def _inflated(body: bytes, encoding: str) -> bytes:
             import lz4.frame
 
             data = lz4.frame.LZ4FrameDecompressor().decompress(body, LARGEST_INFLATED_BYTES + 1)
-        elif encoding in _WINDOW_BITS:
-            data = zlib.decompressobj(_WINDOW_BITS[encoding]).decompress(body, LARGEST_INFLATED_BYTES + 1)
+        elif encoding in ("deflate", "gzip"):
+            data = zlib.decompressobj(_EITHER_HEADER).decompress(body, LARGEST_INFLATED_BYTES + 1)
         elif encoding == "identity":
             data = body
         else:

@@ -18,7 +18,7 @@ from rtdd.service.feeds import AqmsFeed
 from rtdd.service.feeds import aqms as aqms_feed
 from tests.database.aqms import LEAPS_S, Aqms, seconds_of, true_s
 from tests.formats.xml.helpers import assert_valid, by_obspy
-from tests.scenes import MODEL, apart_m, later
+from tests.scenes import MODEL, apart_m
 from tests.service.helpers import running, until
 from tests.service.rig import NEW, OLD, Rig, Version
 
@@ -35,9 +35,12 @@ def aqms(server, monkeypatch):
 
 
 def moved_to(events, picks, row, unix_s):
-    """The same catalog, at the time that gives the event in this row that origin time."""
-    shift_s = round(unix_s - seconds_of(events.isotime)[row], 6)
-    return [table.assign(isotime=later(table.isotime, shift_s)) for table in (events, picks)]
+    """The same catalog, at the time that gives the event in this row about that origin time.
+
+    The shift is in whole hundredths of a second, because the default profile learns from how origin times are rounded.
+    """
+    shift = pd.Timedelta(milliseconds=10 * round(100 * (unix_s - seconds_of(events.isotime)[row])))
+    return [table.assign(isotime=pd.to_datetime(table.isotime) + shift) for table in (events, picks)]
 
 
 @pytest.mark.parametrize("base", "TN")
@@ -99,7 +102,7 @@ def test_a_pick_of_weight_0_is_left_out_though_a_person_made_it(aqms, cli):
 def test_an_origin_within_a_leap_second_is_reported(server, cli):
     database = Aqms(server).fill(NEW.stations, *moved_to(NEW.events, NEW.picks, 0, LEAPS_S[-1] - 0.5))
     database.run("UPDATE origin SET datetime = datetime + 1; UPDATE arrival SET datetime = datetime + 1")
-    assert database.run("SELECT min(datetime) FROM origin") == [(1483228826.5,)]
+    assert database.run("SELECT min(datetime) FROM origin") == [(pytest.approx(1483228826.5, abs=0.01),)]
     run = cli("convert", database.url, "--to", "csv", "--output", "out")
     assert "Origin/AQMS/500041 lies within a leap second" in run.warnings()[0]
     assert len(pd.read_csv("out/event.csv")) == 20

@@ -70,6 +70,10 @@ def test_both_kinds_of_time_and_what_comes_before_an_unknown_class(mark, time):
     assert "Unheard" in message.fault
 
 
+def test_what_seiscomp_calls_gzip_is_deflate(real):
+    assert read(zlib.compress(real), encoding="gzip").fault == ""
+
+
 @pytest.mark.parametrize("encoding", list(ENCODINGS)[1:])
 def test_a_body_is_not_inflated_past_the_limit(encoding):
     assert "33,554,432 bytes" in read(ENCODINGS[encoding](bytes(40 << 20)), encoding=encoding).fault
