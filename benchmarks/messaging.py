@@ -16,7 +16,7 @@ from pathlib import Path
 import harness
 import numpy as np
 import servers
-from broker import Broker, notifiers
+from broker import Broker, Sent, notifiers
 from service import MODEL, TOKEN, ask
 
 from rtdd.database.connection import Database
@@ -83,8 +83,17 @@ def by_database(broker: Broker, database: Database, document: bytes) -> Callable
     return partial(broker.publish, "EVENT", announcement(origin_id, event_id))
 
 
+def keep(database: Database, sent: Sent) -> None:
+    """Store a solution's id as scmaster does. The service sends again what it does not find in the database."""
+    origin = next(element for element in parse(sent.xml).iter("{*}Origin"))
+    with database.session(writable=True) as session:
+        run = session.connection.exec_driver_sql
+        number = run("INSERT INTO Object (_timestamp) VALUES (now()) RETURNING _oid").scalar()
+        run("INSERT INTO PublicObject VALUES (%s, %s)", (number, origin.get("publicID")))
+
+
 def compare(name: str, broker: Broker, url: str, trial: Trial, documents: Sequence[bytes]) -> None:
-    """The two ways take turns. Each is timed until the broker has the solution, before it stores that."""
+    """The two ways take turns. Each is timed until the broker has the solution."""
     seconds: list[float] = []
     for number, document in enumerate(documents):
         announce = trial(document) if number % 2 else partial(ask, f"{url}/events", document)
@@ -93,6 +102,9 @@ def compare(name: str, broker: Broker, url: str, trial: Trial, documents: Sequen
         announce()
         broker.news.get(timeout=120)
         seconds.append(time.perf_counter() - began)
+    time.sleep(2)
+    if len(broker.sent) != len(documents):
+        raise harness.FailedError(f"{len(broker.sent)} answers came to {len(documents)} events")
     posted, heard = (1000 * np.median(seconds[first::2]) for first in (4, 5))
     print(f"{name}: {heard:.0f} ms from a message, {posted:.0f} ms from a post; ratio {heard / posted:.2f}", flush=True)
 
@@ -116,8 +128,9 @@ def main() -> None:
         if options.schema:
             with servers.started("postgresql") as server:
                 address = server.copy(shutil.copyfile(options.schema, Path(name, "empty.db")), "seiscomp")
-                with Broker(address).running() as broker, serving(Path(name), broker) as url:
-                    compare("With PostgreSQL", broker, url, partial(by_database, broker, Database(address)), documents)
+                broker = Broker(address, store=partial(keep, database := Database(address)))
+                with broker.running(), serving(Path(name), broker) as url:
+                    compare("With PostgreSQL", broker, url, partial(by_database, broker, database), documents)
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """Starting the service: a thread for each part, and the web server."""
 
+import gc
 import ipaddress
 import logging
 import secrets
@@ -30,6 +31,7 @@ _IDLE_S = 0.2
 """A part that waits for the store is woken by any change, so this only bounds how late work that was put off is."""
 _PATIENCE_S = {PICKS: 120.0, WAVEFORMS: 300.0, "editions": 600.0}
 """The first relocation may compile, and the others wait for outside sources or read a whole catalog."""
+_YOUNG_OBJECTS = 2000
 _SHORTEST_TOKEN = 16
 
 
@@ -96,6 +98,8 @@ def serve(worker: Worker, parts: Sequence[Part], listening: Listening) -> None:
     store, stop = worker.store, threading.Event()
     if orphans := store.count(store.delivery, store.delivery.c.target.not_in(list(store.targets))):
         log.warning("Waiting for a receiver that this start was not given: %s", counted(orphans, "solution"))
+    # The command collects garbage seldom, which suits a short run. Each event leaves some, and here it would pile up.
+    gc.set_threshold(_YOUNG_OBJECTS)
     for part in parts:
         threading.Thread(target=part.repeat, args=(stop,), name=part.name, daemon=True).start()
     token = listening.token or _own_token(store.folder / "token")
