@@ -15,12 +15,18 @@ const Rtdd = (() => {
 
   // Plotly reads some HTML in its labels.
   const literal = (text) => text.replace(/&/g, "&amp;").replace(/</g, "&lt;").replace(/>/g, "&gt;");
-  const take = (values, rows) => Float64Array.from(rows, (row) => values[row]);
   const figure = (value) => (Number.isFinite(value) ? String(+value.toPrecision(3)) : "–");
 
+  function take(values, rows) {
+    const taken = new Float64Array(rows.length);
+    for (let k = 0; k < rows.length; k++) taken[k] = values[rows[k]];
+    return taken;
+  }
+
   function quantiles(values, ...shares) {
-    const sorted = Float64Array.from(values).filter(Number.isFinite).sort();
-    return shares.map((share) => sorted[Math.round(share * (sorted.length - 1))]);
+    const sorted = new Float64Array(values).sort(); // which puts NaN last
+    const first = sorted.findIndex(Number.isFinite), last = sorted.findLastIndex(Number.isFinite);
+    return shares.map((share) => sorted[first + Math.round(share * (last - first))]);
   }
 
   function turned([east, north, depth], strike, [x, y]) {
@@ -42,8 +48,10 @@ const Rtdd = (() => {
     return Plotly.react(id, traces, { ...base, ...layout }, config);
   }
 
+  const dotSize = (count) => Math.max(2, Math.min(9, 32 / Math.max(count, 1) ** 0.3));
+
   function dots(x, y, marker, more) {
-    const size = Math.max(2, Math.min(9, 32 / Math.max(x.length, 1) ** 0.3));
+    const size = dotSize(x.length);
     return { type: x.length > MOST_SVG_POINTS ? "scattergl" : "scatter", mode: "markers", x, y, hoverinfo: "none", marker: { size, ...marker }, ...more };
   }
 
@@ -139,5 +147,5 @@ const Rtdd = (() => {
     $(id).addEventListener("mouseleave", () => (tip.hidden = true));
   }
 
-  return { COLOURS, $, data: () => JSON.parse($("data").textContent, unpack), unpack, literal, take, figure, quantiles, turned, span, axis, draw, dots, stations, panels, tips };
+  return { COLOURS, MOST_SVG_POINTS, dotSize, $, data: () => JSON.parse($("data").textContent, unpack), unpack, literal, take, figure, quantiles, turned, span, axis, draw, dots, stations, panels, tips };
 })();

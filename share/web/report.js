@@ -1,13 +1,12 @@
 // The report's views of the hypocentres, and their controls.
 "use strict";
 (async () => {
-  const { $, COLOURS, take, figure, quantiles, turned, span, axis, draw, dots, panels, tips } = Rtdd;
-  const MOST_IN_3D = 20000;
+  const { $, COLOURS, MOST_SVG_POINTS, dotSize, take, figure, quantiles, turned, span, axis, draw, panels, tips } = Rtdd;
+  const MOST_IN_3D = 20000, FLAT_VIEWS = ["map", "along", "across", "history"];
   // Without its last yellow, which is faint on white.
   const VIRIDIS = ["#440154", "#46327e", "#365c8d", "#277f8e", "#1fa187", "#4ac16d", "#b5de2b"].map((colour, k) => [k / 6, colour]);
   const data = Rtdd.data(), { unit, after, before } = data, all = Array.from(data.ids.keys());
   const stages = [["Before", before], ["After", after]].filter(([, points]) => points);
-  const canDraw3d = Boolean(document.createElement("canvas").getContext("webgl"));
   const iso = (ms) => new Date(ms).toISOString();
   const scales = {
     depth: { title: `Depth (${unit})`, of: (points) => points[2], colorscale: VIRIDIS, reversescale: true },
@@ -18,7 +17,7 @@
     const metres = data.errorKm[0].map((east, i) => 1000 * Math.hypot(east, data.errorKm[1][i], data.errorKm[2][i]));
     scales.error = { title: "Error (m)", of: () => metres, colorscale: VIRIDIS };
   }
-  let chosen, centre;
+  let chosen, centre, waitingSpace, spaceInSight = false;
 
   function colourAxis() {
     const { title, of, colorscale, reversescale } = scales[$("colour").value];
@@ -36,8 +35,8 @@
     return { colorscale, reversescale, cmin, cmax: cmax > cmin ? cmax : cmin + 1, colorbar };
   }
 
-  const marker = (points, rows) => ({ color: take(scales[$("colour").value].of(points), rows), coloraxis: "coloraxis" });
-  const trace = (x, y, points, rows) => dots(take(x, rows), take(y, rows), marker(points, rows), { meta: { rows } });
+  const colours = (points) => scales[$("colour").value].of(points);
+  const trace = (x, y, points, rows, asX) => Crowds.trace(x, y, colours(points), rows, asX);
   // Every relocated event, and all but the wildest starts.
   const ends = (sets, k, rows) => span(...sets.map((points, n) => quantiles(take(points[k], rows), ...(n === sets.length - 1 ? [0, 1] : [0.005, 0.995]))));
 
@@ -62,13 +61,25 @@
       const uirevision = `${strike} ${width} ${length} ${centre}`;
       drawn.push(panels(id, list, { titles: [names[k], `Depth (${unit})`], x: ends(rotated, k, inside), y: ends(sets, 2, inside), down: true, layout: { coloraxis, uirevision } }));
     });
-    const history = { coloraxis, xaxis: axis("Origin time (UTC)", { type: "date" }), yaxis: axis(names[0]) };
-    const dated = { ...trace(data.timeMs, last[0], after, inside), x: inside.map((row) => iso(data.timeMs[row]).slice(0, -1)) };
-    await Promise.all([...drawn, draw("history", [dated], history), space(sets, coloraxis)]);
+    const date = (ms) => iso(ms).slice(0, -1);
+    const history = { coloraxis, xaxis: axis("Origin time (UTC)", { type: "date", range: inside.length ? ends([[data.timeMs]], 0, inside).map(date) : undefined }), yaxis: axis(names[0], { range: ends([last], 0, inside) }) };
+    await Promise.all([...drawn, draw("history", [trace(data.timeMs, last[0], after, inside, date)], history)]);
+    await Promise.all(FLAT_VIEWS.map((id) => Crowds.follow($(id))));
+    $("crowded").hidden = chosen.length <= MOST_SVG_POINTS;
+    waitingSpace = () => space(sets, coloraxis);
+    if (spaceInSight || chosen.length <= MOST_SVG_POINTS) await drawSpace();
     document.body.dataset.drawn = +(document.body.dataset.drawn || 0) + 1;
   }
 
-  function space(sets, coloraxis) {
+  // With many events this view takes seconds, so it waits until it is scrolled into sight.
+  function drawSpace() {
+    const waiting = waitingSpace;
+    waitingSpace = undefined;
+    return waiting?.();
+  }
+
+  async function space(sets, coloraxis) {
+    const first = !$("space").data, canDraw3d = !first || Boolean(document.createElement("canvas").getContext("webgl"));
     const every = Math.ceil(chosen.length / MOST_IN_3D), rows = chosen.filter((_, k) => k % every === 0);
     $("thinned").textContent = !canDraw3d ? "This browser has no WebGL, which this view needs." : (every > 1 ? `Thinned to one event in ${every}. ` : "") + "Drag to turn.";
     if (!canDraw3d) return ($("space").hidden = true);
@@ -79,10 +90,20 @@
       const [xaxis, yaxis, zaxis] = ["East", "North", "Depth"].map((name, k) => ({ title: { text: `${name} (${unit})` }, range: k < 2 ? ranges[k] : [...ranges[k]].reverse(), nticks: 5, showspikes: false }));
       layout[scene] = { domain, xaxis, yaxis, zaxis, aspectmode: "manual", aspectratio: { x: sizes[0] * scale, y: sizes[1] * scale, z: sizes[2] * scale }, camera: { eye: { x: 1.1, y: -1.7, z: 0.7 } } };
       layout.annotations.push({ text: `<b>${title}</b>`, xref: "paper", yref: "paper", x: (n + 0.5) / stages.length, xanchor: "center", y: 1, yanchor: "bottom", showarrow: false });
-      const flat = trace(points[0], points[1], points, rows);
-      return { ...flat, type: "scatter3d", scene, z: take(points[2], rows), marker: { ...flat.marker, size: flat.marker.size / 2 } };
+      const [x, y, z] = points.map((values) => take(values, rows)), marker = { color: take(colours(points), rows), coloraxis: "coloraxis", size: dotSize(rows.length) / 2 };
+      return { type: "scatter3d", mode: "markers", hoverinfo: "none", scene, x, y, z, marker, meta: { rows } };
     });
-    return draw("space", traces, layout);
+    const drawn = draw("space", traces, layout);
+    if (first) {
+      tips("space", describe);
+      if (stages.length > 1) $("space").on("plotly_relayout", turnBoth);
+    }
+    return drawn;
+  }
+
+  function turnBoth(change) {
+    const moved = ["scene.camera", "scene2.camera"].filter((key) => change[key]);
+    if (moved.length === 1) Plotly.relayout("space", { "scene.camera": change[moved[0]], "scene2.camera": change[moved[0]] });
   }
 
   function choose() {
@@ -118,13 +139,8 @@
   await choose();
   for (const id of ["colour", "strike", "width", "length", "network"]) $(id).onchange = render;
   $("cluster").onchange = choose;
-  for (const id of ["map", "along", "across", "history", ...(canDraw3d ? ["space"] : [])]) tips(id, describe);
+  for (const id of FLAT_VIEWS) tips(id, describe);
   $("map").on("plotly_click", ({ points: [point] }) => point.data.meta && render((centre = [point.x, point.y])));
-  if (canDraw3d && stages.length > 1) {
-    $("space").on("plotly_relayout", (change) => {
-      const moved = ["scene.camera", "scene2.camera"].filter((key) => change[key]);
-      if (moved.length === 1) Plotly.relayout("space", { "scene.camera": change[moved[0]], "scene2.camera": change[moved[0]] });
-    });
-  }
+  new IntersectionObserver((entries) => (spaceInSight = entries.at(-1).isIntersecting) && drawSpace()).observe($("space"));
   document.body.dataset.ready = "true";
 })();
