@@ -15,6 +15,7 @@ from rtdd.formats import dataframes
 from rtdd.formats.output import Output
 from rtdd.formats.scrtdd import triplet
 from rtdd.formats.text.render import with_extras
+from rtdd.support import parallel
 from rtdd.support.errors import InputError, counted
 from rtdd.workflows.inputs import sources
 from rtdd.workflows.inputs.extra_sources import ExtraSources
@@ -116,6 +117,7 @@ def read_catalog(
     stations: "FilePath | obspy.Inventory | Tables | None" = None,
     columns: Mapping[str, str] | None = None,
     database: str | None = None,
+    threads: int | None = None,
 ) -> Catalog:
     """Read events, stations and picks. A file's format is recognised from its content, and a table's from its columns.
 
@@ -131,6 +133,7 @@ def read_catalog(
         stations: The stations, as a DataFrame, a path or an ObsPy `Inventory`.
         columns: Your own names for columns, as `--columns` takes them, such as `{"events.time": "Origin"}`.
         database: The URL of a SeisComP database, in which origins and stations are looked up otherwise.
+        threads: As for `relocate`.
 
     Returns:
         The catalog. Picks of unknown events or stations are left out, with a warning to the logger `rtdd`. It may have
@@ -155,7 +158,8 @@ def read_catalog(
             items.append(dataframes.as_file(item, label, stores.columns) if isinstance(item, pd.DataFrame) else item)
     if not items:
         raise InputError("read_catalog: found no catalog, expected a source, or events=, picks= and stations=")
-    return read_with(items, replace(stores, picks_optional=True))
+    with parallel.threads(threads):
+        return read_with(items, replace(stores, picks_optional=True))
 
 
 def read_with(source: CatalogSource, stores: ExtraSources) -> Catalog:

@@ -130,6 +130,8 @@ def detect(
     search = run.Search.of(waveforms, template_waveforms, begin, end)
     with parallel.threads(threads), dask_cluster.connected(scheduler):
         catalog = (
-            templates if isinstance(templates, Catalog) else read_catalog(templates, database=chosen.site.database)
+            templates
+            if isinstance(templates, Catalog)
+            else read_catalog(templates, database=chosen.site.database, threads=threads)
         )
         return Detections(run.detect(catalog._tables, search, chosen, progress or silent), catalog._files)

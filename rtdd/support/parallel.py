@@ -7,11 +7,11 @@ fixed order. Its result is therefore the same, bit for bit, however the work is 
 import os
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from contextvars import ContextVar
-from itertools import pairwise
+from itertools import islice, pairwise
 from typing import Any, TypeVar
 
 import numpy as np
@@ -138,3 +138,19 @@ def stream(function: Callable[[Item], Result], items: Iterable[Item]) -> Iterato
             yield waiting.popleft().result()
     while waiting:
         yield waiting.popleft().result()
+
+
+def ahead(items: Generator[Item, None, None]) -> Generator[Item, None, None]:
+    """The same items, each made on one other thread while the caller works on the one before."""
+    if not is_on():
+        yield from items
+        return
+    step = heard_here(lambda: list(islice(items, 1)))
+    with ThreadPoolExecutor(1, "rtdd") as maker:
+        try:
+            coming = maker.submit(step)
+            while made := coming.result():
+                coming = maker.submit(step)
+                yield made[0]
+        finally:
+            maker.submit(items.close)

@@ -2,46 +2,37 @@
 
 import logging
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+import pyarrow as pa
+import pyarrow.compute as pc
 from lxml import etree
 
 from rtdd.formats.xml import scml, whole_events
 from rtdd.formats.xml.bulletin_columns import Fields
 from rtdd.formats.xml.model import TYPES
+from rtdd.formats.xml.scanning import Rows
 from rtdd.formats.xml.scml import EVENTS, NewOrigin
-from rtdd.formats.xml.stream import Element, Rows, XmlFile, XmlReader, fragment, parse, serialized
+from rtdd.formats.xml.stream import Element, XmlFile, XmlReader, fragment, parse, serialized
 from rtdd.formats.xml.translation import as_uri, conform, to_quakeml, to_scml
 from rtdd.support.progress import Progress
 
 log = logging.getLogger(__name__)
 
+_OF_EVENT = {"parent": "../@publicID"}
 _ROWS = {
     "eventParameters": (
-        Rows("pick", "pick", scml.PICK_COLUMNS),
-        Rows("arrival", "origin/arrival", scml.ARRIVAL_COLUMNS | {"weight": "timeWeight"}),
-        # Pickers and converters often write no arrivals; the event's picks then belong to its preferred origin.
+        Rows("pick", "event/pick", scml.PICK_COLUMNS | _OF_EVENT | {"status": "evaluationStatus"}),
         Rows(
             "arrival",
-            "self::event[not(origin/arrival)]/pick[not(evaluationStatus = 'rejected')]",
-            {
-                "origin": "concat(../preferredOriginID, ../origin[last()][not(../preferredOriginID)]/@publicID)",
-                "pickID": "@publicID",
-                "phase": "phaseHint",
-            },
+            "event/origin/arrival",
+            scml.ARRIVAL_COLUMNS | {"weight": "timeWeight", "parent": "../../@publicID"},
         ),
-        Rows("origin", "origin", scml.ORIGIN_COLUMNS | {"depth in metres": "depth/value"}),
+        Rows("origin", "event/origin", scml.ORIGIN_COLUMNS | _OF_EVENT | {"depth in metres": "depth/value"}),
         Rows(
-            "magnitude",
-            "magnitude",
-            {
-                "id": "@publicID",
-                "origin": "concat(originID, ../origin[last()][not(current()/originID)]/@publicID)",
-                "value": "mag/value",
-            },
+            "magnitude", "event/magnitude", _OF_EVENT | {"id": "@publicID", "origin": "originID", "value": "mag/value"}
         ),
-        Rows("event", "self::event", scml.EVENT_COLUMNS),
-        Rows("origin reference", "origin", {"event": "../@publicID", "origin": "@publicID"}),
+        Rows("event", "event", scml.EVENT_COLUMNS),
     )
 }
 _MAGNITUDES = {"stationMagnitude": "StationMagnitude", "magnitude": "Magnitude"}
@@ -56,7 +47,12 @@ class QuakemlFile:
 
     def fields(self, progress: Progress) -> Iterator[Fields]:
         """The picks, arrivals, origins, magnitudes and events as columns, a batch at a time."""
-        return self.file.fields(_ROWS, progress)
+        batch = []
+        for fields in self.file.fields(_ROWS, progress):
+            batch.append(fields)
+            if fields.kind == "event":
+                yield from _with_what_is_implied(*batch)
+                batch = []
 
     def events(self) -> Iterator[Element]:
         """Each whole event, without QuakeML's namespace."""
@@ -67,6 +63,32 @@ class QuakemlFile:
         """Each event's objects, translated to SCML 0.`version`, after the name of their section."""
         for event in self.events():
             yield from ((EVENTS, serialized(element)) for element in scml_parts(event, version))
+
+
+def _with_what_is_implied(
+    picks: Fields, arrivals: Fields, origins: Fields, magnitudes: Fields, events: Fields
+) -> Iterator[Fields]:
+    """A batch of whole events, with the ties between their parts that QuakeML gives only by nesting them."""
+
+    def in_own_event(parts: Fields, values: pa.Array, owners: pa.Array) -> pa.Array:
+        return values.take(pc.index_in(parts.columns["parent"], owners)).fill_null("")
+
+    def or_last_origin(named: pa.Array, parts: Fields) -> pa.Array:
+        last = in_own_event(parts, origins.columns["id"][::-1], origins.columns["parent"][::-1])
+        return pc.if_else(pc.equal(named, ""), last, named)
+
+    # Pickers and converters often write no arrivals; the event's picks then belong to its preferred origin.
+    tied = pc.or_(
+        pc.is_in(picks.columns["parent"], arrivals.columns["parent"]), pc.equal(picks.columns["status"], "rejected")
+    )
+    loose = {key: picks.columns[key].filter(pc.invert(tied)) for key in ("id", "hint", "parent")}
+    implied = Fields(picks.source, "arrival", len(loose["id"]), loose)
+    origin = or_last_origin(in_own_event(implied, events.columns["origin"], events.columns["id"]), implied)
+    implied = replace(implied, columns={"origin": origin, "pickID": loose["id"], "phase": loose["hint"]})
+    sized = {**magnitudes.columns, "origin": or_last_origin(magnitudes.columns["origin"], magnitudes)}
+    references = {"event": origins.columns["parent"], "origin": origins.columns["id"]}
+    yield from (picks, arrivals, implied, origins, replace(magnitudes, columns=sized), events)
+    yield replace(origins, kind="origin reference", columns=references)
 
 
 def scml_parts(event: Element, version: int) -> list[Element]:

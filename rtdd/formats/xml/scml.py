@@ -14,7 +14,8 @@ from rtdd.formats.xml import translation
 from rtdd.formats.xml.bulletin_columns import Fields
 from rtdd.formats.xml.markup import EVENT_SUFFIX
 from rtdd.formats.xml.model import TYPES
-from rtdd.formats.xml.stream import Element, Rows, XmlFile, XmlReader, fragment, parse, serialized, xml_files_in
+from rtdd.formats.xml.scanning import Rows
+from rtdd.formats.xml.stream import Element, XmlFile, XmlReader, fragment, parse, serialized, xml_files_in
 from rtdd.support.progress import Progress
 
 log = logging.getLogger(__name__)
@@ -56,29 +57,31 @@ _SPAN = {"start": "start", "end": "end"}
 _PLACE = _SPAN | {name: name for name in ("latitude", "longitude", "elevation")}
 _ROWS = {
     EVENTS: (
-        Rows("pick", "self::pick", PICK_COLUMNS),
-        Rows("arrival", "self::origin/arrival", ARRIVAL_COLUMNS | {"weight": "weight", "timeUsed": "timeUsed"}),
-        Rows("origin", "self::origin", ORIGIN_COLUMNS | {"depth": "depth/value"}),
+        Rows("pick", "pick", PICK_COLUMNS),
+        Rows("arrival", "origin/arrival", ARRIVAL_COLUMNS | {"weight": "weight", "timeUsed": "timeUsed"}),
+        Rows("origin", "origin", ORIGIN_COLUMNS | {"depth": "depth/value"}),
         Rows(
             "magnitude",
-            "self::origin/magnitude",
+            "origin/magnitude",
             {"id": "@publicID", "origin": "../@publicID", "value": "magnitude/value"},
         ),
-        Rows("event", "self::event", EVENT_COLUMNS),
-        Rows("origin reference", "self::event/originReference", {"event": "../@publicID", "origin": "."}),
+        Rows("event", "event", EVENT_COLUMNS),
+        Rows("origin reference", "event/originReference", {"event": "../@publicID", "origin": "."}),
     ),
     INVENTORY: (
         Rows(
-            "station", "station", {"network": "../@code", "station": "@code", "location": f"'{ANY_LOCATION}'"} | _PLACE
+            "station",
+            "network/station",
+            {"network": "../@code", "station": "@code", "location": f"'{ANY_LOCATION}'"} | _PLACE,
         ),
         Rows(
             "station",
-            "station/sensorLocation",
+            "network/station/sensorLocation",
             {"network": "../../@code", "station": "../@code", "location": "@code"} | _PLACE,
         ),
         Rows(
             "station",
-            "station/sensorLocation/stream",
+            "network/station/sensorLocation/stream",
             {"network": "../../../@code", "station": "../../@code", "location": "../@code", "channel": "@code"}
             | {"azimuth": "azimuth", "dip": "dip", **_SPAN},
         ),

@@ -14,8 +14,9 @@ from rtdd.catalog.tables import Catalog
 from rtdd.formats.scrtdd import triplet
 from rtdd.formats.xml.bulletin_columns import Fields
 from rtdd.formats.xml.markup import MadeUpIds, block, escaped, leaf, now, quoted, texts
+from rtdd.formats.xml.scanning import Rows
 from rtdd.formats.xml.scml import INVENTORY
-from rtdd.formats.xml.stream import Rows, XmlFile, XmlReader
+from rtdd.formats.xml.stream import XmlFile, XmlReader
 from rtdd.support.progress import Progress
 
 _PLACE_TAGS = ("latitude", "longitude", "elevation")
@@ -24,12 +25,12 @@ _ROWS = {
     "Network": (
         Rows(
             "station",
-            "self::Station",
+            "Station",
             {"network": "../@code", "station": "@code", "location": f"'{ANY_LOCATION}'"} | _EPOCH,
         ),
         Rows(
             "station",
-            "self::Station/Channel",
+            "Station/Channel",
             {"network": "../../@code", "station": "../@code", "location": "@locationCode", "channel": "@code"}
             | {"azimuth": "Azimuth", "dip": "Dip", **_EPOCH},
         ),

@@ -5,8 +5,9 @@ import gzip
 import io
 import re
 import zlib
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections import Counter
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache, cached_property
 from pathlib import Path
@@ -18,13 +19,16 @@ import pyarrow.compute as pc
 from lxml import etree
 
 from rtdd.formats.xml.bulletin_columns import Fields
-from rtdd.support import text
+from rtdd.formats.xml.scanning import Rows, Scanner, UnusualXmlError
+from rtdd.support import parallel, text
 from rtdd.support.errors import InputError, shown
 from rtdd.support.progress import Progress, silent
 
 Element = Any
 
 _BLOCK_BYTES = 1 << 22
+_WORTH_SCANNING_BYTES = 1 << 21
+"""A smaller file is read in less time than the scanner takes to start."""
 _SAFE = {"resolve_entities": False, "no_network": True, "load_dtd": False, "encoding": "utf-8"}
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding=["']([\w.-]+)""")
 # Unicode sets these two apart for a program's own use, so no text holds them.
@@ -32,12 +36,11 @@ _AFTER_CELL, _AFTER_KIND = "\ufdd0", "\ufdd1"
 _NAME = re.compile(r"(?<![\w@$'])(?<!\w:)([A-Za-z]\w*)(?![\w(]|::)")
 
 
-class Rows(NamedTuple):
-    """Objects of one kind, as XPath with no prefixes: the way to them from a batch's elements, and to their values."""
+class _NoElements:
+    """As a parser's target, makes it check the XML and build nothing."""
 
-    kind: str
-    path: str
-    columns: Mapping[str, str]
+    def close(self) -> None:
+        """The parser calls this at the end."""
 
 
 @dataclass(frozen=True)
@@ -74,6 +77,8 @@ class XmlFile:
         with self._errors():
             for block, share in self._blocks(_BLOCK_BYTES):
                 parser.feed(block)
+                for fault in parser.feed_error_log.filter_from_fatals():  # lxml passes over an unknown entity
+                    raise etree.XMLSyntaxError(fault.message, fault.type, fault.line, fault.column)
                 for event, element in parser.read_events():
                     if element.getparent() is None or element.getparent().getparent() is not None:
                         continue
@@ -89,7 +94,48 @@ class XmlFile:
         progress("Reading", 100, 100)
 
     def fields(self, wanted: Mapping[str, Sequence[Rows]], progress: Progress = silent) -> Iterator[Fields]:
-        """Columns of text, for the rows that are wanted under each parent. libxslt walks the elements, not Python."""
+        """Columns of text, for the rows that are wanted under each parent.
+
+        Each batch holds whole children of the parent, and gives its kinds of rows in the order of `wanted`.
+        """
+        given: Counter[str] = Counter()
+        with self._errors():
+            size = len(self.content) if isinstance(self.content, bytes) else self.content.stat().st_size
+        if size >= _WORTH_SCANNING_BYTES:
+            with suppress(UnusualXmlError):
+                for path, fields in self._scanned(wanted, progress):
+                    given[path] += fields.count
+                    yield fields
+                return
+        for path, fields in self._walked(wanted, progress):
+            repeated = min(given[path], fields.count)
+            given[path] -= repeated
+            columns = {key: cells[repeated:] for key, cells in fields.columns.items()}
+            yield Fields(self.name, fields.kind, fields.count - repeated, columns)
+
+    def _scanned(self, wanted: Mapping[str, Sequence[Rows]], progress: Progress) -> Iterator[tuple[str, Fields]]:
+        """The quick way, for plain XML. Each batch comes after the path of its rows."""
+        scanner = Scanner(wanted)
+        with closing(parallel.ahead(self._checked_blocks())) as blocks:
+            for block, share in blocks:
+                for rows, count, columns in scanner.feed(block):
+                    yield rows.path, Fields(self.name, rows.kind, count, columns)
+                progress("Reading", min(int(100 * share), 99), 100)
+        progress("Reading", 100, 100)
+
+    def _checked_blocks(self) -> Generator[tuple[bytes, float], None, None]:
+        """The blocks, each once libxml2 has found no fault in it."""
+        parser = etree.XMLParser(target=_NoElements(), **_SAFE)
+        with self._errors():
+            for block, share in self._blocks(_BLOCK_BYTES):
+                parser.feed(block)
+                if parser.feed_error_log.filter_from_errors():  # such as a prefix that is not declared
+                    raise UnusualXmlError
+                yield block, share
+            parser.close()
+
+    def _walked(self, wanted: Mapping[str, Sequence[Rows]], progress: Progress) -> Iterator[tuple[str, Fields]]:
+        """The general way, in which libxslt walks the elements."""
         for parent, count in self.batches(list(wanted), progress, keep_blanks=False):
             name = etree.QName(parent)
             kinds = wanted[name.localname]
@@ -101,7 +147,7 @@ class XmlFile:
                 if len(cells) % width or len(parts) != len(kinds) + 1:
                     raise InputError(f"{self.name}: found the character U+FDD0 or U+FDD1, which is not text")
                 columns = {key: cells.take(np.arange(at, len(cells), width)) for at, key in enumerate(rows.columns)}
-                yield Fields(self.name, rows.kind, len(cells) // width, columns)
+                yield rows.path, Fields(self.name, rows.kind, len(cells) // width, columns)
 
     def _blocks(self, size: int) -> Iterator[tuple[bytes, float]]:
         """UTF-8, and the share of the file that is done."""
@@ -190,7 +236,7 @@ def _stylesheet(namespace: str | None, kinds: tuple[tuple[str, ...], ...]) -> An
     add(template, "variable", name="batch", select="*/*[position() <= $count]")
     for path, *columns in kinds:
         cells = ", ".join(f"{prefixed(column)}, '{_AFTER_CELL}'" for column in columns)
-        add(add(template, "for-each", select=f"$batch/{prefixed(path)}"), "value-of", select=f"concat({cells})")
+        add(add(template, "for-each", select=f"$batch/self::{prefixed(path)}"), "value-of", select=f"concat({cells})")
         add(template, "text").text = _AFTER_KIND
     return etree.XSLT(sheet, access_control=etree.XSLTAccessControl.DENY_ALL)
 
