@@ -10,7 +10,7 @@ from rtdd.api import earlier_tables
 from rtdd.api.arguments import CatalogSource, FilePath, layers_of, load_settings
 from rtdd.api.catalog import Catalog, read_with
 from rtdd.api.result import Result
-from rtdd.support import dask_cluster, parallel
+from rtdd.support import compiling, dask_cluster, parallel
 from rtdd.support.errors import InputError
 from rtdd.support.progress import silent
 from rtdd.traveltime.interface import Model
@@ -99,7 +99,12 @@ def relocate(
     xcorr_files, xcorr_tables = earlier_tables.correlation_sources(xcorr)
     options = Options(pair_files, None, diagnostics, progress or silent, pair_tables=pair_tables, keep_weights=True)
     options = replace(options, resampling=Resampling(bootstrap, jackknife, seed))
-    with parallel.threads(threads), dask_cluster.connected(scheduler), writing.recorded_log() as log_lines:
+    with (
+        parallel.threads(threads),
+        compiling.relocation_kernels(),
+        dask_cluster.connected(scheduler),
+        writing.recorded_log() as log_lines,
+    ):
         model: Model | None = None
         if isinstance(velocity_model, pd.DataFrame):
             model = layers_of(velocity_model)

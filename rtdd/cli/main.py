@@ -27,6 +27,7 @@ _COMMANDS = {
     "serve": (commands.serve_parser, "serve:execute"),
     "update-reference": (commands.update_parser, "serve:update"),
     "seiscomp-module": (commands.module_parser, "seiscomp_module:execute"),
+    "compile": (commands.compile_parser, "compile:execute"),
     "detect": (commands.detect_parser, "detect:execute"),
     "report": (commands.report_parser, "report:execute"),
     "listorg": (commands.listorg_parser, "listorg:execute"),

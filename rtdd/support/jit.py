@@ -11,7 +11,8 @@ import functools
 import logging
 import sys
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -34,6 +35,35 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 # the sum of a signed and an unsigned 64-bit number into a float.
 signed = cast(Callable[[Any], int], np.int64)
 unsigned = cast(Callable[[Any], int], np.uint64)
+
+_asked: list[Callable[[str], None]] = []
+
+
+@contextmanager
+def asking(claim: Callable[[str], None]) -> Iterator[None]:
+    """Within the block, `claim("module:kernel")` is called for a kernel that the cache lacks. It may put it there."""
+    _asked.append(claim)
+    try:
+        yield
+    finally:
+        _asked.remove(claim)
+
+
+def cache_folder() -> Path | None:
+    """The folder under which compiled code is written, or None if there is none."""
+
+    def example() -> None:
+        """Any kernel of the package would do."""
+
+    if (path := getattr(getattr(kernel(example), "stats", None), "cache_path", None)) is None:
+        return None
+    return Path(path).parents[1] if Path(path).name == "__pycache__" else Path(path).parent
+
+
+def _before_compiling(function: Callable[..., Any]) -> None:
+    _say_once("Compiling for this machine. This happens once; later runs start at once.")
+    for claim in _asked[:1]:
+        claim(f"{function.__module__}:{function.__name__}")
 
 
 @functools.cache
@@ -65,12 +95,12 @@ def _with_own_cache(function: Function) -> Function | None:
     """The kernel with the cache of `numba_internals`, or None if that cannot be had."""
     if numba_internals is None:
         return None
-    dispatcher = numba.njit(**_OPTIONS)(function)
+    dispatcher = numba.njit(**numba_internals.KERNEL_OPTIONS, **_OPTIONS)(function)
     try:
         numba_internals.attach_cache(
             dispatcher,
             lambda: _imported_kernel_checksums(function.__module__),
-            lambda: _say_once("Compiling for this machine. This happens once; later runs start at once."),
+            lambda: _before_compiling(function),
         )
     except RuntimeError:  # no folder can be written, which the plain cache would not cure
         raise

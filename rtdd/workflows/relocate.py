@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
+from rtdd.support import compiling
 from rtdd.support.errors import RtddError
 from rtdd.workflows.inputs import models
 from rtdd.workflows.jobs import Job
@@ -47,7 +48,7 @@ def relocate_files(job: Job, options: Options, also: Sequence[Callable[[Relocati
 
     Each of `also` gets the result once its files are written, and returns the files that it adds.
     """
-    with writing.recorded_log() as log_lines:
+    with compiling.relocation_kernels(), writing.recorded_log() as log_lines:
         inputs = read(job, options)
         with with_checkpoint(job, inputs) as resumable:
             relocation = relocate(resumable)

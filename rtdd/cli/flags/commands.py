@@ -109,6 +109,17 @@ def module_parser() -> Parser:
     return parser
 
 
+def compile_parser() -> Parser:
+    """The flags of `rtdd compile`."""
+    parser = Parser(
+        "rtdd compile",
+        "Compile rtdd's inner loops now, on all cores, so that no later run waits for that.\n"
+        "This is for a container image, or an installation that its users cannot write to.",
+    )
+    parser.add_run_flags()
+    return parser
+
+
 def detect_parser() -> Parser:
     """The flags of `rtdd detect`: the templates, the continuous data and the span to scan."""
     parser = Parser("rtdd detect", "Find events in continuous data that are like those of a catalog.")

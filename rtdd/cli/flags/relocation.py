@@ -14,6 +14,7 @@ commands (each has its own --help):
   rtdd detect           find missed events by matched filtering, and relocate them
   rtdd serve            relocate events as they come, with a web site
   rtdd update-reference   relocate the service's reference together with its new events
+  rtdd compile          compile the inner loops now, for a container or a shared installation
   rtdd seiscomp-module  install the service as a module of SeisComP
   rtdd convert          write a catalog as CSV, SCML or QuakeML, or as hypoDD's or GrowClust's inputs
   rtdd listorg          list origins of a SeisComP or AQMS database; also installed as sclistorg
