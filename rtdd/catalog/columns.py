@@ -124,7 +124,8 @@ class Labels:
 
     def renamed(self, names: Iterable[str]) -> Self:
         """The same rows under new names, which may repeat."""
-        return type(self).of(names)[self.codes]
+        new = type(self).of(names)
+        return type(self)(self.codes, new.names) if len(new.names) == len(self.names) else new[self.codes]
 
     def text(self, row: int | np.integer[Any]) -> str:
         """The string in one row."""

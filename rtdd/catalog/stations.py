@@ -7,7 +7,8 @@ from typing import Any, Self
 import numpy as np
 
 from rtdd.catalog.columns import Labels, Table
-from rtdd.support.arrays import Floats, Ints
+from rtdd.support.arrays import Floats, Index, Ints
+from rtdd.support.parallel import rowwise
 
 MOVED_MARK = "@"
 """A sensor that was moved counts as several stations. The later ones have location codes such as `00@2`."""
@@ -44,10 +45,21 @@ class StationCodes(Table):
         """For each row, the first row of `other` with the same codes, or -1."""
         if not len(other):
             return np.full(len(self), -1, np.int64)
-        keys = StationCodes.concatenate([other, self]).keys()
-        known, first = np.unique(keys[: len(other)], return_index=True)
-        at = np.minimum(np.searchsorted(known, keys[len(other) :]), len(known) - 1)
-        return np.where(known[at] == keys[len(other) :], first[at], -1)
+        # Each column's names are numbered as in `other`, after 0 for a name that it lacks.
+        sizes = [len(column.names) + 1 for column in other.columns]
+        numbers = [
+            1 + Labels(np.arange(len(own.names), dtype=np.uint32), own.names).rows_in(Labels.of(theirs.names))
+            for own, theirs in zip(self.columns, other.columns, strict=True)
+        ]
+        listed = np.ravel_multi_index([1 + column.codes.astype(np.int64) for column in other.columns], sizes)
+        known, first = np.unique(listed, return_index=True)
+
+        def found(*codes: Index) -> Ints:
+            keys = np.ravel_multi_index([number[own] for number, own in zip(numbers, codes, strict=True)], sizes)
+            at = np.minimum(np.searchsorted(known, keys), len(known) - 1)
+            return np.where(known[at] == keys, first[at], -1)
+
+        return rowwise(found, *(column.codes for column in self.columns))
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ import pyarrow.csv
 from rtdd.catalog.columns import Labels
 from rtdd.catalog.extras import Extras
 from rtdd.support import parallel
-from rtdd.support.arrays import Array, Ints, as_index
+from rtdd.support.arrays import Array, Ints
 from rtdd.support.errors import InputError, counted, shown
 from rtdd.support.text import LONGEST_LINE_BYTES, is_parquet, plain_name, read_utf8
 
@@ -352,5 +352,5 @@ def _read_only(buffer: Any, dtype: type) -> Array:
 
 def _labels_of(column: pa.ChunkedArray) -> Labels:
     chunks = column.unify_dictionaries().chunks
-    codes = [np.frombuffer(chunk.indices.buffers()[1], np.int32, len(chunk)) for chunk in chunks if len(chunk)]
-    return Labels(as_index(np.concatenate(codes)), chunks[0].dictionary.to_pylist())
+    codes = [np.frombuffer(chunk.indices.buffers()[1], np.uint32, len(chunk)) for chunk in chunks if len(chunk)]
+    return Labels(np.concatenate(codes), chunks[0].dictionary.to_pylist())
