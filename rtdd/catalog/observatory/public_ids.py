@@ -31,6 +31,13 @@ class Ids:
         return cls(pa.chunked_array([list(texts)], pa.large_string()))
 
     @classmethod
+    def numbered(cls, prefix: str, numbers: Ints) -> Self:
+        """A column with each number after the prefix."""
+        start, nothing = (pa.scalar(text, pa.large_string()) for text in (prefix, ""))
+        digits = pa.array(numbers).cast(pa.large_string())
+        return cls(pa.chunked_array([pc.binary_join_element_wise(start, digits, nothing)]))
+
+    @classmethod
     def concatenate(cls, parts: Sequence["Ids"]) -> Self:
         """The parts, one after another. Nothing is copied."""
         return cls(pa.chunked_array([chunk for part in parts for chunk in part.values.chunks], pa.large_string()))

@@ -3,7 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from itertools import chain
+from itertools import chain, islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -21,6 +21,7 @@ from rtdd.support.errors import InputError
 # Read by SeisComP 5 and ObsPy 1.4, and by all that came after.
 USUAL_VERSION = 12
 _OLDEST_CHOICE = 10
+_OBJECTS_IN_A_BLOCK = 2000
 _PUBLIC_ID = re.compile(rb'<[^>]*publicID="([^"]*)"')
 
 
@@ -61,7 +62,7 @@ def scml_text(
     known = [document.version for document in provenance.documents if document.version]
     version = version or max(known, default=USUAL_VERSION)
     objects = _objects(provenance, make_origins, version)
-    return scml.text(_with_stations(objects, catalog) if with_stations else objects, version)
+    return _in_blocks(scml.text(_with_stations(objects, catalog) if with_stations else objects, version))
 
 
 def quakeml_text(catalog: Catalog, make_origins: OriginMaker | None = None) -> Iterator[bytes]:
@@ -75,6 +76,12 @@ def quakeml_text(catalog: Catalog, make_origins: OriginMaker | None = None) -> I
         return quakeml.text(events)
     added = make_origins(provenance)
     return quakeml.text(quakeml.with_origins(events, added.by_event(), added.origins))
+
+
+def _in_blocks(pieces: Iterator[bytes]) -> Iterator[bytes]:
+    """A write for each pick would take longer than making its text."""
+    while some := list(islice(pieces, _OBJECTS_IN_A_BLOCK)):
+        yield b"".join(some)
 
 
 def _objects(provenance: Provenance, make_origins: OriginMaker | None, version: int) -> Iterator[tuple[str, bytes]]:

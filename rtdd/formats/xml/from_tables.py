@@ -21,7 +21,7 @@ def provenance_of(catalog: Catalog) -> Provenance:
     if catalog.provenance is not None:
         return catalog.provenance
     names, ids, rows = MadeUpIds(catalog), catalog.events.id.tolist(), np.arange(len(catalog.picks))
-    pick_id = Ids.of(names.of("pick", row + 1) for row in range(len(rows)))
+    pick_id = Ids.numbered(names.of("pick", ""), rows + 1)
     origin_id, event_id = (Ids.of(names.of(tag, name) for name in ids) for tag in ("origin", "event"))
     associations = Associations(catalog.picks.event.astype(np.int64), pick_id, catalog.picks.phase, rows)
     return Provenance([_Tables(catalog)], origin_id, event_id, np.zeros(len(ids), bool), associations, None, {})
@@ -39,7 +39,7 @@ class _Tables:
             events = slice(first, first + _EVENTS_AT_A_TIME)
             rows = np.concatenate(own[events])
             picks = _picks(
-                replace(catalog, picks=catalog.picks[rows]), [names.of("pick", n) for n in (rows + 1).tolist()]
+                replace(catalog, picks=catalog.picks[rows]), Ids.numbered(names.of("pick", ""), rows + 1).tolist()
             )
             cells = zip(*map(texts, triplet.event_columns(catalog.events[events]).values()), strict=True)
             for event, members in zip(cells, own[events], strict=True):

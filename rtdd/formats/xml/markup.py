@@ -6,12 +6,15 @@ from collections.abc import Iterable
 from datetime import UTC, datetime
 from xml.sax import saxutils
 
+import numpy as np
+
 from rtdd.catalog.columns import Labels
 from rtdd.catalog.tables import Catalog
 from rtdd.formats.text.render import Column, as_strings
 from rtdd.support.errors import InputError, shown
 
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufdd0\ufdd1\ufffe\uffff]")
+_NOT_PLAIN = re.compile('[\x00-\x1f&<>"\ufdd0\ufdd1\ufffe\uffff]')
 EVENT_SUFFIX = "/Event"
 """After an origin's id, names the event that is made for an origin of none."""
 _MADE_ID = re.compile(r"Event/rtdd/[0-9a-f]{8}/(.+)", re.DOTALL)
@@ -19,7 +22,7 @@ _MADE_ID = re.compile(r"Event/rtdd/[0-9a-f]{8}/(.+)", re.DOTALL)
 
 def escaped(text: str) -> str:
     """Text made safe for an element or an attribute. Raises InputError for characters that XML cannot hold."""
-    if text.isalnum():
+    if not _NOT_PLAIN.search(text):
         return text
     if _NOT_XML.search(text):
         raise InputError(f"found {shown(text)}, which XML cannot hold; expected no control characters")
@@ -46,7 +49,8 @@ def block(tag: str, level: int, children: Iterable[str], attributes: str = "") -
 def texts(column: Column) -> list[str]:
     """Each value as it stands in XML; empty where a number is unknown."""
     if isinstance(column, Labels):
-        return column.renamed(map(escaped, column.names)).tolist()
+        used, codes = np.unique(column.codes, return_inverse=True)  # a few rows may have a whole catalog's names
+        return np.array([escaped(column.names[code]) for code in used.tolist()], object)[codes].tolist()
     return as_strings(column)
 
 

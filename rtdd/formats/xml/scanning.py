@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from rtdd.support.arrays import Array, Ints, Mask, starts_of
-from rtdd.support.jit import kernel, subroutine
+from rtdd.support.jit import kernel, signed, subroutine
 
 Way = tuple[str, ...]
 """The names that lead from the document to an element, or with an `@` before the last, to an attribute."""
@@ -136,7 +136,7 @@ def _end_of_markup(data: Array, at: int) -> int:
         return -1
     quote = 0
     for end in range(at + 1, len(data)):
-        byte = np.int64(data[end])
+        byte = signed(data[end])
         if quote:
             quote = 0 if byte == quote else quote
         elif byte == _CLOSE:

@@ -1,8 +1,12 @@
 """A relocation's events as new SCML origins."""
 
+import math
+import operator
 import secrets
+import statistics
 from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -13,7 +17,8 @@ from rtdd.catalog.observatory.provenance import Provenance
 from rtdd.formats.xml.markup import block, escaped, leaf, now, texts
 from rtdd.formats.xml.scml import SOURCE_COMMENT, NewOrigin
 from rtdd.profile.loader import Settings
-from rtdd.support.arrays import Floats, positions_in, rows_by_group
+from rtdd.support.arrays import Floats, Ints, positions_in, rows_by_group
+from rtdd.support.parallel import rowwise
 from rtdd.workflows.results.relocation import Relocation
 
 if TYPE_CHECKING:
@@ -46,14 +51,14 @@ class NewOrigins(Sequence[NewOrigin]):
         event = positions_in(relocation.rows, len(catalog.events))[associations.event]
         self._members = rows_by_group(np.where(event < 0, len(moved.events), event), len(moved.events))
         self._pick_ids = associations.pick_id.values.combine_chunks()
-        self._place, self._sites = moved.events.place, catalog.stations.place
-        self._station = np.append(catalog.picks.station.astype(np.int64), -1)[associations.pick]
+        self._phases = [escaped(name) or " " for name in associations.phase.names]
+        station = np.append(catalog.picks.station.astype(np.int64), -1)[associations.pick]
+        ends = (np.vstack([places, np.full(3, np.nan)]) for places in (moved.events.place, catalog.stations.place))
+        self._bearings = rowwise(partial(_bearings, *ends), event, station)
         weight, residual_s = (np.append(row, np.nan) for row in (relocation.arrival_weights, relocation.pick_fit[2]))
         self._weight, self._residual_s = weight[associations.pick], residual_s[associations.pick]
         codes = catalog.stations.codes
-        self._site = np.unique(
-            codes.network.ranks() * len(codes.station.names) + codes.station.ranks(), return_inverse=True
-        )[1]
+        self._site = np.append(codes.network.ranks() * len(codes.station.names) + codes.station.ranks(), -1)[station]
 
     def __len__(self) -> int:
         return len(self._source_ids)
@@ -106,42 +111,56 @@ class NewOrigins(Sequence[NewOrigin]):
 
     def _arrivals(self, number: int, rms: str) -> tuple[list[str], list[str]]:
         """Also returns the lines of the origin's quality."""
-        rows = self._members[number]
-        station, used = self._station[rows], ~np.isnan(self._weight[rows])
-        source = np.repeat(self._place[number : number + 1] * [1, 1, 0], len(rows), axis=0)
-        east, north, _ = geometry.offsets_km(source, np.where(station[:, None] < 0, np.nan, self._sites[station])).T
-        distance, azimuth = (
-            np.degrees(np.hypot(east, north) / geometry.EARTH_RADIUS_KM),
-            np.degrees(np.arctan2(east, north)) % 360,
-        )
-        columns = {
-            "pickID": list(map(escaped, self._pick_ids.take(rows).to_pylist())),
-            "phase": [escaped(self._associations.phase.text(row)) or " " for row in rows],
-            "azimuth": _figures(azimuth, 3),
-            "distance": _figures(distance, self._decimals + 1),
-            "timeResidual": _figures(self._residual_s[rows], self._decimals),
-            "timeUsed": ["true" if flag else "false" for flag in used],
-            "weight": [f"{weight:.6g}" for weight in np.nan_to_num(self._weight[rows]).tolist()],
-        }
-        arrivals = [
-            leaf("arrival", "".join(map(leaf, columns, cells))) for cells in zip(*columns.values(), strict=True)
-        ]
+        rows, decimals = self._members[number], self._decimals
+        columns = (self._associations.phase.codes, self._site, self._bearings, self._residual_s, self._weight)
+        arrivals, sites, used, bearing_of = [], set(), 0, dict[int, list[float]]()
+        for pick_id, phase, site, bearing, residual_s, weight in zip(
+            self._pick_ids.take(rows).to_pylist(), *(column[rows].tolist() for column in columns), strict=True
+        ):
+            text = f"<arrival><pickID>{escaped(pick_id)}</pickID><phase>{self._phases[phase]}</phase>"
+            if site >= 0:
+                sites.add(site)
+                text += f"<azimuth>{bearing[0]:.3f}</azimuth><distance>{bearing[1]:.{decimals + 1}f}</distance>"
+            if not math.isnan(residual_s):
+                text += f"<timeResidual>{residual_s:.{decimals}f}</timeResidual>"
+            if math.isnan(weight):
+                arrivals.append(f"{text}<timeUsed>false</timeUsed><weight>0</weight></arrival>")
+            else:
+                arrivals.append(f"{text}<timeUsed>true</timeUsed><weight>{weight:.6g}</weight></arrival>")
+                bearing_of.setdefault(site, bearing)
+                used += 1
         counts = {
             "associatedPhaseCount": len(rows),
-            "usedPhaseCount": used.sum(),
-            "associatedStationCount": len(set(self._site[station[station >= 0]])),
-            "usedStationCount": len(set(self._site[station[used]])),
+            "usedPhaseCount": used,
+            "associatedStationCount": len(sites),
+            "usedStationCount": len(bearing_of),
         }
         quality = [*(leaf(tag, str(count)) for tag, count in counts.items()), leaf("standardError", rms)]
-        if used.any():
-            _, first = np.unique(self._site[station[used]], return_index=True)
-            around, away = np.sort(azimuth[used][first]), distance[used][first]
-            twice = np.concatenate([around, around + 360, around + 720])
-            gaps = np.array([min((twice[skip:] - twice[:-skip]).max(), 360) for skip in (1, 2)])
-            reach = np.array([away.max(), away.min(), np.median(away)])
-            tags = ("azimuthalGap", "secondaryAzimuthalGap", "maximumDistance", "minimumDistance", "medianDistance")
-            quality += map(leaf, tags, _figures(gaps, 3) + _figures(reach, self._decimals + 1))
-        return arrivals, quality
+        return arrivals, quality + _coverage(list(bearing_of.values()), decimals + 1)
+
+
+def _bearings(events: Floats, stations: Floats, event: Ints, station: Ints) -> Floats:
+    """Rows of the azimuth and the distance in degrees, from each epicentre to its station."""
+    east, north, _ = geometry.offsets_km(events[event] * [1, 1, 0], stations[station]).T
+    distance = np.degrees(np.hypot(east, north) / geometry.EARTH_RADIUS_KM)
+    return np.column_stack([np.degrees(np.arctan2(east, north)) % 360, distance])
+
+
+def _coverage(bearings: list[list[float]], decimals: int) -> list[str]:
+    """The lines of an origin's quality that tell how its stations lie about it. `decimals` are for distances."""
+    if not bearings:
+        return []
+    around, away = map(sorted, zip(*bearings, strict=True))
+    thrice = [azimuth + turn for turn in (0, 360, 720) for azimuth in around]
+    gaps = {
+        tag: min(max(map(operator.sub, thrice[skip:], thrice)), 360)
+        for skip, tag in enumerate(("azimuthalGap", "secondaryAzimuthalGap"), 1)
+    }
+    reach = {"maximumDistance": away[-1], "minimumDistance": away[0], "medianDistance": statistics.median(away)}
+    return [
+        *(leaf(tag, f"{value:.3f}") for tag, value in gaps.items()),
+        *(leaf(tag, f"{value:.{decimals}f}") for tag, value in reach.items()),
+    ]
 
 
 def store(relocation: Relocation, database: "Observatory") -> Iterator[str]:
