@@ -32,7 +32,6 @@ def main() -> None:
                 f"With no graphics card it opens in {opened - began:.1f} s, and zooms in"
                 f" {time.perf_counter() - opened:.1f} s"
             )
-            print(page.inner_text("#thinned"))
 
 
 if __name__ == "__main__":
