@@ -23,6 +23,19 @@ log = logging.getLogger(__name__)
 _RESPONSE_S = 30.0
 
 
+def uses_messaging(options: argparse.Namespace, site: Site) -> bool:
+    """Whether `-H` is given; or the key `connection.server`, and no flag names another way in or out.
+
+    SeisComP's global.cfg often has that key, and a command that was set up without the messaging must stay so.
+    """
+    flag = vars(options).get
+    if flag("messaging") is not None or flag("reload"):
+        return True
+    others = ("watch", "poll_database", "fdsn", "write_database") if options.program else ("database",)
+    is_aqms = (flag("database") or site.database).lower().startswith("aqms")
+    return bool(site.connection.server) and not any(map(flag, others)) and not is_aqms
+
+
 def chosen_address(options: argparse.Namespace, site: Site) -> Address:
     """The broker of `-H`, or else that of the key `connection.server`, or else SeisComP's usual one."""
     if not importlib.util.find_spec("websockets"):

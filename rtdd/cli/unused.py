@@ -11,6 +11,8 @@ import re
 from enum import Enum
 from typing import TYPE_CHECKING
 
+from rtdd.cli.messaging import uses_messaging
+
 if TYPE_CHECKING:
     from rtdd.profile.loader import Settings
 
@@ -187,7 +189,7 @@ def warn_of_unused(options: argparse.Namespace, settings: "Settings") -> None:
     task, given = task_of(options), options.given
     if task == "print_profile":
         shaping = ("velocity_model", "profile", "config_file", "set", "channel_map", "solve_model", "checkerboard")
-        for dest in given.keys() & {*FLAGS, *_MAIN_TASKS} - {task, *shaping, "agency_id", "author"}:
+        for dest in given.keys() & {*FLAGS, *_MAIN_TASKS} - {task, *shaping, "agency_id", "author", "primary_group"}:
             warn(given[dest], "--print-profile only prints the settings")
         return
     doing = work_of(task, options, settings)
@@ -234,7 +236,7 @@ def work_of(task: str, options: argparse.Namespace, settings: "Settings") -> set
     reads = measures or Work.WAVEFORMS in doing or (task == "check" and flag("waveforms"))
     correlates = measures or reuses or task == "update-reference"  # which reuses its reference's correlations
     stores = task in ("origin_id", "event_id") and not flag("ep")
-    talks = (stores or Work.MESSAGING in doing) and uses_messaging(options, settings)
+    talks = (stores or Work.MESSAGING in doing) and uses_messaging(options, settings.site)
     further = {
         Work.WAVEFORMS: reads,
         Work.USUAL_WAVEFORMS: reads and not flag("waveforms"),
@@ -269,19 +271,6 @@ def database_as_catalog(options: argparse.Namespace) -> str:
         "input", []
     )
     return next((text for text in named if re.match(r"[\w+]+://", text)), "")
-
-
-def uses_messaging(options: argparse.Namespace, settings: "Settings") -> bool:
-    """Whether `-H` is given; or the key `connection.server`, and no flag names another way in or out.
-
-    SeisComP's global.cfg often has that key, and a command that was set up without the messaging must stay so.
-    """
-    flag = vars(options).get
-    if flag("messaging") is not None or flag("reload"):
-        return True
-    others = ("watch", "poll_database", "fdsn", "write_database") if options.program else ("database",)
-    is_aqms = (flag("database") or settings.site.database).lower().startswith("aqms")
-    return bool(settings.site.connection.server) and not any(map(flag, others)) and not is_aqms
 
 
 def _may_solve_model(settings: "Settings") -> bool:
