@@ -25,6 +25,7 @@ from rtdd.support.arrays import (
     starts_of,
 )
 from rtdd.support.errors import counted
+from rtdd.support.parallel import rowwise
 
 log = logging.getLogger(__name__)
 
@@ -90,8 +91,9 @@ class Arrivals:
         columns = (np.concatenate([a, b.astype(a.dtype)])[order] for a, b in zip(old, new, strict=True))
         covered = type(self)(starts_of(np.bincount(rays >> 32, minlength=len(self.start) - 1)), *columns)
         by_ray = np.lexsort((covered.travel_time_s, rays[order]))
-        found = by_ray[np.searchsorted(rays[order][by_ray], wanted)]
-        return covered, as_index(positions_in(order, len(order))[: len(own)]), as_index(found)
+        in_order = rays[order][by_ray]
+        found = rowwise(lambda some: as_index(by_ray[in_order.searchsorted(some)]), wanted)
+        return covered, as_index(positions_in(order, len(order))[: len(own)]), found
 
     def of_events(self, events: Array) -> Self:
         """The arrivals of these events, which are numbered anew in the order given."""

@@ -16,7 +16,9 @@ from rtdd.inversion.system import Graph, System
 from rtdd.inversion.weights import Weights
 from rtdd.support import parallel
 from rtdd.support.arrays import Floats, Index, Mask, Singles
-from rtdd.support.jit import inlined, kernel, signed, unsigned
+from rtdd.support.jit import inlined, kernel, signed, subroutine, unsigned
+
+_Four = tuple[float, float, float, float]
 
 LEAST_DAMPING = 1e-5
 """Double differences cannot see a common shift of the origin times; this much damping settles it at none."""
@@ -213,19 +215,38 @@ def _assemble(
         normal.misfit[event], normal.equations[event] = misfit, equations
 
 
-@inlined
-def _add_product(
-    total: tuple[float, float, float, float], blocks: Floats, k: int, vector: Floats, event: int, rise: int, run: int
-) -> tuple[float, float, float, float]:
-    """total + block k · vector[event], where the block's entry (i, j) is at 16k + rise·i + run·j."""
-    x, y, z, t = vector[event, 0], vector[event, 1], vector[event, 2], vector[event, 3]
-    a, b, c, d = 16 * k, 16 * k + rise, 16 * k + 2 * rise, 16 * k + 3 * rise
+@subroutine
+def _row_times(total: float, blocks: Floats, at: int, step: int, vector: _Four) -> float:
+    """total + four entries of `blocks`, `step` apart, times the vector; in an order that rounds one way only."""
+    for i in range(4):
+        total += blocks[unsigned(at + i * step)] * vector[i]
+    return total
+
+
+@subroutine
+def _row(vector: Floats, event: int) -> _Four:
+    row = unsigned(event)
+    return vector[row, 0], vector[row, 1], vector[row, 2], vector[row, 3]
+
+
+@subroutine
+def _add_product(total: _Four, blocks: Floats, k: int, vector: _Four) -> _Four:
+    """total + block k · vector."""
     return (
-        total[0] + (blocks[a] * x + blocks[a + run] * y + blocks[a + 2 * run] * z + blocks[a + 3 * run] * t),
-        total[1] + (blocks[b] * x + blocks[b + run] * y + blocks[b + 2 * run] * z + blocks[b + 3 * run] * t),
-        total[2] + (blocks[c] * x + blocks[c + run] * y + blocks[c + 2 * run] * z + blocks[c + 3 * run] * t),
-        total[3] + (blocks[d] * x + blocks[d + run] * y + blocks[d + 2 * run] * z + blocks[d + 3 * run] * t),
+        _row_times(total[0], blocks, 16 * k, signed(1), vector),
+        _row_times(total[1], blocks, 16 * k + 4, signed(1), vector),
+        _row_times(total[2], blocks, 16 * k + 8, signed(1), vector),
+        _row_times(total[3], blocks, 16 * k + 12, signed(1), vector),
     )
+
+
+@subroutine
+def _add_transposed(product: Floats, event: int, blocks: Floats, k: int, vector: _Four) -> None:
+    """Add the transpose of block k, times the vector, to an event's row of the product."""
+    x, y, z, t = _row(product, event)
+    x, y = _row_times(x, blocks, 16 * k, signed(4), vector), _row_times(y, blocks, 16 * k + 1, signed(4), vector)
+    z, t = _row_times(z, blocks, 16 * k + 2, signed(4), vector), _row_times(t, blocks, 16 * k + 3, signed(4), vector)
+    product[event, 0], product[event, 1], product[event, 2], product[event, 3] = x, y, z, t
 
 
 @kernel
@@ -241,15 +262,26 @@ def _multiply(
 ) -> None:
     """product = D·v + Σ C·v_other over an event's pairs, for its own block D and each pair's block C.
 
-    C is transposed where the event is the pair's second.
+    C is transposed where the event is the pair's second. Each C is read once, for both its events. Pairs that an event
+    below `low` leads come first, so every sum runs in the order of the events, however they are divided.
     """
     diagonal, coupling = blocks[0].reshape(-1), blocks[1].reshape(-1)
     for event in range(low, high):
         if active[graph.cluster[event]]:
-            total = _add_product((0.0, 0.0, 0.0, 0.0), diagonal, event, vector, event, 4, 1)
-            for pair in range(graph.lead_start[event], graph.lead_start[event + 1]):
-                total = _add_product(total, coupling, signed(pair), vector, second[pair], 4, 1)
+            product[event, 0] = product[event, 1] = product[event, 2] = product[event, 3] = 0.0
             for entry in range(graph.follow_start[event], graph.follow_start[event + 1]):
-                pair_followed = signed(graph.follow_pair[entry])
-                total = _add_product(total, coupling, pair_followed, vector, graph.follow_event[entry], 1, 4)
-            product[event, 0], product[event, 1], product[event, 2], product[event, 3] = total
+                other = signed(graph.follow_event[entry])
+                if other >= low:
+                    break
+                _add_transposed(product, event, coupling, signed(graph.follow_pair[entry]), _row(vector, other))
+    for event in range(low, high):
+        if active[graph.cluster[event]]:
+            own = _row(vector, event)
+            total = _add_product((0.0, 0.0, 0.0, 0.0), diagonal, event, own)
+            for pair in range(graph.lead_start[event], graph.lead_start[event + 1]):
+                total = _add_product(total, coupling, signed(pair), _row(vector, signed(second[pair])))
+                if second[pair] < high:
+                    _add_transposed(product, signed(second[pair]), coupling, signed(pair), own)
+            x, y, z, t = _row(product, event)
+            product[event, 0], product[event, 1] = x + total[0], y + total[1]
+            product[event, 2], product[event, 3] = z + total[2], t + total[3]

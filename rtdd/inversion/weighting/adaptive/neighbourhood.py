@@ -78,27 +78,30 @@ def compare(
 ) -> None:
     """Fill `neighbours`: offset = r − Σ t·p·r / Σ t·p, over the other ends of an arrival's equations.
 
-    `values` has rows of p and p·r, which are both 0 for an arrival that cannot be used.
+    `values` has rows of p and p·r, which are both 0 for an arrival that cannot be used. Each equation is read once,
+    for both its ends. Pairs that an event below `low` leads come first, so the sums do not depend on the threads.
     """
     pull, precision = neighbours
+    for arrival in range(graph.arrival_start[low], graph.arrival_start[high]):
+        precision[arrival] = pull[arrival] = 0.0
+    for entry in range(graph.follow_start[low], graph.follow_start[high]):
+        if graph.follow_event[entry] < low:
+            pair = graph.follow_pair[entry]
+            for equation in range(links.start[pair], links.start[pair + 1]):
+                a, b = links.arrival1[equation], links.arrival2[equation]
+                precision[b] += taper[pair] * values[a, 0]
+                pull[b] += taper[pair] * values[a, 1]
     for event in range(low, high):
-        first, end = graph.arrival_start[event], graph.arrival_start[event + 1]
-        for arrival in range(first, end):
-            precision[arrival] = pull[arrival] = 0.0
         for pair in range(graph.lead_start[event], graph.lead_start[event + 1]):
-            share = taper[pair]
+            share, both = taper[pair], links.event2[pair] < high
             for equation in range(links.start[pair], links.start[pair + 1]):
                 a, b = links.arrival1[equation], links.arrival2[equation]
                 precision[a] += share * values[b, 0]
                 pull[a] += share * values[b, 1]
-        for entry in range(graph.follow_start[event], graph.follow_start[event + 1]):
-            pair = graph.follow_pair[entry]
-            share = taper[pair]
-            for equation in range(links.start[pair], links.start[pair + 1]):
-                a, b = links.arrival1[equation], links.arrival2[equation]
-                precision[b] += share * values[a, 0]
-                pull[b] += share * values[a, 1]
-        for arrival in range(first, end):
+                if both:
+                    precision[b] += share * values[a, 0]
+                    pull[b] += share * values[a, 1]
+        for arrival in range(graph.arrival_start[event], graph.arrival_start[event + 1]):
             if values[arrival, 0] > 0 and precision[arrival] > 0:
                 pull[arrival] = values[arrival, 1] / values[arrival, 0] - pull[arrival] / precision[arrival]
                 precision[arrival] = 1 / precision[arrival]
