@@ -52,7 +52,10 @@ def execute(options: argparse.Namespace, console: Console) -> None:
         worker, intake = Worker(store, routes), Intake(store, routes)
     warn_of_unread(options, stores)
     chosen = feeds.from_flags(flags, feeds.FeedContext(intake, stores.database, since, worker.reload))
-    launch.serve(worker, launch.parts_of(worker, chosen, receivers, max(options.interval, 0.05), owner), listening)
+    parts = launch.parts_of(worker, chosen, receivers, max(options.interval, 0.05), owner)
+    if not launch.serve(worker, parts, listening):
+        # Python's own exit aborts the process if a thread is in compiled code. The store is safe either way.
+        os._exit(0)
 
 
 def _ways_in_and_out(options: argparse.Namespace, settings: Settings, stores: ExtraSources) -> dict[str, Any]:

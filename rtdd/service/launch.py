@@ -19,7 +19,7 @@ from rtdd.service.deliveries.outbox import Outbox
 from rtdd.service.feeds import Feed
 from rtdd.service.intake import Intake
 from rtdd.service.ownership import Ownership
-from rtdd.service.parts import Part
+from rtdd.service.parts import Part, let_finish
 from rtdd.service.store import PICKS, WAVEFORMS
 from rtdd.service.web import routes
 from rtdd.service.worker import Worker
@@ -31,6 +31,7 @@ _IDLE_S = 0.2
 """A part that waits for the store is woken by any change, so this only bounds how late work that was put off is."""
 _PATIENCE_S = {PICKS: 120.0, WAVEFORMS: 300.0, "editions": 600.0}
 """The first relocation may compile, and the others wait for outside sources or read a whole catalog."""
+_LAST_STEP_S = 2.0
 _YOUNG_OBJECTS = 2000
 _SHORTEST_TOKEN = 16
 
@@ -88,8 +89,8 @@ def parts_of(
     ]
 
 
-def serve(worker: Worker, parts: Sequence[Part], listening: Listening) -> None:
-    """Run the parts and the web server until a signal ends them."""
+def serve(worker: Worker, parts: Sequence[Part], listening: Listening) -> bool:
+    """Run the parts and the web server until a signal ends them. Returns whether every part finished its step."""
     try:
         family = socket.AF_INET6 if ":" in listening.host else socket.AF_INET
         listener = socket.create_server((listening.host, listening.port), family=family, backlog=1024)
@@ -104,8 +105,8 @@ def serve(worker: Worker, parts: Sequence[Part], listening: Listening) -> None:
         threading.Thread(target=part.repeat, args=(stop,), name=part.name, daemon=True).start()
     token = listening.token or _own_token(store.folder / "token")
     app = routes.make_app(worker, Intake(store, worker.routes), token, parts)
-    log.log(logging.WARNING - 1, "Serving on http://%s:%d", listening.host, listener.getsockname()[1])
     try:
+        log.log(logging.WARNING - 1, "Serving on http://%s:%d", listening.host, listener.getsockname()[1])
         uvicorn.Server(
             uvicorn.Config(app, log_level="warning", access_log=False, ws="none", timeout_graceful_shutdown=5)
         ).run([listener])
@@ -113,3 +114,4 @@ def serve(worker: Worker, parts: Sequence[Part], listening: Listening) -> None:
         log.info("Stopped")
     finally:
         stop.set()
+    return let_finish(parts, _LAST_STEP_S)

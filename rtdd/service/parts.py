@@ -4,7 +4,7 @@ import logging
 import threading
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import TypeVar
 
@@ -78,6 +78,14 @@ class Part:
                 stop.wait(_AFTER_FAILURE_S)
             if not busy:
                 self.pause()
+
+
+def let_finish(parts: Sequence[Part], patience_s: float) -> bool:
+    """Wait for the steps that are under way, once the parts have been told to stop. Returns whether all ended."""
+    deadline = time.monotonic() + patience_s
+    while (busy := any(part.silent_s for part in parts)) and time.monotonic() < deadline:
+        time.sleep(0.02)
+    return not busy
 
 
 def note_progress() -> None:

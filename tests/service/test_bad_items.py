@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import subprocess
 import sys
 import threading
 import time
@@ -155,6 +156,34 @@ def test_a_stalled_part_is_told_from_an_idle_one():
     answered.set()
     assert state_becomes("idle") and part.is_up
     stop.set()
+
+
+STOPPED_AT_WORK = """
+import os, pathlib, signal, time
+from rtdd.cli.main import run
+from rtdd.service import worker
+
+def step(self, stage):
+    if stage == "picks":
+        while not pathlib.Path("stop").exists():
+            time.sleep(0.05)
+        os.kill(os.getpid(), signal.SIGTERM)
+        time.sleep({work_s})
+        pathlib.Path("finished").touch()
+
+worker.Worker.step = step
+run("serve", "--reference", {reference!r}, "--velocity-model", {model!r}, "--port=0")
+"""
+
+
+@pytest.mark.parametrize(("work_s", "finishes"), [(1, True), (600, False)])
+def test_a_stop_lets_a_short_step_finish_and_ends_cleanly_in_a_long_one(folder, work_s, finishes):
+    code = STOPPED_AT_WORK.format(work_s=work_s, reference=str(folder), model=MODEL)
+    with subprocess.Popen([sys.executable, "-c", code], stderr=subprocess.PIPE, text=True) as service:
+        assert any("Serving on" in line for line in service.stderr)
+        Path("stop").touch()
+        assert service.wait(60) == 0
+    assert Path("finished").exists() == finishes
 
 
 def test_the_operator_sees_and_retries_over_http_and_a_second_service_is_refused(new, cli):
