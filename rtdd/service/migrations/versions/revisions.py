@@ -21,7 +21,11 @@ _COLUMNS = {
     "delivery": {"queued": sa.Double, "reason": sa.Text},
     "refusal": {"name": sa.Text, "content": sa.LargeBinary, "again": sa.Boolean},
 }
-_INDEXED = {"event": ("name", "public_id", "time"), "delivery": ("solution", "due"), "refusal": ("source",)}
+_INDEXED = {
+    "event": ("name", "public_id", "time", "stage due"),
+    "delivery": ("solution", "target due"),
+    "refusal": ("source",),
+}
 _EVENT = re.compile(rb'<event\s[^>]*?publicID="([^"]*)"')
 # The event's own type is indented by three levels; those of its descriptions by four.
 _TYPE = re.compile(rb"\n {6}<type>([^<]*)</type>")
@@ -33,8 +37,8 @@ def upgrade() -> None:
     for table, columns in _COLUMNS.items():
         for name, kind in columns.items():
             op.add_column(table, sa.Column(name, kind))
-        for name in _INDEXED[table]:
-            op.create_index(f"ix_{table}_{name}", table, [name])
+        for names in map(str.split, _INDEXED[table]):
+            op.create_index("_".join(["ix", table, *names]), table, names)
     op.execute(
         "UPDATE event SET name = id,"
         " last_solution = (SELECT max(key) FROM solution WHERE solution.event = event.key),"
