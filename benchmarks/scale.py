@@ -16,17 +16,18 @@ from rtdd.formats.models import layers
 from rtdd.formats.output import Output
 from rtdd.formats.scrtdd import triplet
 from rtdd.inversion.engine import Engine
+from rtdd.inversion.normal_equations import assemble, multiply
 from rtdd.inversion.solvers import make_solver
+from rtdd.inversion.weighting.adaptive.policy import AdaptivePolicy
 from rtdd.profile import loader
 from rtdd.support import parallel
 from rtdd.support.resources import shipped
 from rtdd.traveltime.interface import Model
 from rtdd.workflows.demo.sequence import make_sequence
 from rtdd.workflows.inputs import sources
-from rtdd.workflows.steps import invert
 from rtdd.workflows.steps.cluster import form_clusters
 from rtdd.workflows.steps.pair import pair
-from rtdd.workflows.steps.records import Inputs
+from rtdd.workflows.steps.records import Inputs, stated_uncertainties_s
 from rtdd.workflows.steps.select import select_picks
 from rtdd.workflows.steps.starts import check_starts
 
@@ -63,12 +64,21 @@ def equation_pass(folder: Path, model: Model) -> None:
     assert problem is not None
     system = problem.forward.system
     engine = Engine(system, problem.starts.place, problem.forward, make_solver("CG", system, 1e-4))
-    weights = invert.make_policy(inputs, problem).weigh(0, engine.state)
-    moved = 2 * 12 * len(weights.equation) + 48 * len(system.arrivals) + engine.normal.coupling.nbytes
-    source, target = np.ones((2, moved // 16))
-    pass_s = best_s(lambda: engine.linearise(weights))
+    policy = AdaptivePolicy(
+        system, inputs.profile, stated_uncertainties_s(catalog, system), problem.starts, problem.scales
+    )
+    rows, links, normal = engine.linearise(policy.weigh(0, engine.state)), system.links, engine.normal
+    of_pairs = sum(array.nbytes for array in (links.event1, links.event2, normal.coupling, normal.diagonal))
+    of_equations = (links.slot1, links.slot2, rows.gradient, rows.residual_s, rows.weight.root, normal.mean_weight)
+    source, target = np.ones((2, of_pairs // 8))
     copy_s = best_s(lambda: parallel.divide(lambda a, b: np.copyto(target[a:b], source[a:b]), len(source)))
-    print(f"The equation pass moves {moved / pass_s / 1e9:.1f} GB/s, and a copy {moved / copy_s / 1e9:.1f} GB/s")
+    pass_s, vector = best_s(lambda: assemble(system, rows, normal)), np.ones((2, *normal.right.shape))
+    product_s = best_s(lambda: multiply(system, normal, vector[0], np.ones(system.cluster_count, bool), vector[1]))
+    moved = of_pairs + sum(array.nbytes for array in of_equations)
+    print(
+        f"A copy moves {2 * source.nbytes / copy_s / 1e9:.1f} GB/s, and the solver's product {of_pairs / product_s / 1e9:.1f} GB/s"
+    )
+    print(f"The equation pass moves {moved / pass_s / 1e9:.1f} GB/s: {1e9 * pass_s / links.equation_count:.1f} ns each")
 
 
 def main() -> None:

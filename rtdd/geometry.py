@@ -4,12 +4,15 @@ A place is a row (latitude °, longitude °, depth km), with depth positive belo
 A local vector is a row (east, north, down) in km.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from rtdd.support import parallel
 from rtdd.support.arrays import Array, Floats, Index, Ints, differs_from_previous, run_numbers
 
 EARTH_RADIUS_KM = 6371.00877
+_ROWS_AT_A_TIME = 1 << 13
 
 
 def wrap_longitude(longitude: Floats) -> Floats:
@@ -32,7 +35,7 @@ def widest_gaps_deg(event: Array, azimuth_deg: Floats, count: int) -> Floats:
 
 def local_frames(places: Floats) -> Floats:
     """Unit vectors east, north and down at each place, in Earth-centred axes: shape (n, 3, 3)."""
-    return parallel.rowwise(_frames, places)
+    return parallel.rowwise(_frames, places, size=_ROWS_AT_A_TIME)
 
 
 def _frames(places: Floats) -> Floats:
@@ -46,7 +49,16 @@ def _frames(places: Floats) -> Floats:
 
 def cartesian(places: Floats) -> Floats:
     """Earth-centred coordinates in km: x towards 0°N 0°E, y towards 0°N 90°E, and z towards the north pole."""
-    return local_frames(places)[:, 2] * (places[:, 2:] - EARTH_RADIUS_KM)
+    return parallel.rowwise(_cartesian, places, size=_ROWS_AT_A_TIME)
+
+
+def _cartesian(places: Floats) -> Floats:
+    latitude, longitude, radius_km = np.radians(places[:, 0]), np.radians(places[:, 1]), EARTH_RADIUS_KM - places[:, 2]
+    cos_lat = np.cos(latitude)
+    return (
+        np.column_stack([cos_lat * np.cos(longitude), cos_lat * np.sin(longitude), np.sin(latitude)])
+        * radius_km[:, None]
+    )
 
 
 def distance_km(first: Floats, second: Floats) -> Floats:
@@ -59,6 +71,19 @@ def moved(places: Floats, steps_km: Floats) -> Floats:
 
     This holds at the poles too.
     """
+    return _by_rows(_moved, places, steps_km)
+
+
+def _by_rows(formula: Callable[[Floats, Floats], Floats], first: Floats, second: Floats) -> Floats:
+    """One of the two may be a single row for all."""
+    return (
+        parallel.rowwise(formula, first, second, size=_ROWS_AT_A_TIME)
+        if len(first) == len(second)
+        else formula(first, second)
+    )
+
+
+def _moved(places: Floats, steps_km: Floats) -> Floats:
     frames = local_frames(places)
     radius_km = EARTH_RADIUS_KM - places[:, 2:]
     turn = (steps_km[:, :1] * frames[:, 0] + steps_km[:, 1:2] * frames[:, 1]) / radius_km
@@ -70,6 +95,10 @@ def moved(places: Floats, steps_km: Floats) -> Floats:
 
 def offsets_km(origins: Floats, places: Floats) -> Floats:
     """The local vector from each origin to its place: the inverse of `moved`."""
+    return _by_rows(_offsets_km, origins, places)
+
+
+def _offsets_km(origins: Floats, places: Floats) -> Floats:
     east, north, down = np.einsum("nij,nj->in", local_frames(origins), -local_frames(places)[:, 2])
     angle = np.arctan2(np.hypot(east, north), -down)
     scale = (EARTH_RADIUS_KM - origins[:, 2]) / np.sinc(angle / np.pi)
@@ -89,14 +118,23 @@ def compact_order(points: Floats, group_start: Index, leaf_size: int) -> Ints:
     size = leaf_size
     while size <= rank.max():
         size *= 2
-    while size >= leaf_size:
-        opens_box = rank % size == 0
+
+    def sort_boxes(rows: slice) -> None:
+        """Along its longest side, so that each half is a box of the next size."""
+        opens_box, own = rank[rows] % size == 0, order[rows]
         starts, box = np.flatnonzero(opens_box), np.cumsum(opens_box) - 1
-        placed = points.take(order, axis=0)
+        placed = points.take(own, axis=0)
         low = np.minimum.reduceat(placed, starts)
         extent = np.maximum.reduceat(placed, starts) - low
-        axis = extent.argmax(axis=1)[box]
-        along = (placed[np.arange(len(order)), axis] - low[box, axis]) / np.maximum(extent[box, axis], 1e-30)
-        order = order[np.argsort(box + along / 2)]
+        axis = extent.argmax(axis=1)
+        low, extent = (np.take_along_axis(one, axis[:, None], 1)[:, 0] for one in (low, extent))
+        along = (placed.take(3 * np.arange(len(own)) + axis[box]) - low[box]) / np.maximum(extent, 1e-30)[box]
+        own[:] = own[np.argsort(box + along / 2)]
+
+    while size >= leaf_size:
+        boxes = np.append(np.flatnonzero(rank % size == 0), len(points))
+        parallel.in_pieces(
+            lambda low, high, at: sort_boxes(slice(at[low], at[high])), boxes, boxes, size=2 * _ROWS_AT_A_TIME
+        )
         size //= 2
     return order

@@ -1,7 +1,7 @@
 """The picks that a relocation can use, in the order that its kernels need."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -23,9 +23,11 @@ from rtdd.support.arrays import (
     positions_in,
     run_numbers,
     starts_of,
+    sum_runs,
 )
 from rtdd.support.errors import counted
-from rtdd.support.parallel import rowwise
+from rtdd.support.parallel import by_blocks, in_pieces, rowwise, take
+from rtdd.support.sorting import runs_of
 
 log = logging.getLogger(__name__)
 
@@ -61,6 +63,10 @@ class Arrivals:
         """The number of each arrival's event."""
         return run_numbers(self.start)
 
+    def events_of(self, rows: Array) -> Ints:
+        """The number of the event of each of these arrivals."""
+        return self.start.searchsorted(as_index(rows), "right") - 1
+
     @property
     def picked(self) -> Mask:
         """Whether each arrival has a pick."""
@@ -80,10 +86,11 @@ class Arrivals:
         Also returns the new number of each old arrival, and the arrival of each given ray. Where a station has several
         picks of one wave, such as Pn and Pg, that is the earliest.
         """
-        own, wanted = join_keys(self.event, 2 * self.station + self.wave), join_keys(event, 2 * station + wave)
-        lacking = np.sort(wanted)
-        lacking = lacking[differs_from_previous(lacking)]
-        lacking = lacking[find_sorted(np.sort(own), lacking) < 0]
+        own, (wanted, number) = (
+            join_keys(self.event, 2 * self.station + self.wave),
+            _distinct_rays(event, station, wave),
+        )
+        lacking = wanted[find_sorted(np.sort(own), wanted) < 0]
         rays, code, unknown = np.concatenate([own, lacking]), lacking & 0xFFFFFFFF, np.full(len(lacking), NO_PICK)
         order = np.argsort(rays >> 32, kind="stable")
         old: tuple[Array, ...] = (self.pick, self.key, self.station, self.wave, self.travel_time_s)
@@ -92,14 +99,43 @@ class Arrivals:
         covered = type(self)(starts_of(np.bincount(rays >> 32, minlength=len(self.start) - 1)), *columns)
         by_ray = np.lexsort((covered.travel_time_s, rays[order]))
         in_order = rays[order][by_ray]
-        found = rowwise(lambda some: as_index(by_ray[in_order.searchsorted(some)]), wanted)
+        found = take(as_index(by_ray[in_order.searchsorted(wanted)]), number)
         return covered, as_index(positions_in(order, len(order))[: len(own)]), found
+
+    def without_keys(self) -> Self:
+        """Once the equations are made, the keys need no memory."""
+        return replace(self, key=np.broadcast_to(np.uint32(NO_PICK), len(self)))
 
     def of_events(self, events: Array) -> Self:
         """The arrivals of these events, which are numbered anew in the order given."""
-        rows = gather_runs(self.start, events)
-        columns: tuple[Array, ...] = (self.pick, self.key, self.station, self.wave, self.travel_time_s)
-        return type(self)(starts_of(np.diff(self.start)[events]), *(column[rows] for column in columns))
+        start = starts_of(np.diff(self.start)[events])
+        old: tuple[Array, ...] = (self.pick, self.key, self.station, self.wave, self.travel_time_s)
+        new = [np.empty(start[-1], column.dtype) for column in old]
+
+        def copy(low: int, high: int) -> None:
+            rows = gather_runs(self.start, events[low:high])
+            for source, target in zip(old, new, strict=True):
+                target[start[low] : start[high]] = source[rows]
+
+        in_pieces(copy, start)
+        return type(self)(start, *new)
+
+
+def _distinct_rays(event: Array, station: Array, wave: Array) -> tuple[Ints, Array]:
+    """The distinct rays as rising keys, and each given ray's number among them."""
+    width = 2 * int(station.max(initial=0)) + 2
+    if (size := (int(event.max(initial=0)) + 1) * width) > len(event):
+        keys = join_keys(event, 2 * station + wave)
+        distinct = np.sort(keys)
+        distinct = distinct[differs_from_previous(distinct)]
+        return distinct, rowwise(lambda some: as_index(distinct.searchsorted(some)), keys)
+    # A table of all possible rays is no larger than the list, and spares the sort.
+    cell, present = (
+        rowwise(lambda *ray: as_index(ray[0] * width + 2 * ray[1] + ray[2]), event, station, wave),
+        np.zeros(size, bool),
+    )
+    by_blocks(lambda rows: present.put(cell[rows], True), len(cell))
+    return join_keys(*np.divmod(np.flatnonzero(present), width)), take(as_index(np.cumsum(present) - present), cell)
 
 
 def station_ranks(stations: Stations, by_place: bool) -> Ints:
@@ -115,40 +151,48 @@ def usable_arrivals(catalog: Catalog, rules: PickRules) -> Arrivals:
     """
     picks, travel_time_s = catalog.picks, catalog.travel_times_s()
     is_s = picks.phase.isin(rules.s_labels)
-    labelled = picks.phase.isin(rules.p_labels) | is_s
+    labelled, early = picks.phase.isin(rules.p_labels) | is_s, ~(travel_time_s >= 0)
     _report(catalog, np.flatnonzero(~labelled), "the phase label is in neither P-Phases nor S-Phases")
-    _report(catalog, np.flatnonzero(labelled & (travel_time_s < 0)), "earlier than the origin time")
+    _report(catalog, np.flatnonzero(labelled & early), "earlier than the origin time")
 
     # Keys do not follow the files' order, so that shuffled rows give the same sums.
-    rows = np.flatnonzero(labelled & (travel_time_s >= 0))
+    rows = as_index(np.flatnonzero(labelled & ~early))
     phase = _joined_labels(picks, rows, rules) if rules.join_labels else picks.phase
-    key = station_ranks(catalog.stations, rules.by_place)[picks.station] * len(phase.names) + phase.ranks()
-    identity = join_keys(picks.event, key)
-    rows = rows[np.argsort(identity[rows], kind="stable")]
-    if not differs_from_previous(identity[rows]).all():
-        rows = rows[np.lexsort((travel_time_s[rows], picks.uncertainty_s[rows], identity[rows]))]
-        best = differs_from_previous(identity[rows])
-        _report(catalog, np.sort(rows[~best]), "repeated, and the more certain one is kept")
-        rows = rows[best]
+    by_station = as_index(station_ranks(catalog.stations, rules.by_place) * len(phase.names))
+    by_label = as_index(Labels.of(phase.names).ranks())
+    key = rowwise(
+        lambda station, code: as_index(by_station.take(station) + by_label.take(code)), picks.station, phase.codes
+    )
+    event = take(picks.event, rows)
+    order, start = runs_of(event, len(catalog.events))
+    rows, repeated = rows if order is None else take(rows, order), np.zeros(len(rows), bool)
+
+    def sort(low: int, high: int) -> None:
+        own = rows[start[low] : start[high]]
+        identity = join_keys(picks.event.take(own), key.take(own))
+        order = np.argsort(identity)
+        if not (first := differs_from_previous(identity[order])).all():
+            order = np.lexsort((travel_time_s[own], picks[own].uncertainty_s, identity))
+        own[:], repeated[start[low] : start[high]] = own[order], ~first
+
+    in_pieces(sort, start)
+    if repeated.any():
+        _report(catalog, np.sort(rows[repeated]), "repeated, and the more certain one is kept")
+        rows, start = rows[~repeated], starts_of(sum_runs(~repeated, start))
     return Arrivals(
-        start=starts_of(np.bincount(picks.event[rows], minlength=len(catalog.events))),
-        pick=as_index(rows),
-        key=as_index(key[rows]),
-        station=picks.station[rows],
-        wave=is_s[rows].astype(np.uint8),
-        travel_time_s=travel_time_s[rows],
+        start, rows, *(take(column, rows) for column in (key, picks.station, is_s.view(np.uint8), travel_time_s))
     )
 
 
-def _joined_labels(picks: Picks, rows: Ints, rules: PickRules) -> Labels:
+def _joined_labels(picks: Picks, rows: Index, rules: PickRules) -> Labels:
     """The phase labels, with a plain P or S renamed to the station's commonest other label of that wave, such as Pg.
 
     If a station's events often have both labels, they stand for two phases, and stay apart.
     """
-    names, codes = picks.phase.names, picks.phase.codes.copy()
+    names = picks.phase.names
     if len(names) <= 1 or {*names} <= {"P", "S"}:
         return picks.phase
-    rays = join_keys(picks.event, picks.station)
+    rays, codes = join_keys(picks.event, picks.station), picks.phase.codes.copy()
     for plain, labels in (("P", rules.p_labels), ("S", rules.s_labels)):
         others = [names.index(label) for label in sorted({*labels} & {*names} - {plain})]
         if plain not in names or not others:
@@ -166,6 +210,6 @@ def _joined_labels(picks: Picks, rows: Ints, rules: PickRules) -> Labels:
     return Labels(codes, names)
 
 
-def _report(catalog: Catalog, rows: Ints, why: str) -> None:
+def _report(catalog: Catalog, rows: Array, why: str) -> None:
     if len(rows):
         log.warning("%s left out: %s; for example %s", counted(len(rows), "pick"), why, catalog.describe_pick(rows[0]))

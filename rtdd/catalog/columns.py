@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from rtdd.support.arrays import Array, Floats, Index, Ints, as_index
+from rtdd.support.parallel import rowwise, take
 
 NANOS = 1_000_000_000
 
@@ -81,13 +82,21 @@ class Times:
 
     def decimals(self) -> int:
         """The decimals of a second that writing these times needs: 6, or 9 where microseconds would lose something."""
-        return 9 if (np.maximum(self.nanos, 0) % 1000).any() else 6
+        return 9 if rowwise(lambda nanos: (nanos > 0) & (nanos // 1000 * 1000 != nanos), self.nanos).any() else 6
 
     def to_datetime64(self) -> Array:
         """As NumPy's times: in microseconds, or in nanoseconds where they matter and the years allow it."""
         if self.decimals() == 9 and np.abs(self.seconds).max() < 2**63 // NANOS:
             return (self.seconds * NANOS + self.nanos).astype("datetime64[ns]")
         return (self.seconds * 1_000_000 + self.nanos // 1000).astype("datetime64[us]")
+
+
+class FineTimes(Times):
+    """A part of a column in which some time needs nanoseconds, so that all are written with them."""
+
+    def decimals(self) -> int:
+        """Always 9."""
+        return 9
 
 
 @dataclass(frozen=True)
@@ -142,7 +151,7 @@ class Labels:
     def isin(self, wanted: Iterable[str]) -> Array:
         """For each row, whether its text is one of those wanted."""
         wanted = set(wanted)
-        return np.array([name in wanted for name in self.names], bool)[self.codes]
+        return take(np.array([name in wanted for name in self.names], bool), self.codes)
 
     def ranks(self) -> Ints:
         """For each row, the position of its text among the names in alphabetical order."""
@@ -151,7 +160,7 @@ class Labels:
     def rows_in(self, other: "Labels") -> Ints:
         """For each row, a row of `other` with the same text, or -1."""
         row_of = {text: row for row, text in enumerate(other.tolist())}
-        return np.array([row_of.get(name, -1) for name in self.names], np.int64)[self.codes]
+        return take(np.array([row_of.get(name, -1) for name in self.names], np.int64), self.codes)
 
 
 @dataclass(frozen=True)

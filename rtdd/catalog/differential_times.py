@@ -42,6 +42,14 @@ class DifferentialTimes(Table):
         """A number for each row, which is equal for the same two events in either order."""
         return join_keys(np.minimum(self.event1, self.event2), np.maximum(self.event1, self.event2))
 
+    def events_among(self, count: int) -> Mask:
+        """Which of so many events have a time."""
+        marked = np.zeros(count, bool)
+        marked[self.event1[differs_from_previous(self.event1)]] = marked[
+            self.event2[differs_from_previous(self.event2)]
+        ] = True
+        return marked
+
     def turned(self, turn: Mask) -> "DifferentialTimes":
         """The same data, with the two events exchanged and the time negated in the marked rows."""
         event1, event2 = np.where(turn, self.event2, self.event1), np.where(turn, self.event1, self.event2)
@@ -127,7 +135,7 @@ def _cover(arrivals: Arrivals, times: DifferentialTimes) -> tuple[Arrivals, Inde
 
 
 def _measures(times: DifferentialTimes, lag_s: Floats) -> Measures:
-    return Measures(lag_s.astype(np.float32), times.weight, times.correlated, as_index(np.arange(len(times))))
+    return Measures(lag_s.astype(np.float32), times.weight, times.correlated, np.arange(len(times), dtype=np.uint32))
 
 
 def _of_events_that_can_be_located(

@@ -1,5 +1,6 @@
 """Stations: their codes, and where they stand."""
 
+import math
 import re
 from dataclasses import dataclass
 from typing import Any, Self
@@ -7,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from rtdd.catalog.columns import Labels, Table
-from rtdd.support.arrays import Floats, Index, Ints
+from rtdd.support.arrays import Array, Floats, Ints
 from rtdd.support.parallel import rowwise
 
 MOVED_MARK = "@"
@@ -54,12 +55,16 @@ class StationCodes(Table):
         listed = np.ravel_multi_index([1 + column.codes.astype(np.int64) for column in other.columns], sizes)
         known, first = np.unique(listed, return_index=True)
 
-        def found(*codes: Index) -> Ints:
+        def found(*codes: Array) -> Ints:
             keys = np.ravel_multi_index([number[own] for number, own in zip(numbers, codes, strict=True)], sizes)
             at = np.minimum(np.searchsorted(known, keys), len(known) - 1)
             return np.where(known[at] == keys, first[at], -1)
 
-        return rowwise(found, *(column.codes for column in self.columns))
+        codes, (_, stations, locations) = [one.codes for one in self.columns], (shape := list(map(len, numbers)))
+        if math.prod(shape) >= len(self):
+            return rowwise(found, *codes)
+        table = found(*np.indices(shape).reshape(3, -1))  # there are fewer possible stations than rows
+        return rowwise(lambda net, sta, loc: table.take((net * stations + sta) * locations + loc), *codes)
 
 
 @dataclass(frozen=True)

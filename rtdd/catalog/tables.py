@@ -11,6 +11,7 @@ from rtdd.catalog.columns import Labels, Table, Times
 from rtdd.catalog.extras import Extras
 from rtdd.catalog.stations import StationCodes, Stations
 from rtdd.support.arrays import Array, Floats, Index, as_index, positions_in
+from rtdd.support.parallel import rowwise
 
 if TYPE_CHECKING:
     from rtdd.catalog.observatory.provenance import Provenance
@@ -110,14 +111,18 @@ class Catalog:
 
     def travel_times_s(self) -> Floats:
         """Each pick's time after its event's origin time."""
-        return self.picks.time.since(self.events.time[self.picks.event])
+
+        def since_origin(seconds: Array, nanos: Array, event: Index) -> Floats:
+            return Times(seconds, nanos).since(self.events.time[event.astype(np.intp)])
+
+        return rowwise(since_origin, self.picks.time.seconds, self.picks.time.nanos, self.picks.event)
 
     def time_decimals(self) -> int:
         """The decimals of a second that output needs, 6 or 9.
 
         A microsecond is millimetres of rock, so a laboratory sample, whose travel times are under 0.1 s, gets 9.
         """
-        brief = len(self.picks) and np.median(self.travel_times_s()[::16]) < 0.1
+        brief = len(self.picks) and np.median(replace(self, picks=self.picks[::16]).travel_times_s()) < 0.1
         return 9 if brief else max(self.picks.time.decimals(), self.events.time.decimals())
 
     def describe_pick(self, row: int | np.integer[Any]) -> str:

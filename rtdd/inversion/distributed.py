@@ -33,13 +33,18 @@ def iterate_on_dask(
 ) -> Iterator[Round]:
     """Like `iterate`. The workers find the steps, and only the first and the last round are weighed here."""
     system = engine.system
-    even = np.linspace(0, len(system.links.arrival1), 2 * dask_cluster.slots() + 1)
+    even = np.linspace(0, system.links.equation_count, 2 * dask_cluster.slots() + 1)
     cuts = np.unique(system.cluster_equation_start.searchsorted(even)).tolist()
     events = system.cluster_start[cuts].tolist()
     arrivals = system.arrivals.start[events].tolist()
+
+    def part(low: int, high: int) -> Forward:
+        own = np.arange(low, high)
+        return engine.forward.on(system.subset(own, np.arange(*system.graph.lead_start[[low, high]].tolist())), own)
+
     groups = (
-        (engine.forward.part(*clusters), starts[slice(*own)], uncertainty_s[slice(*picks)])
-        for clusters, own, picks in zip(pairwise(cuts), pairwise(events), pairwise(arrivals), strict=True)
+        (part(*own), starts[slice(*own)], uncertainty_s[slice(*picks)])
+        for own, picks in zip(pairwise(events), pairwise(arrivals), strict=True)
     )
     for number, parts in enumerate(zip(*dask_cluster.spread(_iterate_group, (profile, scales), groups), strict=True)):
         solution, last = None, number == policy.iterations

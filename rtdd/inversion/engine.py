@@ -53,9 +53,13 @@ class Engine:
         """Each event's step east, north, down (km) and in origin time (s), for the latest `linearise`."""
         return self.solver.solve(rows, self.normal)
 
+    def free_blocks(self) -> None:
+        """Give back the memory of the normal equations, until `linearise` fills them again. The counts stay."""
+        self.normal = NormalEquations.empty(self.system)._replace(equations=self.normal.equations)
+
     def release(self, last: Round) -> Round:
         """Free the normal equations after the last round, which keeps them only if the solver gets errors from them."""
-        self.normal = NormalEquations.empty(self.system)
+        self.free_blocks()
         return last if hasattr(self.solver, "covariances") else replace(last, normal=self.normal)
 
     def move(self, step: Floats, weights: Weights | None = None) -> None:

@@ -7,9 +7,11 @@ import numpy as np
 from rtdd import geometry
 from rtdd.inversion.system import Graph, System
 from rtdd.support import parallel
-from rtdd.support.arrays import Array, Floats, Index, Mask
+from rtdd.support.arrays import Array, Floats, Index, Ints, Mask, Singles, gather_runs, run_numbers
 from rtdd.support.jit import kernel
 from rtdd.traveltime.interface import Blurrable, Model, Rays, TravelTimes
+
+_RAYS_AT_A_TIME = 1 << 17
 
 
 @dataclass(frozen=True)
@@ -22,7 +24,7 @@ class State:
     """The origin time less the catalog's."""
     residual_s: Floats
     """For each arrival, observed less computed; NaN where it cannot be used."""
-    gradient: Floats
+    gradient: Singles
     """For each arrival, the derivatives of its travel time by its event's move east, north and down, in s/km."""
     in_model: Mask
     """The events for which the model gave enough times. The others have no residuals."""
@@ -50,14 +52,11 @@ class Forward:
         """
         self._turn, self._least_times = turn, least_times
         self.system, self._model, self._stations = system, model, stations
-        self._rays = Rays(
-            system.arrivals.event, system.arrivals.station, system.arrivals.wave if phase is None else phase
-        )
+        self._phase = system.arrivals.wave if phase is None else phase
 
-    def part(self, low: int, high: int) -> "Forward":
-        """The forward problem of the clusters from `low` up to `high` alone."""
-        first, end = self.system.arrivals.start[self.system.cluster_start[[low, high]]]
-        system, phase = self.system.part(low, high), self._rays[2][first:end]
+    def on(self, system: System, events: Ints | None = None) -> "Forward":
+        """The same forward problem on another system, which has the same events or else these of them."""
+        phase = self._phase if events is None else self._phase[gather_runs(self.system.arrivals.start, events)]
         return Forward(system, self._model, self._stations, self._turn, phase=phase, least_times=self._least_times)
 
     def at(self, place: Floats, time_shift_s: Floats, blur_km: Floats | None = None) -> State:
@@ -65,49 +64,64 @@ class Forward:
 
         In layers, times are averaged over `blur_km` above and below, so that no event sticks at an interface.
         """
-        computed, in_model = self._times(place, blur_km), np.empty(len(place), bool)
-        arrivals = self.system.arrivals
-        graph, linked = self.system.graph, self.system.linked
-        parallel.divide(_find_in_model, arrivals.start, graph, linked, computed.valid, self._least_times, in_model)
-        parallel.divide(_subtract, arrivals.start, graph, arrivals.travel_time_s, time_shift_s, computed, in_model)
-        gradient = computed.gradient if self._turn is None else computed.gradient @ self._turn
-        return State(place, time_shift_s, computed.time_s, gradient, in_model, computed.valid)
+        system, count = self.system, len(self.system.arrivals)
+        columns = (np.empty(count), np.empty((count, 3), np.float32), np.empty(len(place), bool), np.empty(count, bool))
+        state, start = State(place, time_shift_s, *columns), system.arrivals.start
+        for low, high in parallel.pieces(start, _RAYS_AT_A_TIME):
+            own = start[low : high + 1] - start[low]
+            computed = self._times(state, blur_km, slice(low, high), own)
+            if self._turn is not None:
+                computed = computed._replace(gradient=computed.gradient @ self._turn)
+            given = (system.linked, system.arrivals.travel_time_s, time_shift_s)
+            parallel.divide(_subtract, own, low, system.graph, given, computed, self._least_times, columns)
+        return state
 
     def after(self, state: State, step: Floats, blur_km: Floats | None = None) -> State:
         """The state after each event has made its step: east, north, down (km) and in origin time (s)."""
         step_km = step[:, :3] if self._turn is None else step[:, :3] @ self._turn.T
         return self.at(geometry.moved(state.place, step_km), state.time_shift_s + step[:, 3], blur_km)
 
-    def _times(self, place: Floats, blur_km: Floats | None) -> TravelTimes:
+    def _times(self, state: State, blur_km: Floats | None, events: slice, start: Index) -> TravelTimes:
+        arrivals = self.system.arrivals
+        rows = slice(arrivals.start[events.start], arrivals.start[events.stop])
+        rays = Rays(run_numbers(start), arrivals.station[rows], self._phase[rows])
         if blur_km is None or not isinstance(self._model, Blurrable):
-            return self._model.times(place, self._stations, self._rays)
-        return self._model.blurred_times(place, blur_km, self._stations, self._rays)
-
-
-@kernel
-def _find_in_model(low: int, high: int, graph: Graph, linked: Mask, valid: Mask, least: int, in_model: Mask) -> None:
-    for event in range(low, high):
-        wanted = given = 0
-        for arrival in range(graph.arrival_start[event], graph.arrival_start[event + 1]):
-            counts = linked[arrival] or not graph.picked[arrival]
-            wanted += counts
-            given += counts and valid[arrival]
-        in_model[event] = given >= min(least, wanted)
+            return self._model.times(state.place[events], self._stations, rays)
+        return self._model.blurred_times(state.place[events], blur_km[events], self._stations, rays)
 
 
 @kernel
 def _subtract(
-    low: int, high: int, graph: Graph, observed_s: Floats, shift_s: Floats, computed: TravelTimes, in_model: Mask
+    low: int,
+    high: int,
+    first_event: int,
+    graph: Graph,
+    given: tuple[Mask, Floats, Floats],
+    computed: TravelTimes,
+    least: int,
+    state: tuple[Floats, Singles, Mask, Mask],
 ) -> None:
-    """Turn the computed times into residuals, in place. A pick before its event's new origin time is left out."""
-    for event in range(low, high):
+    """Enter the times that were computed for the events from `first_event` on, as residuals.
+
+    A pick before its event's new origin time is left out.
+    """
+    (linked, observed_s, shift_s), (residual_s, gradient, in_model, timed) = given, state
+    base = graph.arrival_start[first_event]
+    for event in range(first_event + low, first_event + high):
+        wanted = found = 0
+        for arrival in range(graph.arrival_start[event], graph.arrival_start[event + 1]):
+            counts, timed[arrival] = linked[arrival] or not graph.picked[arrival], computed.valid[arrival - base]
+            wanted, found = wanted + counts, found + (counts and timed[arrival])
+        in_model[event] = found >= min(least, wanted)
         for arrival in range(graph.arrival_start[event], graph.arrival_start[event + 1]):
             travel_s = observed_s[arrival] - shift_s[event]
-            usable = in_model[event] and computed.valid[arrival] and (travel_s >= 0 or not graph.picked[arrival])
-            computed.time_s[arrival] = travel_s - computed.time_s[arrival] if usable else np.nan
+            usable = in_model[event] and timed[arrival] and (travel_s >= 0 or not graph.picked[arrival])
+            residual_s[arrival] = travel_s - computed.time_s[arrival - base] if usable else np.nan
+            for axis in range(3):
+                gradient[arrival, axis] = computed.gradient[arrival - base, axis]
 
 
-def event_rms_s(system: System, residual_s: Floats, pick_weight: Floats) -> Floats:
+def event_rms_s(system: System, residual_s: Floats, pick_weight: Singles) -> Floats:
     """√(Σ(w·r)² / Σw²) over each event's picks that are in an equation; NaN where it has none."""
     rms_s, start = np.empty(len(system.events)), system.arrivals.start
     parallel.divide(_weighted_rms, start, start, system.linked, residual_s, pick_weight, rms_s)
@@ -116,12 +130,12 @@ def event_rms_s(system: System, residual_s: Floats, pick_weight: Floats) -> Floa
 
 @kernel
 def _weighted_rms(
-    low: int, high: int, start: Index, linked: Mask, residual_s: Floats, weight: Floats, rms_s: Floats
+    low: int, high: int, start: Index, linked: Mask, residual_s: Floats, weight: Singles, rms_s: Floats
 ) -> None:
     for event in range(low, high):
         total = norm = 0.0
         for arrival in range(start[event], start[event + 1]):
             if linked[arrival] and not np.isnan(residual_s[arrival]):
                 total += (weight[arrival] * residual_s[arrival]) ** 2
-                norm += weight[arrival] ** 2
+                norm += np.float64(weight[arrival]) ** 2
         rms_s[event] = np.sqrt(total / norm)

@@ -3,12 +3,9 @@
 from collections.abc import Callable, Iterator
 
 from rtdd.inversion.engine import Engine, Round
-from rtdd.inversion.normal_equations import NormalEquations
 from rtdd.inversion.policy import Policy
 from rtdd.inversion.solvers.iterative import Solution
 from rtdd.support import memory
-
-_MANY_EQUATIONS = 25_000_000
 
 
 def iterate(
@@ -24,7 +21,7 @@ def iterate(
     """
     for number in range(first, policy.iterations + 1):
         weights = policy.weigh(number, engine.state)
-        if large := len(weights.equation) > _MANY_EQUATIONS:  # weighing and solving take turns with the memory
+        if large := engine.system.whole.is_large:  # weighing and solving take turns with the memory
             memory.release()
         rows, last = engine.linearise(weights), number == policy.iterations or policy.settled
         yield Round(number, engine.state, weights, rows, engine.normal, solution, last)
@@ -33,6 +30,7 @@ def iterate(
         solution = engine.solve(rows)
         del rows
         if large:
-            engine.normal = NormalEquations.empty(engine.system)
+            engine.free_blocks()
         engine.move(solution.step, weights)
+        del weights
         moved(solution)

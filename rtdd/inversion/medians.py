@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from rtdd.catalog.links import Links
+from rtdd.catalog.links import PackedLinks
+from rtdd.inversion.system import Graph, System
 from rtdd.support import parallel
-from rtdd.support.arrays import Array, Floats, Index, Ints, Singles, starts_of
+from rtdd.support.arrays import Array, Floats, Index, Ints, Singles, as_index, starts_of
 from rtdd.support.jit import inlined, kernel, signed, subroutine, unsigned
 
 MAD_PER_SIGMA = 0.67449
@@ -27,13 +28,30 @@ def group_medians(group: Array, values: Floats, count: int) -> Floats:
     return medians
 
 
-def residual_spread_s(links: Links, lag_s: Singles, residual_s: Floats, group_start: Index) -> tuple[Floats, Floats]:
+def pair_medians(system: System, values: Singles) -> Floats:
+    """For each event, the median of a value over its pairs."""
+    medians = np.empty(len(system.events))
+    parallel.divide(_pair_medians, system.work, system.graph, values, medians, int(np.diff(system.work).max()))
+    return medians
+
+
+def median_and_mad(values: Floats) -> tuple[float, float]:
+    """The median, and the median absolute deviation from it."""
+    whole, found = as_index([0, len(values)]), np.empty((2, 1))
+    _group_medians(whole, values := values.astype(float), found[0])
+    _group_medians(whole, np.abs(values - found[0]), found[1])
+    return float(found[0, 0]), float(found[1, 0])
+
+
+def residual_spread_s(
+    links: PackedLinks, lag_s: Singles, residual_s: Floats, group_start: Index
+) -> tuple[Floats, Floats]:
     """The median of the double differences r₁ − r₂ − lag in each group, and their median absolute deviation.
 
     `residual_s` is for each arrival. Group g is the equations `group_start[g]:group_start[g + 1]`.
     """
     spread = np.empty((2, len(group_start) - 1))
-    parallel.divide(_spread, group_start, group_start, links, lag_s, residual_s, spread)
+    parallel.divide(_spread, group_start, group_start, links.pairs_of(group_start), links, lag_s, residual_s, spread)
     return spread[0], spread[1]
 
 
@@ -88,17 +106,39 @@ def _group_medians(start: Index, values: Floats, medians: Floats) -> None:
 
 
 @kernel
+def _pair_medians(low: int, high: int, graph: Graph, values: Singles, medians: Floats, most_pairs: int) -> None:
+    own = np.empty(most_pairs)
+    for event in range(low, high):
+        count = 0
+        for entry in range(graph.follow_start[event], graph.follow_start[event + 1]):
+            own[count], count = values[graph.follow_pair[entry]], count + 1
+        for pair in range(graph.lead_start[event], graph.lead_start[event + 1]):
+            own[count], count = values[pair], count + 1
+        medians[event] = _median(own, signed(0), count)
+
+
+@kernel
 def _spread(
-    low: int, high: int, start: Index, links: Links, lag_s: Singles, residual_s: Floats, spread: Floats
+    low: int,
+    high: int,
+    start: Index,
+    first_pair: Ints,
+    links: PackedLinks,
+    lag_s: Singles,
+    residual_s: Floats,
+    spread: Floats,
 ) -> None:
     """For groups `low` to `high`, m = median(r) and MAD = median(|r − m|) of the double differences r, in s."""
     values = np.empty(min(signed(start[high]) - signed(start[low]), EXACT_UP_TO))
     for group in range(low, high):
         size = signed(start[group + 1]) - signed(start[group])
-        count = min(size, EXACT_UP_TO)
+        count, pair = min(size, EXACT_UP_TO), first_pair[group]
         for i in range(count):
             equation = start[group] + (i if count == size else _sampled(i, size))
-            values[i] = residual_s[links.arrival1[equation]] - residual_s[links.arrival2[equation]]
+            while links.start[pair + 1] <= equation:
+                pair += 1
+            a = links.arrival_start[links.event1[pair]] + links.slot1[equation]
+            values[i] = residual_s[a] - residual_s[links.arrival_start[links.event2[pair]] + links.slot2[equation]]
             values[i] -= lag_s[equation] if len(lag_s) else 0.0
         spread[0, group] = median = _median(values, signed(0), count)
         for i in range(count):

@@ -49,11 +49,12 @@ class Policy(ABC):
     learns: ClassVar[bool] = False
     """Whether its weights depend on earlier iterations and on all clusters.
 
-    Such a policy is saved in checkpoints. Under any other, clusters may be iterated on different machines.
+    Such a policy is saved in checkpoints, and must do its sums with the system's team. Under any other, clusters may be
+    iterated on different machines with no word between them.
     """
     iterations: int
     """The most that are made."""
-    pick_weight: Floats
+    pick_weight: Singles
     """For each arrival, its weight in the event's RMS, from 0 to 1."""
     settled = False
     """Whether the latest call of `weigh` found that further iterations would change nothing."""

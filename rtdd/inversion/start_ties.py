@@ -8,9 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtdd.catalog.links import Links
+from rtdd.catalog.links import PackedLinks
+from rtdd.inversion.system import Graph, System
+from rtdd.support import parallel
 from rtdd.support.arrays import Floats, Singles
 from rtdd.support.jit import inlined, kernel
+from rtdd.support.quads import fused, load, quad, store
 
 
 class Ties(NamedTuple):
@@ -35,31 +38,25 @@ def tie_weight(ties: Ties, pair: int, first: int, second: int, unknown: int) -> 
     return np.sqrt(ties.taper[pair]) * ties.root[first, unknown] * ties.root[second, unknown]
 
 
-@kernel
-def add_ties(links: Links, ties: Ties, diagonal: Floats, coupling: Floats, right: Floats) -> None:
-    """Add the ties to the blocks of the normal equations.
-
-    A tie of weight w adds w² to both events' diagonals and −w² to their coupling. It adds −w²·(shift₁ − shift₂) to the
-    first event's right side, and the opposite to the second's.
-    """
-    for pair in range(len(ties.taper)):
-        first, second = links.event1[pair], links.event2[pair]
-        for i in range(4):
-            squared = ties.taper[pair] * (ties.root[first, i] * ties.root[second, i]) ** 2
-            diagonal[first, i, i] += squared
-            diagonal[second, i, i] += squared
-            coupling[pair, i, i] -= squared
-            right[first, i] -= squared * (ties.shift[first, i] - ties.shift[second, i])
-            right[second, i] += squared * (ties.shift[first, i] - ties.shift[second, i])
-
-
-@kernel
-def neighbour_sums(links: Links, taper: Singles, values: Floats) -> Floats:
-    """For each event, Σ taper·value over the events that it pairs with."""
-    sums = np.zeros_like(values)
-    for pair in range(len(taper)):
-        first, second = links.event1[pair], links.event2[pair]
-        for i in range(values.shape[1]):
-            sums[first, i] += taper[pair] * values[second, i]
-            sums[second, i] += taper[pair] * values[first, i]
+def neighbour_sums(system: System, taper: Singles, values: Floats) -> Floats:
+    """For each event, Σ taper·value over the events that it pairs with. The values' columns come in fours."""
+    sums = np.empty(values.shape)
+    parallel.divide(_sum_neighbours, system.work, system.graph, system.links, taper, np.ascontiguousarray(values), sums)
+    system.team.share(sums)
     return sums
+
+
+@kernel
+def _sum_neighbours(
+    low: int, high: int, graph: Graph, links: PackedLinks, taper: Singles, values: Floats, sums: Floats
+) -> None:
+    width = values.shape[1] // 4
+    for event in range(low, high):
+        for part in range(width):
+            total = quad(0.0, 0.0, 0.0, 0.0)
+            for entry in range(graph.follow_start[event], graph.follow_start[event + 1]):
+                pair = graph.follow_pair[entry]
+                total = fused(taper[pair], load(values, width * links.event1[pair] + part), total)
+            for pair in range(graph.lead_start[event], graph.lead_start[event + 1]):
+                total = fused(taper[pair], load(values, width * links.event2[pair] + part), total)
+            store(sums, width * event + part, total)

@@ -1,6 +1,7 @@
 """The figures by which a user follows the iterations."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,10 +9,12 @@ import numpy as np
 from rtdd import geometry
 from rtdd.inversion.engine import Round
 from rtdd.inversion.forward import State, event_rms_s
-from rtdd.inversion.medians import residual_spread_s
+from rtdd.inversion.medians import median_and_mad, spread_sample
+from rtdd.inversion.sample import Sample
 from rtdd.inversion.solvers.iterative import Solution
 from rtdd.inversion.system import System
-from rtdd.support.arrays import Floats, as_index
+from rtdd.support import parallel
+from rtdd.support.arrays import Floats, Singles
 
 _SAMPLE_SIZE = 20_000
 _SEPARATION_CLASSES = 5
@@ -34,35 +37,51 @@ class Statistics:
     """Rows of: least and greatest separation in km, then the three quartiles of the residuals in s."""
 
 
-def measure(system: System, current: Round, pick_weight: Floats, floating: bool = False) -> Statistics:
-    """The moves in depth of `floating` clusters are no part of the events' steps: they are undone at the end."""
-    step, solver_steps, _ = current.solution or Solution(np.zeros((1, 4)), 0)
-    if floating and current.solution:
-        cluster = system.graph.cluster
-        step = step - np.outer((np.bincount(cluster, step[:, 2]) / np.bincount(cluster))[cluster], [0, 0, 1, 0])
-    return Statistics(
-        iteration=current.number,
-        equations=int(current.normal.equations.sum(dtype=np.int64)) // 2,
-        median_step_km=float(_quartiles(np.linalg.norm(step[:, :3], axis=1))[1]),
-        solver_steps=solver_steps,
-        **_of_residuals(system, current.state, pick_weight),
-    )
+class Gauge:
+    """Takes the figures of one system, always from the same samples of its equations."""
 
+    def __init__(self, system: System) -> None:
+        self.system, self._many = system, Sample.of(system, spread_sample)
+        self._few = Sample.of(
+            system, lambda count: np.linspace(0, count - 1, min(count, _SAMPLE_SIZE)).round().astype(int)
+        )
 
-def measured_again(figures: Statistics, system: System, state: State, pick_weight: Floats) -> Statistics:
-    """With the residuals of another state, or under other weights."""
-    return replace(figures, **_of_residuals(system, state, pick_weight))
+    def measure(self, current: Round, pick_weight: Singles, floating: bool = False) -> Statistics:
+        """The moves in depth of `floating` clusters are no part of the events' steps: they are undone at the end."""
+        system, team = self.system, self.system.team
+        step, solver_steps, _ = current.solution or Solution(np.zeros((len(system.events), 4)), 0)
+        cluster, step_km = system.graph.cluster[team.events], step[team.events, :3].copy()
+        if floating:
+            sunk_km = team.by_cluster(np.bincount(cluster, step_km[:, 2], system.cluster_count))
+            step_km[:, 2] -= (sunk_km / system.whole.cluster_sizes)[cluster]
+        return Statistics(
+            iteration=current.number,
+            equations=int(team.total(current.normal.equations.sum(dtype=np.int64))) // 2,
+            median_step_km=float(self._of_events(np.sqrt(np.einsum("ij,ij->i", step_km, step_km)))[1]),
+            solver_steps=solver_steps,
+            **self._of_residuals(current.state, pick_weight),
+        )
 
+    def again(self, figures: Statistics, state: State, pick_weight: Singles) -> Statistics:
+        """With the residuals of another state, or under other weights."""
+        return replace(figures, **self._of_residuals(state, pick_weight))
 
-def _of_residuals(system: System, state: State, pick_weight: Floats) -> dict[str, Any]:
-    everything = as_index([0, len(system.links.arrival1)])
-    median_s, mad_s = residual_spread_s(system.links, system.measures.lag_s, state.residual_s, everything)
-    return {
-        "median_s": float(median_s[0]),
-        "mad_s": float(mad_s[0]),
-        "rms_quartiles_s": _quartiles(event_rms_s(system, state.residual_s, pick_weight)),
-        "by_separation": _by_separation(system, state),
-    }
+    def _of_events(self, values: Floats) -> Floats:
+        team = self.system.team
+        return _quartiles(*team.joined(values[team.ranks(len(values), spread_sample)]))
+
+    def _of_residuals(self, state: State, pick_weight: Singles) -> dict[str, Any]:
+        system, team, few = self.system, self.system.team, self._few
+        ends = (geometry.cartesian(state.place.take(side[few.pair], axis=0)) for side in system.links[:2])
+        separation_km, residual_s, many_s = team.joined(
+            np.linalg.norm(np.subtract(*ends), axis=1),
+            *(own.residuals_s(state.residual_s) for own in (few, self._many)),
+        )
+        (median_s, mad_s), by_separation = parallel.together(
+            partial(median_and_mad, many_s), partial(_by_separation, separation_km, residual_s)
+        )
+        rms_s = self._of_events(event_rms_s(system, state.residual_s, pick_weight)[team.events])
+        return {"median_s": median_s, "mad_s": mad_s, "rms_quartiles_s": rms_s, "by_separation": by_separation}
 
 
 def _quartiles(values: Floats) -> Floats:
@@ -72,12 +91,6 @@ def _quartiles(values: Floats) -> Floats:
     return np.interp(np.array([0.25, 0.5, 0.75]) * (len(values) - 1), np.arange(len(values)), values)
 
 
-def _by_separation(system: System, state: State) -> Floats:
-    links = system.links
-    equations = as_index(np.linspace(0, len(links.arrival1) - 1, min(len(links.arrival1), _SAMPLE_SIZE)).round())
-    pairs, points = np.searchsorted(links.start, equations, "right") - 1, geometry.cartesian(state.place)
-    apart = points.take(links.event1[pairs], axis=0) - points.take(links.event2[pairs], axis=0)
-    separation_km = np.sqrt(np.einsum("ij,ij->i", apart, apart))
-    residual_s = system.residuals_s(state.residual_s, equations)
-    classes = np.array_split(np.argsort(separation_km), min(_SEPARATION_CLASSES, len(equations)))
+def _by_separation(separation_km: Floats, residual_s: Floats) -> Floats:
+    classes = np.array_split(np.argsort(separation_km), min(_SEPARATION_CLASSES, len(residual_s)))
     return np.array([[*separation_km[rows[[0, -1]]], *_quartiles(residual_s[rows])] for rows in classes])

@@ -3,11 +3,12 @@
 import numpy as np
 
 from rtdd.catalog.links import Links
+from rtdd.pairing.shared_phases import Pairs
 from rtdd.support.arrays import Index, Ints
 from rtdd.support.jit import kernel
 
 
-def cluster_numbers(links: Links, event_count: int) -> Ints:
+def cluster_numbers(links: Links | Pairs, event_count: int) -> Ints:
     """The cluster of each event, counted from 0 with the largest first, or −1 for an event that is in no pair."""
     root = np.arange(event_count)
     _join(links.event1, links.event2, root)

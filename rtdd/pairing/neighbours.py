@@ -8,24 +8,21 @@ import numpy as np
 
 from rtdd import geometry
 from rtdd.catalog.arrivals import Arrivals
-from rtdd.catalog.links import Links
 from rtdd.catalog.tables import Catalog
 from rtdd.pairing import search
+from rtdd.pairing.shared_phases import FEWER_PAIRS, FROM_PICKS, WITH_TIMES, Footprint, Pairs, Sharing, require_room
 from rtdd.pairing.tree import Tree, build_tree
-from rtdd.profile.settings import AUTO, Pairing, PhaseFiltering
-from rtdd.support import memory, parallel
-from rtdd.support.arrays import Floats, Index, Mask, as_index, differs_from_previous, join_keys, starts_of
-from rtdd.support.errors import InputError
+from rtdd.profile.settings import AUTO, Pairing
+from rtdd.support import parallel
+from rtdd.support.arrays import Floats, Index, Mask, as_index, differs_from_previous, sum_runs
 from rtdd.support.progress import Progress, silent
+from rtdd.support.sorting import order_by
 
 log = logging.getLogger(__name__)
 
-# What a whole run holds at its peak.
-_BYTES_PER_EQUATION, _BYTES_PER_PAIR = 32, 170
-_MOST_EQUATIONS = 2**32 - 1
 _CHOICES_PER_BATCH = 1_000_000
 _SAMPLED_EVENTS = 64
-_ADVICE = "lower doubleDifferenceSystem.eventPairSelection.multiEvent.maxNumNeighbours or .maxNeighbourDistance"
+_SAMPLED_RAYS = 20_000
 
 
 class _Edges(NamedTuple):
@@ -78,63 +75,51 @@ class _Search:
 
 
 def pair_events(
-    catalog: Catalog, arrivals: Arrivals, settings: Pairing, progress: Progress = silent
-) -> tuple[Links, dict[str, Mask]]:
-    """Choose each event's neighbours, and make an equation for every usable phase that a pair shares.
+    catalog: Catalog,
+    arrivals: Arrivals,
+    settings: Pairing,
+    progress: Progress = silent,
+    footprint: Footprint = FROM_PICKS,
+) -> tuple[Pairs, dict[str, Mask]]:
+    """Choose each event's neighbours. A pair has an equation for every usable phase that its events share.
 
     Also returns the events that are in no pair, as a mask under each reason.
     """
     neighbourhood, least = settings.selection.multi_event, max(settings.events.min_neighbours, 1)
     tree = build_tree(geometry.cartesian(catalog.events.place))
-    station_km = station_distances_km(tree.points, geometry.cartesian(catalog.stations.place), arrivals)
-    reach_km = phase_reach_km(station_km, settings.phases)
-    eligible = np.bincount(arrivals.event[reach_km >= 0], minlength=len(catalog.events)) >= settings.events.min_phases
+    sharing = Sharing.of(tree.points, geometry.cartesian(catalog.stations.place), settings.phases)
+    phases = sharing.phases(arrivals)
+    eligible = sum_runs(phases.reach_km >= 0, arrivals.start) >= settings.events.min_phases
     most = min(neighbourhood.max_neighbours or len(eligible), max(len(eligible), 1))
     radius_km = neighbourhood.max_distance_km
     if radius_km == AUTO:
-        radius_km = fitting_radius_km(tree, station_km)
+        radius_km = fitting_radius_km(tree, sharing.sites, arrivals)
         if len(arrivals):
             log.info("Chose maxNeighbourDistance = %g", radius_km)
     finder = _Search(
         tree,
         geometry.local_frames(catalog.events.place),
-        search.Phases(arrivals.start, arrivals.key, int(arrivals.key.max(initial=0)) + 1, reach_km),
+        phases,
         search.Rules(settings.events.min_phases, most, radius_km, eligible),
         neighbourhood.ellipsoids if neighbourhood.max_neighbours else 0,
     )
-    _refuse_if_too_large(finder, eligible, _ADVICE)
+    _refuse_if_too_large(finder, eligible, footprint, FEWER_PAIRS)
     edges, kept = _choose_until_none_drops(finder, least, progress)
-    return _link(edges, finder), _explain(finder, ~kept, least, settings)
+    return _distinct_pairs(edges, sharing), _explain(finder, ~kept, least, settings)
 
 
-def station_distances_km(points: Floats, sites: Floats, arrivals: Arrivals) -> Floats:
-    """For each arrival, the straight line from its event to its station. Both are given in Earth-centred km."""
-    return parallel.rowwise(
-        lambda event, station: np.linalg.norm(points.take(event, axis=0) - sites.take(station, axis=0), axis=1),
-        *(arrivals.event, arrivals.station),
-    )
-
-
-def phase_reach_km(station_km: Floats, rules: PhaseFiltering) -> Floats:
-    """How far away a neighbour may be and still share a phase that was read at this distance from its event.
-
-    That is the distance over `minStationToEventPairDistRatio`, or −1 outside the range of station distances. A pair
-    uses a phase if its separation is within the reach of both its arrivals.
-    """
-    in_range = (station_km >= rules.range_km[0]) & (station_km <= rules.range_km[1])
-    return np.where(in_range, station_km / rules.min_distance_ratio if rules.min_distance_ratio else np.inf, -1.0)
-
-
-def fitting_radius_km(tree: Tree, station_km: Floats) -> float:
+def fitting_radius_km(tree: Tree, sites: Floats, arrivals: Arrivals) -> float:
     """The value of `maxNeighbourDistance = auto`, from the distances between events and those to their stations.
 
     It is 5 km, or three times the median distance to the fifth nearest event if that is more. It is then held between a
     quarter of the median distance to a station and all of it, and rounded to two digits.
     """
-    range_km = float(np.median(station_km[:: len(station_km) // 20_000 + 1])) if len(station_km) else 0.0
+    rays = np.arange(0, len(arrivals), len(arrivals) // _SAMPLED_RAYS + 1)
+    station_km = np.linalg.norm(tree.points[arrivals.events_of(rays)] - sites[arrivals.station[rays]], axis=1)
+    range_km = float(np.median(station_km)) if len(rays) else 0.0
     choosers = np.zeros(len(tree.points), bool)
     choosers[:: len(choosers) // 200 + 1] = True
-    chooser, neighbour = nearest_events(tree, choosers, 5, range_km, _ADVICE)
+    chooser, neighbour = nearest_events(tree, choosers, 5, range_km, FEWER_PAIRS)
     fifth_km = np.full(len(choosers), range_km)
     full = np.bincount(chooser, minlength=len(choosers))[chooser] == min(5, len(choosers) - 1)
     fifth_km[chooser[full]] = np.linalg.norm(tree.points[chooser[full]] - tree.points[neighbour[full]], axis=1)
@@ -145,7 +130,7 @@ def nearest_events(tree: Tree, choosers: Mask, count: int, radius_km: float, adv
     """Up to `count` nearest events for each chooser, whatever their picks, as pairs of chooser and neighbour."""
     no_phases = search.Phases(np.zeros(len(choosers) + 1, np.uint32), as_index([]), 1, np.zeros(0))
     finder = _Search(tree, np.zeros((0, 3, 3)), no_phases, search.Rules(0, count, radius_km, np.ones_like(choosers)), 0)
-    _refuse_if_too_large(finder, choosers, advice)
+    _refuse_if_too_large(finder, choosers, WITH_TIMES, advice)
     return finder.choose(finder.in_tree_order(choosers))[:2]
 
 
@@ -163,33 +148,23 @@ def _choose_until_none_drops(finder: _Search, least: int, progress: Progress) ->
     return edges, kept
 
 
-def _link(edges: _Edges, finder: _Search) -> Links:
+def _distinct_pairs(edges: _Edges, sharing: Sharing) -> Pairs:
     first, second = np.minimum(edges.chooser, edges.neighbour), np.maximum(edges.chooser, edges.neighbour)
-    keys = join_keys(first, second)
-    order = np.argsort(keys)
-    order = order[differs_from_previous(keys[order])]
-    equations = int(edges.phases[order].sum(dtype=np.int64))
-    require_room(len(order), equations)
-    arrival1, arrival2 = np.empty(equations, np.uint32), np.empty(equations, np.uint32)
-    links = Links(first[order], second[order], starts_of(edges.phases[order]), arrival1, arrival2)
-    parallel.divide(search.list_shared, links.start, finder.tree.points, finder.phases, links)
-    return links
+    order = order_by(len(sharing.points), first, second)
+    first, second = parallel.take(first, order), parallel.take(second, order)
+    new = differs_from_previous(first) | differs_from_previous(second)
+    first, second, sizes = parallel.each(
+        lambda column: column[new], [first, second, parallel.take(edges.phases, order)]
+    )
+    return Pairs(first, second, sizes, sharing)
 
 
-def _refuse_if_too_large(finder: _Search, choosers: Mask, advice: str) -> None:
+def _refuse_if_too_large(finder: _Search, choosers: Mask, footprint: Footprint, advice: str) -> None:
     """Judge from a sample, before the long search. Every pair might be chosen twice, so this is a lower bound."""
     events = finder.in_tree_order(choosers)
     sample = np.ascontiguousarray(events[:: max(1, len(events) // _SAMPLED_EVENTS)])
     edges, scale = finder.choose(sample), len(events) / max(len(sample), 1) / 2
-    require_room(len(edges.phases) * scale, edges.phases.sum(dtype=np.int64) * scale, advice)
-
-
-def require_room(pairs: float, equations: float, advice: str = _ADVICE) -> None:
-    """Raise `InputError`, with the advice, if a run with so many pairs and equations would not fit in memory."""
-    what = f"a pairing of about {pairs / 1e6:,.0f} million pairs and {equations / 1e6:,.0f} million equations"
-    memory.require(equations * _BYTES_PER_EQUATION + pairs * _BYTES_PER_PAIR, what, advice)
-    if equations > _MOST_EQUATIONS:
-        raise InputError(f"{what} is over the limit of {_MOST_EQUATIONS:,}; {advice}")
+    require_room(len(edges.phases) * scale, edges.phases.sum(dtype=np.int64) * scale, footprint, advice)
 
 
 def _explain(finder: _Search, unpaired: Mask, least: int, settings: Pairing) -> dict[str, Mask]:

@@ -8,7 +8,8 @@ import numpy as np
 
 from rtdd import geometry
 from rtdd.catalog.tables import Table
-from rtdd.pairing.neighbours import nearest_events, require_room
+from rtdd.pairing.neighbours import nearest_events
+from rtdd.pairing.shared_phases import WITH_TIMES, require_room
 from rtdd.pairing.tree import build_tree
 from rtdd.support import parallel
 from rtdd.support.arrays import Floats, Index, Ints, Mask, as_index, starts_of
@@ -113,7 +114,7 @@ def link(places: Floats, stations: Floats, readings: Readings, limits: Limits) -
     tally = pairs.tally.astype(np.int64)
     written = tally[:, LINKS] >= max(limits.least_links, 1)
     sizes = np.minimum(tally[:, LINKS], limits.most_links + tally[:, IMPORTANT]) * written
-    require_room(len(pairs), sizes.sum(), _ADVICE)
+    require_room(len(pairs), sizes.sum(), WITH_TIMES, _ADVICE)
     links, outliers = (np.empty((2, total.sum()), np.uint32) for total in (sizes, tally[:, OUTLIERS]))
     lists = _Lists(starts_of(sizes), links, starts_of(tally[:, OUTLIERS]), outliers, np.zeros(len(stations), bool))
     comparer.examine(pairs.event1, pairs.event2, pairs.separation_km, lists)

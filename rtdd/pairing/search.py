@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtdd.catalog.links import Links
+from rtdd.catalog.links import PackedLinks
 from rtdd.pairing.tree import Tree
 from rtdd.support.arrays import Floats, Index, Ints, Mask
 from rtdd.support.jit import inlined, kernel, signed, subroutine
@@ -292,7 +292,7 @@ def choose_among(
 
 
 @kernel
-def list_shared(low: int, high: int, points: Floats, phases: Phases, links: Links) -> None:
+def list_shared(low: int, high: int, points: Floats, phases: Phases, links: PackedLinks) -> None:
     """Fill in the arrivals of pairs `low` to `high`, whose events and numbers of equations are known.
 
     Two arrivals make an equation if they have the same key, and the pair's separation is within the reach of both.
@@ -311,6 +311,6 @@ def list_shared(low: int, high: int, points: Floats, phases: Phases, links: Link
                 break
             # Written always and kept only if usable, because a branch here is unpredictable.
             own = arrival_by_key[phases.key[arrival]]
-            links.arrival1[equation], links.arrival2[equation] = own, arrival
+            links.slot1[equation], links.slot2[equation] = own - first, arrival - phases.start[other]
             is_shared = (first <= own) & (own < end) & (phases.key[own] == phases.key[arrival])
             equation += is_shared & (min(phases.reach_km[own], phases.reach_km[arrival]) >= distance_km)

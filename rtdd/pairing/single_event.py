@@ -12,10 +12,11 @@ from scipy.spatial import KDTree
 
 from rtdd import geometry
 from rtdd.catalog.arrivals import Arrivals
-from rtdd.catalog.links import Links
+from rtdd.catalog.links import PackedLinks
 from rtdd.catalog.tables import Catalog
 from rtdd.pairing import search
-from rtdd.pairing.neighbours import fitting_radius_km, phase_reach_km, station_distances_km
+from rtdd.pairing.neighbours import fitting_radius_km
+from rtdd.pairing.shared_phases import Sharing
 from rtdd.pairing.tree import build_tree
 from rtdd.profile.settings import AUTO, Pairing
 from rtdd.support.arrays import Floats, Index, Ints, Mask, as_index, find_sorted, gather_runs, run_numbers, starts_of
@@ -68,11 +69,12 @@ class ReferenceNeighbours:
         self._points, self._sites = geometry.cartesian(catalog.events.place), geometry.cartesian(catalog.stations.place)
         # Its order of events with equal hypocentres decides which is chosen, so another index would change results.
         self._index = KDTree(self._points)
-        station_km = station_distances_km(self._points, self._sites, arrivals)
-        self._reach_km = phase_reach_km(station_km, settings.phases)
+        self._reach_km = Sharing.of(self._points, self._sites, settings.phases).phases(arrivals).reach_km
         self._key_count = int(arrivals.key.max(initial=0)) + 1
         radius_km = settings.selection.single_event.max_distance_km
-        self.radius_km = fitting_radius_km(build_tree(self._points), station_km) if radius_km == AUTO else radius_km
+        self.radius_km = (
+            fitting_radius_km(build_tree(self._points), self._sites, arrivals) if radius_km == AUTO else radius_km
+        )
 
     def shared_phases(self, place: Floats, picks: EventPicks, widening: float = 1) -> SharedPhases:
         """Choose the neighbours of an event at `place`, which is one row, and list the phases that they share with it.
@@ -107,12 +109,13 @@ class ReferenceNeighbours:
 
     def _candidates(self, point: Floats, picks: EventPicks, events: Ints) -> _Candidates:
         start, rows = self._arrivals.start, gather_runs(self._arrivals.start, events)
-        station_km = np.linalg.norm(self._sites[picks.station] - point, axis=1)
+        own = Sharing.of(point.reshape(1, 3), self._sites, self._settings.phases)
+        reach_km = own.reach_km(as_index([0, len(picks.key)]), as_index(picks.station))
         phases = search.Phases(
             starts_of(np.append(len(picks.key), start[events + 1] - start[events])),
             np.append(as_index(picks.key), self._arrivals.key[rows]),
             self._key_count,
-            np.append(phase_reach_km(station_km, self._settings.phases), self._reach_km[rows]),
+            np.append(reach_km, self._reach_km[rows]),
         )
         return _Candidates(events, rows, np.vstack([point, self._points[events]]), phases)
 
@@ -142,8 +145,9 @@ class ReferenceNeighbours:
 def _list_phases(candidates: _Candidates, neighbours: Index, shared: Index) -> SharedPhases:
     """Link event 0 with these events of the small catalog, and give the links the reference's numbers."""
     points, phases = candidates.points, candidates.phases
-    links = Links(np.zeros_like(neighbours), neighbours, starts_of(shared), *np.empty((2, shared.sum()), np.uint32))
-    search.list_shared(0, len(neighbours), points, phases, links)
+    packed = PackedLinks.empty(np.zeros_like(neighbours), neighbours, starts_of(shared), phases.start)
+    search.list_shared(0, len(neighbours), points, phases, packed)
+    links = packed.unpacked()
     return SharedPhases(
         links.arrival1.astype(np.int64),
         candidates.arrivals[links.arrival2 - phases.start[1]],

@@ -148,7 +148,7 @@ class Worker:
         assert relocation.catalog.provenance is not None
         solution, moved, origin = (
             relocation.solutions[0],
-            relocation.moved.events,
+            relocation.moved_events,
             NewOrigins(relocation, relocation.catalog.provenance)[0],
         )
         figures = [*relocation.errors["error"][0, :3], relocation.rms_s[1][0]]

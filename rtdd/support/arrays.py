@@ -33,9 +33,16 @@ def run_numbers(start: Index) -> Index:
 
 def gather_runs(start: Index, runs: Array) -> Ints:
     """The elements of the given runs, one run after another."""
-    counts = np.diff(start)[runs].astype(np.int64)
+    counts = (start[1:][runs] - start[:-1][runs]).astype(np.int64)
     ends = np.cumsum(counts)
     return np.repeat(start[runs] - (ends - counts), counts) + np.arange(counts.sum())
+
+
+def sum_runs(values: Array, start: Index) -> Array:
+    """The sum of each run, which for a mask is its count. An empty run gives 0."""
+    sums, filled = np.zeros(len(start) - 1, np.result_type(values, np.int64)), start[1:] > start[:-1]
+    sums[filled] = np.add.reduceat(values, start[:-1][filled].astype(np.int64), dtype=sums.dtype)
+    return sums
 
 
 def rows_by_group(group: Array, count: int) -> list[Ints]:

@@ -77,17 +77,46 @@ def slots() -> int:
     return 0 if (client := _client.get()) is None else max(sum(client.nthreads().values()), 1)
 
 
+def client() -> Any:
+    """The Dask client of the enclosing `connected` block."""
+    return _client.get()
+
+
+def worker_count() -> int:
+    """How many workers the cluster has, once it has any."""
+    client().wait_for_workers(1)
+    return max(len(client().nthreads()), 1)
+
+
+def worker_threads() -> int:
+    """On a worker, the threads that it was given."""
+    from distributed import get_worker
+
+    return int(get_worker().state.nthreads)
+
+
+def dumps(value: Any) -> bytes:
+    """A value as it travels between the client and the workers."""
+    return pickle.dumps(value, _PROTOCOL)
+
+
+def require_version(version: str) -> None:
+    """On a worker, raise RtddError unless it has this version of rtdd."""
+    if version != __version__:
+        raise RtddError(f"a Dask worker has rtdd {__version__}, expected {version} as here")
+
+
 def spread(function: Callable[[Shared, Item], Result], shared: Shared, items: Iterable[Item]) -> Iterator[Result]:
     """`function(shared, item)` for each item, in order: on the cluster if there is one, and else on the threads."""
     if (client := _client.get()) is None:
         yield from parallel.stream(partial(function, shared), items)
         return
     # A task, unlike scattered data, is made again when the worker that held it dies.
-    common = client.submit(bytes, pickle.dumps(shared, _PROTOCOL), pure=False)
+    common = client.submit(bytes, dumps(shared), pure=False)
     waiting: deque[Any] = deque()
     said: set[str] = set()
     for item in items:
-        waiting.append(client.submit(_run, __version__, common, pickle.dumps((function, item), _PROTOCOL), pure=False))
+        waiting.append(client.submit(_run, __version__, common, dumps((function, item)), pure=False))
         while len(waiting) > 2 * slots():
             yield _outcome(waiting.popleft(), said)
     while waiting:
@@ -114,11 +143,10 @@ def _outcome(future: Any, said: set[str]) -> Any:
 
 def _run(version: str, shared: bytes, task: bytes) -> bytes:
     """On a worker. The task's warnings go back with its result, because a worker's own log is seldom read."""
-    if version != __version__:
-        raise RtddError(f"a Dask worker has rtdd {__version__}, expected {version} as here")
+    require_version(version)
     (function, item), messages = pickle.loads(task), []
     with listening(lambda record: messages.append(record.getMessage()), logging.WARNING):
-        return pickle.dumps((function(pickle.loads(shared), item), messages), _PROTOCOL)
+        return dumps((function(pickle.loads(shared), item), messages))
 
 
 def _await_file(path: Path) -> None:

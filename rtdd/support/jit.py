@@ -13,6 +13,7 @@ import sys
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from inspect import isfunction
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -74,8 +75,10 @@ def _say_once(message: str) -> None:
 @functools.cache
 def _imported_kernel_checksums(module: str) -> tuple[int, ...]:
     """A checksum for each other file whose compiled functions the module has imported."""
-    compiled = (value for value in vars(sys.modules[module]).values() if type(value).__module__.startswith("numba."))
-    functions = (value.__wrapped__ for value in compiled if hasattr(value, "__wrapped__"))
+    values = vars(sys.modules[module]).values()
+    compiled = (value for value in values if type(value).__module__.startswith("numba."))
+    functions = [value.__wrapped__ for value in compiled if hasattr(value, "__wrapped__")]
+    functions += [value for value in values if isfunction(value) and value.__module__ == "rtdd.support.quads"]
     files = sorted({function.__code__.co_filename for function in functions if function.__module__ != module})
     return tuple(zlib.crc32(Path(file).read_bytes()) for file in files)
 
@@ -125,6 +128,12 @@ def _with_plain_cache(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """A piece of a kernel, which is compiled into each kernel that calls it."""
     return numba.njit(inline="always", **_OPTIONS)(function)
+
+
+def piece(function: Function) -> Function:
+    """Like `inlined`, but LLVM copies it in. That compiles faster where it is long or often called."""
+    bare = {} if numba_internals is None else numba_internals.SUBROUTINE_OPTIONS
+    return numba.njit(forceinline=True, **bare, **_OPTIONS)(function)
 
 
 def subroutine(function: Function) -> Function:

@@ -63,8 +63,13 @@ def _tap_loggers() -> None:
         folders[:] = [name for name in folders if name not in ("__pycache__", "data")]
         prefix = ".".join(Path(folder).relative_to(package.parent).parts)
         for module in (name.removesuffix(".py") for name in files if name.endswith(".py")):
-            logger = logging.getLogger(f"{prefix}.{module}".removesuffix(".__init__"))
-            vars(logger).update(handle=partial(_handle, logger), isEnabledFor=partial(_is_wanted, logger))
+            tapped(logging.getLogger(f"{prefix}.{module}".removesuffix(".__init__")))
+
+
+def tapped(logger: logging.Logger) -> logging.Logger:
+    """The logger, which listeners now hear. Only one that is not a module's own needs this."""
+    vars(logger).update(handle=partial(_handle, logger), isEnabledFor=partial(_is_wanted, logger))
+    return logger
 
 
 def _is_wanted(logger: logging.Logger, level: int) -> bool:

@@ -1,14 +1,18 @@
-"""Refusing work that cannot fit, before it starts."""
+"""Refusing work that cannot fit before it starts, and handing memory back."""
 
 import ctypes
+import mmap
+import weakref
 from contextlib import suppress
 from pathlib import Path
 
 from rtdd.support.errors import InputError
 
 _ALWAYS_FITS_BYTES = 200e6
-_WORTH_RELEASING_BYTES = 700e6
+_WORTH_RELEASING_BYTES = 450e6
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+shelved: "weakref.WeakSet[mmap.mmap]" = weakref.WeakSet()
 
 
 def available_bytes() -> int:
@@ -22,12 +26,20 @@ def available_bytes() -> int:
     return min(limits)
 
 
-def release() -> None:
+def put_back() -> None:
+    """Give up the memory of all that has been read from the `shelf`."""
+    for mapping in list(shelved):
+        with suppress(AttributeError, OSError):  # Windows has no such call
+            mapping.madvise(mmap.MADV_DONTNEED)
+
+
+def release(always: bool = False) -> None:
     """Hand freed memory back. glibc keeps it in case it is wanted again, which adds a fifth to a large run's peak."""
+    put_back()
     with suppress(OSError, AttributeError, TypeError, ImportError):
         import resource
 
-        if 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss > _WORTH_RELEASING_BYTES:
+        if always or 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss > _WORTH_RELEASING_BYTES:
             ctypes.CDLL(None).malloc_trim(0)
 
 

@@ -4,11 +4,12 @@ A threaded kernel takes a range `(low, high)` and writes only what belongs to th
 fixed order. Its result is therefore the same, bit for bit, however the work is divided.
 """
 
+import operator
 import os
 import threading
 from collections import deque
-from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from contextvars import ContextVar
 from itertools import islice, pairwise
@@ -90,7 +91,7 @@ def is_on() -> bool:
 
 
 def divide(
-    kernel: Callable[..., Result], work: int | Index, *arguments: Any, cost: int = 1, uneven: bool = False
+    kernel: Callable[..., Result], work: int | Index, *arguments: Any, cost: float = 1, uneven: bool = False
 ) -> list[Result]:
     """Call `kernel(low, high, *arguments)` on ranges that cover the items, a thread for each.
 
@@ -99,7 +100,7 @@ def divide(
     """
     count, total = (work, work) if isinstance(work, int) else (len(work) - 1, int(work[-1]))
     pool = _pool.get()
-    shares = min(pool[1] * (16 if uneven else 1), count, total * cost // _SMALLEST_SHARE) if pool else 1
+    shares = min(pool[1] * (16 if uneven else 1), count, int(total * cost) // _SMALLEST_SHARE) if pool else 1
     if pool is None or shares < 2:
         return [kernel(0, count, *arguments)]
     cuts = [total * share // shares for share in range(1, shares)]
@@ -110,19 +111,79 @@ def divide(
     return [kernel(*own, *arguments), *(future.result() for future in futures)]
 
 
-def rowwise(formula: Callable[..., Array], *columns: Array) -> Array:
+def in_pieces(kernel: Callable[..., Result], start: Index, *arguments: Any, size: int = _BLOCK_ROWS) -> list[Result]:
+    """Like `divide`, but in ranges of about `size` units of work, however many threads there are.
+
+    So a kernel may keep a buffer for its range, and what the ranges return may be summed.
+    """
+    return each(lambda bounds: kernel(*bounds, *arguments), pieces(start, size))
+
+
+def pieces(start: Index, size: int) -> list[tuple[int, int]]:
+    """Ranges that cover the items with these offsets, each with about `size` units of work."""
+    cuts = start.searchsorted(np.arange(size, int(start[-1]), size, dtype=start.dtype)).tolist()
+    return list(pairwise([0, *sorted({*cuts, len(start) - 1})]))
+
+
+def each(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+    """`function` of each item, in order. Each thread takes the next item as soon as it is free."""
+    if (pool := _pool.get()) is None or len(items) < 2:
+        return list(map(function, items))
+    waiting, results = deque(enumerate(items)), dict[int, Result]()
+
+    def work() -> None:
+        try:
+            while (taken := _next_of(waiting)) is not None:
+                results[taken[0]] = function(taken[1])
+        finally:
+            waiting.clear()
+
+    helpers = [pool[0].submit(heard_here(work)) for _ in range(min(pool[1], len(items)) - 1)]
+    token = _pool.set(None)
+    try:
+        work()
+    finally:
+        _pool.reset(token)
+        wait(helpers)
+    for helper in helpers:
+        helper.result()
+    return [results[number] for number in range(len(items))]
+
+
+def together(*jobs: Callable[[], Any]) -> list[Any]:
+    """The results of unlike jobs, which run side by side."""
+    return each(operator.call, jobs)
+
+
+def _next_of(waiting: deque[Item]) -> Item | None:
+    try:
+        return waiting.popleft()
+    except IndexError:
+        return None
+
+
+def take(values: Array, rows: Array) -> Array:
+    """`values[rows]`, on the threads."""
+    return rowwise(lambda some: values.take(some, axis=0), rows)
+
+
+def rowwise(formula: Callable[..., Array], *columns: Array, size: int = _BLOCK_ROWS) -> Array:
     """`formula(*columns)`, on the threads and in blocks whose intermediate values stay in the processor's cache."""
-    if len(columns[0]) <= _BLOCK_ROWS:
+    if len(columns[0]) <= size:
         return formula(*columns)
     first = formula(*(column[:1] for column in columns))
     out = np.empty((len(columns[0]), *first.shape[1:]), first.dtype)
 
-    def fill(low: int, high: int) -> None:
-        for rows in (slice(at, min(at + _BLOCK_ROWS, high)) for at in range(low, high, _BLOCK_ROWS)):
-            out[rows] = formula(*(column[rows] for column in columns))
+    def fill(rows: slice) -> None:
+        out[rows] = formula(*(column[rows] for column in columns))
 
-    divide(fill, len(out))
+    by_blocks(fill, len(out), size)
     return out
+
+
+def by_blocks(function: Callable[[slice], object], count: int, size: int = _BLOCK_ROWS) -> None:
+    """Call the function on slices that cover so many rows."""
+    each(function, [slice(at, at + size) for at in range(0, count, size)])
 
 
 def stream(function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:

@@ -8,6 +8,7 @@ import numpy as np
 from rtdd import geometry
 from rtdd.catalog.arrivals import Arrivals
 from rtdd.catalog.links import Links, Measures
+from rtdd.pairing.shared_phases import Pairs
 from rtdd.support.arrays import Array, Floats, Ints, Mask, as_index, gather_runs, positions_in
 from rtdd.tomography import constants
 from rtdd.traveltime.interface import Rays
@@ -60,7 +61,7 @@ class Subset:
 
 
 def choose_subset(
-    points: Floats, arrivals: Arrivals, links: Links, measures: Measures, usable: Mask, fixed: Mask
+    points: Floats, arrivals: Arrivals, links: Links | Pairs, measures: Measures, usable: Mask, fixed: Mask
 ) -> Subset | None:
     """Choose among the `usable` events, whose places in km are `points`. None if too few have enough picks."""
     counts = np.bincount(arrivals.event[arrivals.picked], minlength=len(points))
@@ -79,7 +80,7 @@ def choose_subset(
 
     own, number = arrivals.of_events(events), positions_in(gather_runs(arrivals.start, events), len(arrivals))
     correlated = np.flatnonzero(measures.correlated)
-    first, second = number[links.arrival1[correlated]], number[links.arrival2[correlated]]
+    first, second = (number[side] for side in links.ends(correlated)) if isinstance(links, Links) else (correlated,) * 2
     group_of = np.append(group[own.event], -1)
     within = (first >= 0) & (group_of[first] == group_of[second])
     return Subset(

@@ -25,20 +25,21 @@ log = logging.getLogger(__name__)
 
 FOLDER = "resume.partial"
 _NOTE = "run.json"
-_LAYOUT_KEY, _LAYOUT = "layout", 3
+_LAYOUT_KEY, _LAYOUT = "layout", 4
 """Rises whenever what is saved changes its meaning."""
-_FIRST_AFTER_S = 3.0
-_WORK_PER_SAVE = 40
+_FIRST_AFTER_S = 20.0
+"""A shorter run is simply repeated."""
+_WORK_PER_SAVE = 50
 """Between two saves comes this many times as much work as one takes."""
 _READABLE = {
     "numpy": "dtype ndarray",
     "numpy._core.multiarray": "_reconstruct scalar",
     "numpy._core.numeric": "_frombuffer",
-    "rtdd.catalog.links": "Links",
+    "rtdd.pairing.shared_phases": "Pairs Sharing",
     "rtdd.correlation.template_scan": "Peak",
     "rtdd.inversion.weighting.adaptive.correlation_noise": "CorrelationNoise _Times",
     "rtdd.inversion.weighting.adaptive.noise": "Mixture",
-    "rtdd.inversion.weighting.adaptive.pick_noise": "PickNoise",
+    "rtdd.inversion.weighting.adaptive.pick_noise": "PickNoise _Picks",
     "rtdd.inversion.weighting.adaptive.policy": "AdaptivePolicy",
     "rtdd.inversion.weighting.adaptive.constraints": "Constraints OscillationDamping",
     "rtdd.inversion.weighting.adaptive.start_prior": "StartPrior",

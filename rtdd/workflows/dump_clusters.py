@@ -36,7 +36,7 @@ def dump_clusters(job: Job, options: Options) -> str:
     unsolved = Relocation(catalog, settings, clusters.reasons, None)
     if clusters.problem is None:
         raise RtddError(f"no two events could be paired; {reporting.main_reason(unsolved)}")
-    system = clusters.problem.forward.system
+    system = clusters.problem.forward.system.listed()
     with Output(folder, [*files, *options.files, *supplied.paths], job.parquet) as output:
         writing.write_pairs(output, catalog, system, progress=options.progress)
     if stale := sorted(set(folder.glob("cluster-*-pair.*")) - set(output.paths)):

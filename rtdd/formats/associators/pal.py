@@ -21,9 +21,10 @@ from rtdd.formats.associators.runs import Run
 from rtdd.formats.readers import Companions, InputFile, PickReader, StationReader
 from rtdd.formats.readings import Readings
 from rtdd.formats.text import mixed_lines, timestamps
+from rtdd.formats.text.cells import Packed
 from rtdd.formats.text.fortran_rows import Field, Lines, text
 from rtdd.formats.text.mixed_lines import MixedLines, optional_number, verbatim
-from rtdd.formats.text.sheet import Cells, Packed
+from rtdd.formats.text.sheet import Cells
 from rtdd.support.arrays import Floats, Index, Ints, as_index
 from rtdd.support.errors import InputError, shown
 

@@ -26,7 +26,7 @@ from rtdd.formats.associators import runs
 from rtdd.formats.readers import Companions, InputFile, PickReader
 from rtdd.formats.readings import Readings
 from rtdd.formats.text import timestamps
-from rtdd.formats.text.sheet import Packed
+from rtdd.formats.text.cells import Packed
 from rtdd.support.arrays import Floats
 from rtdd.support.errors import InputError, shown
 from rtdd.support.text import read_utf8

@@ -20,6 +20,7 @@ from rtdd.formats.hypodd.stations import LABEL_WIDTH
 from rtdd.formats.text import fortran_faults, fortran_rows
 from rtdd.formats.text.fortran_rows import Field, Scanned
 from rtdd.formats.text.render import Column, Numbers, grouped, padded
+from rtdd.support import parallel
 from rtdd.support.arrays import Array, Floats, Ints, as_index, differs_from_previous, join_keys
 from rtdd.support.errors import InputError, counted, shown
 from rtdd.support.text import read_utf8
@@ -156,15 +157,23 @@ def _pair_header(first: Labels, second: Labels) -> list[Column]:
 
 def catalog_text(ids: Labels, readings: Readings, first: Array, second: Array) -> Iterator[Array]:
     """The text of dt.ct for pairs of readings, of which those of one pair of events must follow each other."""
-    event1, event2 = readings.event[first], readings.event[second]
-    heads = np.flatnonzero(differs_from_previous(join_keys(event1, event2)))
-    weight = np.abs(readings.weight).astype(np.float32)
-    rows: list[Column] = [
-        padded(readings.station, LABEL_WIDTH)[first],
-        *(Numbers(readings.travel_time_s[side], 3, 7) for side in (first, second)),
-        Numbers((weight[first] + weight[second]) / 2, 4, 6),
-        Labels(as_index(waves_of(readings.phase))[first], _WAVES),
-    ]
+    event1, event2 = parallel.take(readings.event, first), parallel.take(readings.event, second)
+    heads = np.flatnonzero(differs_from_previous(event1) | differs_from_previous(event2))
+    weight, labels, wave = (
+        np.abs(readings.weight).astype(np.float32),
+        padded(readings.station, LABEL_WIDTH),
+        waves_of(readings.phase),
+    )
+
+    def rows(own: slice) -> list[Column]:
+        one, other = first[own].astype(np.intp), second[own].astype(np.intp)
+        return [
+            labels[one],
+            *(Numbers(readings.travel_time_s[side], 3, 7) for side in (one, other)),
+            Numbers((weight[one] + weight[other]) / 2, 4, 6),
+            Labels(as_index(wave[one]), _WAVES),
+        ]
+
     return grouped(_pair_header(ids[event1[heads]], ids[event2[heads]]), np.append(heads, len(first)), rows)
 
 

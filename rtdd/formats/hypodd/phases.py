@@ -23,6 +23,7 @@ from rtdd.formats.text.fortran_rows import Field
 from rtdd.formats.text.render import Column, Numbers, grouped, padded
 from rtdd.support.arrays import Array, Floats, Index, Ints, as_index, run_numbers, starts_of
 from rtdd.support.errors import counted
+from rtdd.support.parallel import take
 from rtdd.support.text import read_utf8
 
 log = logging.getLogger(__name__)
@@ -67,7 +68,7 @@ class PhaseFile:
 def waves_of(phase: Labels) -> Array:
     """P_WAVE, S_WAVE or OTHER_WAVE for each phase label, by its first letter."""
     waves = {"P": P_WAVE, "S": S_WAVE}
-    return np.array([waves.get(name[:1].upper(), OTHER_WAVE) for name in phase.names], np.uint8)[phase.codes]
+    return take(np.array([waves.get(name[:1].upper(), OTHER_WAVE) for name in phase.names], np.uint8), phase.codes)
 
 
 def read(path: Path, data: bytes | None = None, lenient: bool = False) -> PhaseFile:

@@ -11,8 +11,9 @@ import numpy as np
 from rtdd.catalog.columns import Labels
 from rtdd.catalog.observatory.bulletin import Bulletin
 from rtdd.formats.scrtdd import triplet
+from rtdd.formats.text.cells import tidy
 from rtdd.formats.text.render import Column, Numbers, as_strings
-from rtdd.formats.text.sheet import Layout, Sheet, tidy
+from rtdd.formats.text.sheet import Layout, Sheet
 from rtdd.support.arrays import Ints
 from rtdd.support.errors import InputError, counted, shown
 

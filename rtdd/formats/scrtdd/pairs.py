@@ -10,7 +10,7 @@ import numpy as np
 
 from rtdd.catalog.arrivals import Arrivals
 from rtdd.catalog.columns import Labels
-from rtdd.catalog.links import Links, links_between
+from rtdd.catalog.links import Links, PackedLinks, links_between
 from rtdd.catalog.tables import Catalog
 from rtdd.formats.scrtdd.triplet import CODE_ALIASES, code_columns, read_ids, read_station_codes
 from rtdd.formats.text.render import Column
@@ -74,7 +74,7 @@ class PairRows:
     events: Ints
     """The catalog's row for each event of the arrivals."""
     arrivals: Arrivals
-    links: Links
+    links: Links | PackedLinks
 
     def parts(self, first: int, end: int) -> Iterator[slice]:
         """A range of equations in pieces that are small in memory; one empty piece if there are none."""
@@ -90,10 +90,10 @@ class PairRows:
 
     def columns(self, equations: slice | Ints) -> dict[str, Column]:
         """The six columns of a pair file, for these equations."""
-        (event, phase), first = self._names, self.links.arrival1[equations]
+        (event, phase), (first, second) = self._names, self.links.ends(equations)
         return {
             "eventId1": self.catalog.events.id[event[first]],
-            "eventId2": self.catalog.events.id[event[self.links.arrival2[equations]]],
+            "eventId2": self.catalog.events.id[event[second]],
             **code_columns(self.catalog.stations.codes[self.arrivals.station[first]]),
             "phaseType": phase[first],
         }

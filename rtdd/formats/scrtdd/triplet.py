@@ -109,6 +109,7 @@ def catalog_of(
     if phase_table is None:
         return Catalog(stations, events, Picks.none())
     cells = phase_table.read(["isotime"], True) if picks_optional else with_rows(phase_table, "isotime", extras=True)
+    phase_table.close()
     return Catalog(stations, events, _read_picks(cells, events, stations) if len(cells) else Picks.none())
 
 
@@ -162,7 +163,7 @@ def events_of(cells: Cells) -> Events:
 
 
 def read_uncertainties(cells: Cells) -> tuple[Floats, Floats]:
-    """The picks' lower and upper uncertainties in s, with NaN for unknown ones."""
+    """The picks' lower and upper uncertainties in s, with NaN for unknown ones. Equal columns are one array."""
     lower, upper = read_numbers(cells, dict.fromkeys(("lowerUncertainty", "upperUncertainty"), _UNCERTAINTY)).values()
     if len(negative := np.flatnonzero((lower < 0) | (upper < 0))):
         where = cells.where(negative[0])
@@ -170,7 +171,7 @@ def read_uncertainties(cells: Cells) -> tuple[Floats, Floats]:
             "%s with a negative uncertainty, which is taken as unknown (%s)", counted(len(negative), "pick"), where
         )
         lower[negative] = upper[negative] = np.nan
-    return lower, upper
+    return lower, lower if np.array_equal(lower.view(np.int64), upper.view(np.int64)) else upper
 
 
 def _read_picks(cells: Cells, events: Events, stations: Stations) -> Picks:

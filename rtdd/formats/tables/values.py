@@ -11,8 +11,9 @@ from rtdd.catalog.tables import StationCodes
 from rtdd.formats.readings import codes_of_ids
 from rtdd.formats.scrtdd import triplet
 from rtdd.formats.tables.layouts import TIME_PARTS
+from rtdd.formats.text.cells import Packed
 from rtdd.formats.text.numbers import Quantity, read_numbers, read_packed_numbers
-from rtdd.formats.text.sheet import Cells, Packed, Sheet
+from rtdd.formats.text.sheet import Cells, Sheet
 from rtdd.formats.text.timestamps import EXPECTED, read_times
 from rtdd.support.errors import InputError
 from rtdd.support.text import plain_name

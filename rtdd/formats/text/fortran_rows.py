@@ -7,12 +7,14 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise, starmap
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from rtdd.catalog.columns import Labels
 from rtdd.formats.text.fortran_spelling import as_usual_number, unquoted, values_of
+from rtdd.support import parallel
 from rtdd.support.arrays import Array, Floats, Index, Ints, Mask, as_index
 from rtdd.support.errors import InputError, shown
 from rtdd.support.jit import inlined, kernel, signed, unsigned
@@ -20,6 +22,7 @@ from rtdd.support.text import OPENING_BYTES
 
 SKIPPED, TEXT, NUMBER, ANY_NUMBER = range(4)
 
+_BLOCK_BYTES = 1 << 22
 _FIRST_HEADER = re.compile(rb"(?m)^[ \t]*#[ \t,]*\d+(\.0*)?[ \t,]+\d")
 _LIKE_DATA = re.compile(rb"(?m)^[ \t]*[^\s*].*[ \t,][-+]?[\d.]+[ \t,]+[-+]?[\d.]+[ \t,]+(?:[PSps]|[-+]?[\d.]+)")
 
@@ -76,10 +79,11 @@ class Lines:
 
     def labels(self, name: str) -> Labels:
         """The column of a text field."""
-        code = self.columns[name].astype(np.int64)
-        used = np.bincount(code, minlength=len(self.words)) > 0
+        code, used = self.columns[name], np.zeros(len(self.words), bool)
+        parallel.by_blocks(lambda rows: used.put(code[rows].astype(np.intp), True), len(code))
         names = [self.words[word] for word in np.flatnonzero(used).tolist()]
-        labels = Labels(as_index(np.cumsum(used) - 1)[code], names)
+        number = as_index(np.cumsum(used) - used)
+        labels = Labels(parallel.rowwise(lambda some: number.take(some.astype(np.intp)), code), names)
         return labels if (plain := list(map(unquoted, names))) == names else labels.renamed(plain)
 
     def of(self, rows: Mask) -> Self:
@@ -113,6 +117,16 @@ class _Table(NamedTuple):
     line: Index
 
 
+class _Block(NamedTuple):
+    """What a run of whole lines holds. Its words and its lines are numbered from its own beginning."""
+
+    tables: list[_Table]
+    words: list[str]
+    lines: int
+    fault: tuple[int, int, int] | None
+    """The line, the field and the file's offset of the first."""
+
+
 def scan(data: bytes, source: str, header: Sequence[Field], row: Sequence[Field], again: bool = False) -> Scanned:
     """Parse a file whose headers and rows have these fields. Raises InputError at the first bad value.
 
@@ -121,24 +135,65 @@ def scan(data: bytes, source: str, header: Sequence[Field], row: Sequence[Field]
     """
     data = data if data.isascii() else data.replace("−".encode(), b"-").replace("\N{NO-BREAK SPACE}".encode(), b" ")
     data = _without_title(data) if header else data
-    lines = data.count(b"\n") + 1
-    tables = _table(header, data.count(b"#")), _table(row, lines)
-    slots, spans = np.zeros(1 << (4 * lines).bit_length(), np.uint32), np.empty((2 * lines, 2), np.int64)
-    *counts, word_count, bad_line, bad_field, at = _scan(np.frombuffer(data, np.uint8), *tables, slots, spans)
-    if bad_line:
-        content = data[at : data.find(b"\n", at) if b"\n" in data[at : at + 100_001] else None].decode().strip()
-        if _respelt(content, header, row) != content and not again:
-            rest = (_respelt(line, header, row) for line in data[at:].decode().split("\n"))
-            return scan(data[:at] + "\n".join(rest).encode(), source, header, row, again=True)
-        raise _error(f"{source}, line {bad_line}", content, header if content.startswith("#") else row, bad_field)
-    words = [data[first:end].decode() for first, end in spans[:word_count].tolist()]
+    blocks = parallel.each(lambda block: _scan_block(data, block, header, row), _blocks_of(data))
+    lines_before = np.cumsum([0, *(block.lines for block in blocks)]).tolist()
+    for block, before in zip(blocks, lines_before, strict=False):
+        if block.fault:
+            bad_line, bad_field, at = block.fault
+            content = data[at : end if (end := data.find(b"\n", at)) >= 0 else None].decode().strip()
+            if _respelt(content, header, row) != content and not again:
+                rest = (_respelt(line, header, row) for line in data[at:].decode().split("\n"))
+                return scan(data[:at] + "\n".join(rest).encode(), source, header, row, again=True)
+            fields = header if content.startswith("#") else row
+            raise _error(f"{source}, line {before + bad_line}", content, fields, bad_field)
+    words = Labels.of(word for block in blocks for word in block.words)
+    numbers = np.split(words.codes, np.cumsum([len(block.words) for block in blocks])[:-1])
+    tables = [_joined([block.tables[side] for block in blocks], numbers, lines_before) for side in (0, 1)]
+    del blocks, block
     headers, rows = (
-        checked(Lines(source, table.line[:count], _columns(fields, table.values[:, :count]), words), fields)
-        for fields, table, count in zip((header, row), tables, counts, strict=True)
+        checked(Lines(source, table.line, _columns(fields, table.values), words.names), fields)
+        for fields, table in zip((header, row), tables, strict=True)
     )
     if header and len(rows) and (not len(headers) or rows.line[0] < headers.line[0]):
         raise InputError(f"{rows.where(0)}: found a row, expected a header first: # {' '.join(f.name for f in header)}")
     return Scanned(headers, as_index(np.append(np.searchsorted(rows.line, headers.line), len(rows))), rows)
+
+
+def _blocks_of(data: bytes) -> list[slice]:
+    cuts = {data.find(b"\n", at) + 1 or len(data) for at in range(_BLOCK_BYTES, len(data), _BLOCK_BYTES)}
+    return list(starmap(slice, pairwise([0, *sorted({*cuts, len(data)})])))
+
+
+def _scan_block(data: bytes, block: slice, header: Sequence[Field], row: Sequence[Field]) -> _Block:
+    own = np.frombuffer(data, np.uint8)[block]
+    lines = int(np.count_nonzero(own == 10))
+    tables, room = (_table(header, int(np.count_nonzero(own == 35))), _table(row, lines + 1)), 2 * lines + 2
+    slots, spans = np.zeros(1 << (2 * room).bit_length(), np.uint32), np.empty((room, 2), np.int64)
+    *counts, word_count, bad_line, bad_field, at = _scan(own, *tables, slots, spans)
+    return _Block(
+        [
+            one._replace(values=one.values[:, :count], line=one.line[:count])
+            for one, count in zip(tables, counts, strict=True)
+        ],
+        [data[first:end].decode() for first, end in (block.start + spans[:word_count]).tolist()],
+        lines,
+        (bad_line, bad_field, block.start + at) if bad_line else None,
+    )
+
+
+def _joined(parts: list[_Table], word_numbers: list[Index], lines_before: list[int]) -> _Table:
+    """The blocks' tables as one, with the words and the lines numbered through the whole file."""
+    start, kinds = np.cumsum([0, *(len(part.line) for part in parts)]), parts[0].kinds
+    whole = parts[0]._replace(values=np.empty((len(kinds), start[-1])), line=np.empty(start[-1], np.uint32))
+
+    def copy(number: int) -> None:
+        rows, part = slice(*start[number : number + 2]), parts[number]
+        whole.line[rows] = part.line + lines_before[number]
+        for kind, column, own in zip(kinds, whole.values, part.values, strict=True):
+            column[rows] = word_numbers[number].take(own.astype(np.intp)) if kind == TEXT else own
+
+    parallel.each(copy, range(len(parts)))
+    return whole
 
 
 def _without_title(data: bytes) -> bytes:

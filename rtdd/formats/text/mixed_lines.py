@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from rtdd.catalog.columns import Labels
+from rtdd.formats.text.cells import Packed
 from rtdd.formats.text.fortran_rows import ANY_NUMBER, NUMBER, SKIPPED, TEXT, Field, Lines, checked, number_at, word_at
-from rtdd.formats.text.sheet import Packed
 from rtdd.support import parallel
 from rtdd.support.arrays import Array, Floats, Index, Ints, Mask, as_index
 from rtdd.support.errors import InputError, shown

@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from rtdd.catalog.columns import Labels
 from rtdd.formats.text.sheet import Cells
+from rtdd.support import parallel
 from rtdd.support.arrays import Floats
 
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "<na>", "null", "none", "-", "--", "\\n"}
@@ -66,7 +67,12 @@ def _read_column(cells: Cells, name: str, quantity: Quantity, mark: str) -> Floa
     distinct = _parse_plain(column.names) if mark == "." else None
     if distinct is None:
         distinct = np.array([_parse(text, mark) for text in column.names], float)
-    values = distinct[column.codes]
+    values, known = (
+        parallel.take(distinct, column.codes),
+        distinct[~np.isnan(distinct)] if quantity.optional else distinct,
+    )
+    if (np.isfinite(known) & (known >= quantity.least) & (known <= quantity.most)).all():
+        return values
     for row in np.flatnonzero(np.isinf(values) | (np.isnan(values) & (not quantity.optional)))[:1]:
         other = ",."[mark == ","]
         if _GROUPED[other].fullmatch(column.text(row)):

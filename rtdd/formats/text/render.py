@@ -8,7 +8,6 @@ import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import chain
 from typing import Any, BinaryIO, Self
 
 import numpy as np
@@ -22,6 +21,7 @@ from rtdd.support.jit import inlined, kernel, signed, unsigned
 from rtdd.support.text import plain_name
 
 _BLOCK_BYTES = 1 << 21
+_ROWS_IN_GROUPS = 1 << 16
 _LARGEST_SCALED = 1e18
 _FORMULA = re.compile(r"'*[=+\-@#]")
 _SIGNED_NUMBER = re.compile(r"[-+]\d+(\.\d+)?(e[-+]\d+)?")
@@ -100,7 +100,7 @@ class CsvWriter:
     """Writes columns as CSV. It remembers the names that it has escaped, because many files share them."""
 
     def __init__(self) -> None:
-        self._escaped: dict[int, tuple[Sequence[str], Array]] = {}
+        self._cells = _Remembered(lambda names: _cells([_escape(name) for name in names]))
 
     def write(self, file: BinaryIO, columns: Columns, header: bool = True) -> None:
         """Append the rows to a file. Text that a spreadsheet would run as a formula gets a leading `'`."""
@@ -108,11 +108,6 @@ class CsvWriter:
             file.write(",".join(map(_escape, columns)).encode() + b"\n")
         for text in _lines([_strip(column, self._cells) for column in columns.values()], ","):
             file.write(text.data)
-
-    def _cells(self, names: Sequence[str]) -> Array:
-        if id(names) not in self._escaped:
-            self._escaped[id(names)] = names, _cells([_escape(name) for name in names])
-        return self._escaped[id(names)][1]
 
 
 def padded(labels: Labels, width: int) -> Labels:
@@ -135,13 +130,37 @@ def as_strings(column: Numbers | Times | Texts) -> list[str]:
     return lines
 
 
-def grouped(headers: Sequence[Column], start: Array, rows: Sequence[Column]) -> Iterator[Array]:
-    """Aligned rows, with header i above the rows `start[i]:start[i + 1]`."""
-    heads = np.concatenate([np.zeros(0, np.uint8), *aligned(headers)])
-    done = np.zeros(3, np.int64)  # headers, their bytes, and rows
-    for text in chain(aligned(rows), [heads[:0]]):
-        merged = np.empty(len(text) + len(heads) - done[1], np.uint8)
-        yield merged[: _interleave(heads, as_index(start), text, done, merged)]
+def grouped(
+    headers: Sequence[Column], start: Array, rows: Sequence[Column] | Callable[[slice], Sequence[Column]]
+) -> Iterator[Array]:
+    """Aligned rows, with header i above the rows `start[i]:start[i + 1]`. A function may make them as they are due."""
+    cells_of, offsets = _Remembered(_cells), as_index(start)
+
+    def drawn(columns: Sequence[Column]) -> Array:
+        strips = [_strip(column, cells_of) for column in columns]
+        return _draw(strips, slice(0, len(columns[0])), sum(strip.width + 1 for strip in strips), " ")
+
+    def text(groups: tuple[int, int]) -> Array:
+        low, high = groups
+        own = slice(int(offsets[low]), int(offsets[high]))
+        heads = drawn([column[low:high] for column in headers])
+        body = drawn(rows(own) if callable(rows) else [column[own] for column in rows])
+        _interleave(heads, offsets[low : high + 1], body, merged := np.empty(len(heads) + len(body), np.uint8))
+        return merged
+
+    return parallel.stream(text, parallel.pieces(offsets, _ROWS_IN_GROUPS))
+
+
+class _Remembered:
+    """Makes the cells of a list of names only once."""
+
+    def __init__(self, cells_of: Callable[[Sequence[str]], Array]) -> None:
+        self._cells_of, self._made = cells_of, dict[int, tuple[Sequence[str], Array]]()
+
+    def __call__(self, names: Sequence[str]) -> Array:
+        if id(names) not in self._made:
+            self._made[id(names)] = names, self._cells_of(names)
+        return self._made[id(names)][1]
 
 
 @dataclass(frozen=True)
@@ -216,7 +235,7 @@ def _draw(strips: list[_Strip], block: slice, width: int, separator: str) -> Arr
             filled = np.arange(strip.width) < np.diff(start[block.start : block.stop + 1])[:, None]
             page[:, left : left + strip.width][filled] = data[start[block.start] : start[block.stop]]
         else:
-            page[:, left : left + strip.width] = strip.cells.take(column.codes, axis=0)
+            _draw_labels(page, left, strip.cells, np.require(column.codes, np.uint32, "CW"))
         left += strip.width + 1
         page[:, left - 1] = ord("\n" if left == width else separator)
     text = page.reshape(-1)
@@ -289,22 +308,22 @@ def _drop_zeros(text: Array) -> int:
 
 
 @kernel
-def _interleave(heads: Array, start: Index, text: Array, done: Ints, merged: Array) -> int:
-    """Copy the lines of `text`, each after the headers that are due; `done` carries on between calls."""
-    length = at = unsigned(0)
-    one, head = unsigned(1), unsigned(done[1])
-    while True:
-        while done[0] < len(start) - 1 and start[done[0]] == done[2]:
-            byte = 0
-            while byte != 10:
-                merged[length] = byte = heads[head]
-                length, head = length + one, head + one
-            done[0] += 1
-        if at == len(text):
-            done[1] = head
-            return signed(length)
+def _interleave(heads: Array, start: Index, text: Array, merged: Array) -> None:
+    """Copy each line of `heads`, and after it so many lines of `text` as `start` gives it."""
+    length = head = at = unsigned(0)
+    for group in range(len(start) - 1):
         byte = 0
         while byte != 10:
+            merged[length] = byte = heads[head]
+            length, head = length + unsigned(1), head + unsigned(1)
+        lines = signed(start[group + 1]) - signed(start[group])
+        while lines:
             merged[length] = byte = text[at]
-            length, at = length + one, at + one
-        done[2] += 1
+            length, at, lines = length + unsigned(1), at + unsigned(1), lines - (byte == 10)
+
+
+@kernel
+def _draw_labels(page: Array, left: int, cells: Array, codes: Index) -> None:
+    for row in range(len(codes)):
+        for at in range(unsigned(cells.shape[1])):
+            page[row, unsigned(left) + at] = cells[codes[row], at]

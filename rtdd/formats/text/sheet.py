@@ -8,16 +8,14 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import islice
 from pathlib import Path
-from typing import Any, NamedTuple
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
 from rtdd.catalog.columns import Labels
 from rtdd.catalog.extras import Extras
-from rtdd.support import parallel
-from rtdd.support.arrays import Array, Ints
+from rtdd.formats.text.cells import Packed, labels_of, tidy, tidy_all, tidy_labels
+from rtdd.formats.text.regular import read_regular
 from rtdd.support.errors import InputError, counted, shown
 from rtdd.support.text import LONGEST_LINE_BYTES, is_parquet, plain_name, read_utf8
 
@@ -27,7 +25,6 @@ _DELIMITERS = ",;\t| "
 _HEADER_WITHIN_LINES = 200
 _OPEN_QUOTE = re.compile(r'(?:^|[,;\t| ])"')
 _COMMENT = re.compile(r"\s*#(?!N/A|[A-Z/0]+[!?])")  # but not a spreadsheet's #REF! or #DIV/0!
-_GUARDED = re.compile(r"'+[=+\-@#]")
 
 
 @dataclass(frozen=True)
@@ -58,34 +55,6 @@ class Layout:
                     found[name] = positions
                     break
         return found
-
-
-class Packed(NamedTuple):
-    """A column of text in one buffer, for kernels. Cell i is the UTF-8 in `data[start[i]:start[i + 1]]`."""
-
-    data: Array
-    start: Ints
-
-    @classmethod
-    def of(cls, texts: Sequence[str]) -> "Packed":
-        """Pack Python's strings."""
-        encoded = [text.encode() for text in texts]
-        return cls(_read_only(b"".join(encoded), np.uint8), np.cumsum([0, *map(len, encoded)], dtype=np.int64))
-
-    @classmethod
-    def of_arrow(cls, *chunks: pa.LargeStringArray) -> "Packed":
-        """Pack the chunks of an Arrow column that has no nulls."""
-        whole = pa.concat_arrays(chunks, memory_pool=pa.system_memory_pool())
-        _, start, data = whole.buffers()
-        return cls(_read_only(data or b"", np.uint8), np.frombuffer(start, np.int64, len(whole) + 1).copy())
-
-    def as_arrow(self) -> pa.LargeStringArray:
-        """The same cells, without a copy."""
-        return pa.LargeStringArray.from_buffers(len(self.start) - 1, pa.py_buffer(self.start), pa.py_buffer(self.data))
-
-    def text(self, row: int) -> str:
-        """One cell, without padding or quotes."""
-        return tidy(self.data[self.start[row] : self.start[row + 1]].tobytes().decode())
 
 
 @dataclass(frozen=True)
@@ -197,13 +166,17 @@ class Sheet:
         wanted = {name: at for name, (at,) in self._columns.items()} | {f"#{name}": at for name, at in others.items()}
         cells = self._cells(wanted, {*packed, *(f"#{name}" for name in others)})
         absent = {name: Labels.filled("", len(cells)) for name in self.layout.optional if name not in self._columns}
-        extra = Extras.of({name: _tidy_all(cells.packed.pop(f"#{name}")) for name in others})
+        extra = Extras.of({name: tidy_all(cells.packed.pop(f"#{name}")) for name in others})
         typed_names = {name: self.name_of(name) for name in self._columns}
         return replace(cells, labels=cells.labels | absent, extra=extra, typed_names=typed_names)
 
+    def close(self) -> None:
+        """Free the text of a table that has been read for the last time."""
+        del self._data
+
     def _cells(self, wanted: Mapping[str, int], packed: Collection[str]) -> Cells:
         lines, labels, packs = self._read_regular(wanted, packed) or self._read_any(wanted, packed)
-        labels = {name: column.renamed(map(tidy, column.names)) for name, column in labels.items()}
+        labels = {name: tidy_labels(column) for name, column in labels.items()}
         return Cells(self.source, self._delimiter, lines, labels, packs)
 
     def _read_regular(
@@ -213,36 +186,20 @@ class Sheet:
         data, end = self._data, len(self._data)
         while end > self._body and data[end - 1 : end] == b"\n":
             end -= 1
-        if self._delimiter == " " or end <= self._body or data.find(b"\n#", self._body - 1) >= 0:
+        commented = data.find(b"#", self._body) >= 0 and data.find(b"\n#", self._body - 1) >= 0
+        twice = len(set(wanted.values())) < len(wanted)  # such as a time that is the id too
+        if self._delimiter == " " or end <= self._body or commented or twice:
             return None
-        if len(set(wanted.values())) < len(wanted):  # such as a time that is the id too
+        if (
+            found := read_regular(data, slice(self._body, end), self._delimiter, len(self._header), wanted, packed)
+        ) is None:
             return None
-        repeated = pa.dictionary(pa.int32(), pa.string())
-        types = {str(at): pa.large_string() if name in packed else repeated for name, at in wanted.items()}
-        try:
-            table = pyarrow.csv.read_csv(
-                pa.BufferReader(pa.py_buffer(data)[self._body : end]),
-                pyarrow.csv.ReadOptions(
-                    column_names=list(map(str, range(len(self._header)))),
-                    block_size=1 << 23,
-                    use_threads=parallel.is_on(),
-                ),
-                pyarrow.csv.ParseOptions(delimiter=self._delimiter),
-                pyarrow.csv.ConvertOptions(column_types=types, include_columns=list(types), check_utf8=False),
-                memory_pool=pa.system_memory_pool(),
-            )
-        except pa.ArrowInvalid:
-            return None
-        if table.num_rows != data.count(b"\n", self._body, end) + 1 or data.count(b'"', self._body) % 2:
-            return None
-        columns = {name: table[str(at)] for name, at in wanted.items()}
-        labels = {name: _labels_of(column) for name, column in columns.items() if name not in packed}
+        count, labels, packs = found
         # Rows of bare delimiters, and a header that comes again, show in any required column.
         name = next(name for name in reversed(self.layout.required) if name in labels)
         if {"", self._header[self._columns[name][0]].strip()} & {text.strip() for text in labels[name].names}:
             return None
-        packs = {name: Packed.of_arrow(*column.chunks) for name, column in columns.items() if name in packed}
-        return range(self._header_line + 1, self._header_line + 1 + table.num_rows), labels, packs
+        return range(self._header_line + 1, self._header_line + 1 + count), labels, packs
 
     def _read_any(
         self, wanted: Mapping[str, int], packed: Collection[str]
@@ -309,7 +266,7 @@ class _ParquetSheet(Sheet):
             if (name := names[number]) in packed:
                 packs[name] = Packed.of_arrow(*text.chunks)
             else:
-                column = _labels_of(text.dictionary_encode())
+                column = labels_of(text.dictionary_encode())
                 labels[name] = column.renamed(cell.strip() for cell in column.names)
 
         count = parquet.read_as_text(self._path, list(wanted.values()), take)
@@ -324,33 +281,3 @@ def _split(content: str, delimiter: str) -> list[str]:
     if '"' not in content:
         return content.split(delimiter)
     return next(csv.reader([content.replace("\n", " ")], delimiter=delimiter, skipinitialspace=True))
-
-
-def tidy(text: str) -> str:
-    """A cell without padding, quotes, or the apostrophe that keeps it from being taken for a formula or a comment."""
-    text = text.strip()
-    if len(text) > 1 and text[0] == text[-1] == '"':
-        text = text[1:-1].strip()
-    return text[1:] if text[:1] == "'" and _GUARDED.match(text) else text
-
-
-def _tidy_all(column: Packed) -> pa.LargeStringArray:
-    """`tidy` for a whole column. Few cells begin or end with a blank or a quote, so the others are not looked at."""
-    filled = np.flatnonzero(np.diff(column.start))
-    ends = column.data[column.start[filled]], column.data[column.start[filled + 1] - 1]
-    if not any((end <= ord("'")).any() for end in ends):
-        return column.as_arrow()
-    return Packed.of([column.text(row) for row in range(len(column.start) - 1)]).as_arrow()
-
-
-def _read_only(buffer: Any, dtype: type) -> Array:
-    """Kernels are compiled apart for arrays that can be written, so all buffers are given one type."""
-    array: Array = np.frombuffer(buffer, dtype)
-    array.flags.writeable = False
-    return array
-
-
-def _labels_of(column: pa.ChunkedArray) -> Labels:
-    chunks = column.unify_dictionaries().chunks
-    codes = [np.frombuffer(chunk.indices.buffers()[1], np.uint32, len(chunk)) for chunk in chunks if len(chunk)]
-    return Labels(np.concatenate(codes), chunks[0].dictionary.to_pylist())

@@ -6,7 +6,8 @@ from datetime import UTC, datetime
 import numpy as np
 
 from rtdd.catalog.columns import Times
-from rtdd.formats.text.sheet import Cells, Packed
+from rtdd.formats.text.cells import Packed
+from rtdd.formats.text.sheet import Cells
 from rtdd.support import parallel
 from rtdd.support.arrays import Array, Ints
 from rtdd.support.jit import inlined, kernel, signed
@@ -129,7 +130,8 @@ def _parse_iso(low: int, high: int, data: Array, start: Ints, seconds: Ints, nan
         month, day = _two_digits(data, at + 5), _two_digits(data, at + 8)
         hour, minute, second = _two_digits(data, at + 11), _two_digits(data, at + 14), _two_digits(data, at + 17)
         days = _day_number(year, month, day)
-        date_exists = (year >= 1) & (month >= 1) & (month <= 12) & (day >= 1) & (days < _day_number(year, month + 1, 1))
+        date_exists = (year >= 1) & (month >= 1) & (month <= 12) & (day >= 1)
+        date_exists = date_exists and (day <= 28 or days < _day_number(year, month + 1, 1))
         time_exists = (min(hour, minute, second) >= 0) & (hour <= 23) & (minute <= 59) & (second <= 60)
         if not (dashes & colons & date_exists & time_exists & ((data[at + 10] == 84) | (data[at + 10] == 32))):
             continue

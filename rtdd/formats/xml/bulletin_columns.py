@@ -16,8 +16,8 @@ from rtdd.catalog.observatory.public_ids import Ids
 from rtdd.catalog.tables import StationCodes
 from rtdd.formats.scrtdd import triplet
 from rtdd.formats.text import timestamps
+from rtdd.formats.text.cells import Packed
 from rtdd.formats.text.numbers import Quantity
-from rtdd.formats.text.sheet import Packed
 from rtdd.support.arrays import Floats, as_index
 from rtdd.support.errors import InputError, shown
 

@@ -4,11 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rtdd.catalog.links import Links
+from rtdd.catalog.links import PackedLinks
+from rtdd.inversion import passes
 from rtdd.inversion.normal_equations import NormalEquations, Rows
-from rtdd.inversion.system import System
-from rtdd.support.arrays import Array, Floats, Mask
-from rtdd.support.jit import kernel
+from rtdd.inversion.passes import list_pairs, room_for_pairs, rows_of
+from rtdd.inversion.system import Graph, System
+from rtdd.inversion.uncertainty.sandwich import inverted, own_blocks
+from rtdd.support import parallel
+from rtdd.support.arrays import Array, Floats, Index, Mask, Singles, sum_runs
+from rtdd.support.jit import kernel, signed
+from rtdd.support.quads import load, quad, ray, store, total
 
 
 @dataclass(frozen=True)
@@ -32,10 +37,16 @@ class Fit:
         count, weights, _, squares = self.sums.T
         return np.sqrt(squares / np.maximum(count - 1, 1)) * count / np.where(weights > 0, weights, np.inf)
 
+    def by_owner(self, owner: Index, wave: Array, count: int) -> Floats:
+        """For each of `count` events or stations, each wave and each kind: the equations, and their squares."""
+        sums = np.zeros((count, 2, 2, 2))
+        _sum_by_owner(owner, wave, self.count, self.squares, sums)
+        return sums
+
     def variance(self, unknowns: int) -> float:
         """The variance of the weighted residuals in s², with a degree of freedom taken off for each unknown."""
-        count, _, total, squares = self.sums.sum(axis=0)
-        return float((squares - total**2 / count) / max(count - unknowns, 1))
+        count, _, summed, squares = self.sums.sum(axis=0)
+        return float((squares - summed**2 / count) / max(count - unknowns, 1))
 
 
 def fit_after(system: System, rows: Rows, step: Floats, kind: Array, alive: Mask) -> Fit:
@@ -43,11 +54,11 @@ def fit_after(system: System, rows: Rows, step: Floats, kind: Array, alive: Mask
 
     `kind` is that of `HypoddWeighting`.
     """
-    of_arrival = step.take(system.arrivals.event, axis=0)
-    residual_s = rows.residual_s - np.einsum("ij,ij->i", rows.gradient, of_arrival[:, :3]) - of_arrival[:, 3]
-    tallies, sums = np.zeros((len(residual_s), 5)), np.zeros((2, 4))
-    _tally(system.links, rows._replace(residual_s=residual_s), kind, alive, tallies, sums)
-    return Fit(residual_s, tallies[:, 0:2], tallies[:, 2:4], tallies[:, 4], sums)
+    residual_s, start = np.empty(len(rows.residual_s)), system.arrivals.start
+    parallel.divide(_predict, start, start, rows.residual_s, rows.gradient, step, residual_s)
+    tallies, data = np.empty((len(residual_s), 2, 4)), (residual_s, rows.lag_s, rows.weight.listed, kind, alive)
+    sums = np.sum(passes.over_events(_tally, system, data, tallies, system.most_arrivals), axis=0)
+    return Fit(residual_s, tallies[:, :, 0], tallies[:, :, 1], tallies[:, 0, 2] + tallies[:, 1, 2], sums)
 
 
 def local_variances(system: System, rows: Rows, normal: NormalEquations, fit: Fit) -> Floats:
@@ -56,34 +67,77 @@ def local_variances(system: System, rows: Rows, normal: NormalEquations, fit: Fi
     D is the event's own undamped block. An arrival's equations share its error, so their pulls are summed
     before they are squared. An event with no more arrivals than unknowns gets NaN.
     """
-    used, start = normal.mean_weight > 0, system.arrivals.start[:-1]
+    used, free = normal.mean_weight > 0, normal.column_norm > 0
     undamping = np.where(np.eye(4), (1 + 1e-9) / (1 + rows.damping**2), 1)
-    inverse = np.linalg.inv(normal.diagonal * undamping + np.eye(4) * (normal.column_norm == 0)[:, None])
-    inverse *= (normal.column_norm > 0)[:, None] & (normal.column_norm > 0)[:, :, None]
-    pull = np.where(used[:, None], np.column_stack([rows.gradient, np.ones(len(used))]), 0) * fit.score[:, None]
-    shift = np.einsum("aij,aj->ai", inverse.take(system.arrivals.event, axis=0), pull)
-    arrivals = np.add.reduceat(used.astype(float), start)
-    freedom = arrivals - (normal.column_norm > 0).sum(axis=1)
-    return np.add.reduceat(shift**2, start) * (arrivals / np.where(freedom > 0, freedom, np.nan))[:, None]
+    inverse = inverted(normal.diagonal * undamping)
+    scatter = own_blocks(system, rows.gradient, np.where(used, fit.score**2, 0))
+    arrivals = sum_runs(used, system.arrivals.start)
+    freedom = arrivals - free.sum(axis=1)
+    variances = np.einsum("nij,nij->ni", inverse @ scatter, inverse)
+    return np.maximum(variances, 0) * (arrivals / np.where(freedom > 0, freedom, np.nan))[:, None]
 
 
 @kernel
-def _tally(links: Links, rows: Rows, kind: Array, alive: Mask, tallies: Floats, sums: Floats) -> None:
-    """Add each live equation's residual r = r₁ − r₂ − lag, in s, and its weight w to the sums of `Fit`.
+def _sum_by_owner(owner: Index, wave: Array, count: Floats, squares: Floats, sums: Floats) -> None:
+    for arrival in range(len(owner)):
+        for kind in range(2):
+            sums[owner[arrival], wave[arrival], kind, 0] += count[arrival, kind]
+            sums[owner[arrival], wave[arrival], kind, 1] += squares[arrival, kind]
 
-    An arrival's columns are the count for each kind, Σr² for each kind, and Σw²·r as counted from its side.
+
+@kernel
+def _predict(
+    low: int, high: int, start: Index, residual_s: Floats, gradient: Singles, step: Floats, predicted_s: Floats
+) -> None:
+    for event in range(low, high):
+        for arrival in range(start[event], start[event + 1]):
+            predicted_s[arrival] = residual_s[arrival] - total(ray(gradient, arrival) * load(step, event))
+
+
+@kernel
+def _tally(
+    low: int,
+    high: int,
+    graph: Graph,
+    links: PackedLinks,
+    data: tuple[Floats, Singles, Singles, Array, Mask],
+    tallies: Floats,
+    most_arrivals: int,
+) -> Floats:
+    """Sum each live equation's residual r = r₁ − r₂ − lag, in s, and its weight w. Returns the run's `Fit.sums`.
+
+    An arrival has a row for each kind: the count, Σr², and Σw²·r as counted from its side.
     """
-    for equation in range(len(alive)):
-        if alive[equation]:
-            a, b, k = links.arrival1[equation], links.arrival2[equation], kind[equation] // 2
-            residual_s, weight = rows.residual_s[a] - rows.residual_s[b] - rows.lag_s[equation], rows.weight[equation]
-            tallies[a, k] += 1
-            tallies[b, k] += 1
-            tallies[a, 2 + k] += residual_s**2
-            tallies[b, 2 + k] += residual_s**2
-            tallies[a, 4] += weight * (weight * residual_s)
-            tallies[b, 4] -= weight * (weight * residual_s)
-            sums[k, 0] += 1
-            sums[k, 1] += weight
-            sums[k, 2] += weight * residual_s
-            sums[k, 3] += (weight * residual_s) ** 2
+    (residual_s, lag_s, weights, kind, alive), sums = data, np.zeros((2, 4))
+    own = np.zeros((signed(rows_of(high, low, high, graph)) + most_arrivals, 2, 4))
+    pairs, mirror = np.empty(room_for_pairs(low, high, graph), np.uint32), quad(1.0, 1.0, -1.0, 0.0)
+    for entry in range(list_pairs(low, high, graph, links, pairs)):
+        pair = pairs[entry]
+        first, second = signed(links.event1[pair]), signed(links.event2[pair])
+        at1, at2 = signed(rows_of(first, low, high, graph)), signed(rows_of(second, low, high, graph))
+        a, b = graph.arrival_start[first], graph.arrival_start[second]
+        picked = correlated = quad(0.0, 0.0, 0.0, 0.0)
+        for equation in range(links.start[pair], links.start[pair + 1]):
+            if alive[equation]:
+                slot1, slot2, k, weight = (
+                    links.slot1[equation],
+                    links.slot2[equation],
+                    kind[equation] // 2,
+                    weights[equation],
+                )
+                value_s = residual_s[a + slot1] - residual_s[b + slot2] - lag_s[equation]
+                tally, row1, row2 = (
+                    quad(1.0, value_s**2, weight * (weight * value_s), 0.0),
+                    2 * (at1 + slot1) + k,
+                    2 * (at2 + slot2) + k,
+                )
+                store(own, row1, load(own, row1) + tally)
+                store(own, row2, load(own, row2) + tally * mirror)
+                overall = quad(1.0, weight, weight * value_s, (weight * value_s) ** 2)
+                picked, correlated = (picked, correlated + overall) if k else (picked + overall, correlated)
+        if first >= low:
+            store(sums, 0, load(sums, 0) + picked)
+            store(sums, 1, load(sums, 1) + correlated)
+    for row in range(2 * signed(rows_of(high, low, high, graph))):
+        store(tallies, 2 * graph.arrival_start[low] + row, load(own, row))
+    return sums

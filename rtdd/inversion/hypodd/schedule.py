@@ -35,9 +35,7 @@ class Attempt:
 
 def separations_km(engine: Engine, frame: FlatFrame) -> Floats:
     """The present distance between the events of each pair, in hypoDD's flat frame."""
-    points, links = frame.project(engine.state.place), engine.system.links
-    offset_km = points.take(links.event1, axis=0) - points.take(links.event2, axis=0)
-    return np.sqrt(np.einsum("ij,ij->i", offset_km, offset_km))
+    return engine.system.separations_km(frame.project(engine.state.place), np.float64)
 
 
 def run_sets(
@@ -59,7 +57,7 @@ def run_sets(
         solution = engine.solve(rows)
         fit = fit_after(system, rows, solution.step, policy.kind, policy.alive)
         first_fit = fit_after(system, rows, 0 * solution.step, policy.kind, policy.alive) if first else None
-        present = np.add.reduceat(fit.count.sum(axis=1), system.arrivals.start[:-1]) > 0
+        present = np.logical_or.reduceat(fit.count[:, 0] + fit.count[:, 1] > 0, system.arrivals.start[:-1])
         present &= weighed if done == len(plan) - 1 else True
         air_quakes, first = present & (before.place[:, 2] + solution.step[:, 2] < 0), False
         if remove_air_quakes and air_quakes.any():

@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtdd.catalog.links import Links
+from rtdd.catalog.links import PackedLinks
 from rtdd.inversion.forward import State
-from rtdd.inversion.medians import MAD_PER_SIGMA, residual_spread_s, spread_sample
+from rtdd.inversion.medians import MAD_PER_SIGMA, median_and_mad, spread_sample
 from rtdd.inversion.system import System
-from rtdd.inversion.weights import Weights
+from rtdd.inversion.team import true_rows
+from rtdd.inversion.weights import EquationWeights, Weights
 from rtdd.support import parallel
-from rtdd.support.arrays import Array, Floats, Mask, Singles, as_index
+from rtdd.support.arrays import Array, Floats, Ints, Mask, Singles
 from rtdd.support.jit import kernel
 
 LEAST_WEIGHT = 1e-5
@@ -56,8 +57,9 @@ class _Tapers(NamedTuple):
     prior: Floats
     """For each of the four kinds."""
     per_cutoff: Floats
-    by_distance: Floats
-    """For each pair, the distance term of picks and of correlations."""
+    separation_km: Floats
+    """For each pair."""
+    per_distance: Floats
     drops: bool
 
 
@@ -68,7 +70,7 @@ class HypoddWeighting:
         """`turned` are the equations whose events are in the other order in their file, which affects the MAD."""
         measures, count = system.measures, len(system.measures)
         self._system, self._fixed, self._weight = system, fixed if fixed.any() else None, np.empty(count, np.float32)
-        self.kind = 2 * measures.correlated.astype(np.uint8) + system.arrivals.wave[system.links.arrival1]
+        self.kind = 2 * measures.correlated.astype(np.uint8) + parallel.take(system.arrivals.wave, system.ends()[0])
         self.alive, self._turned = np.ones(count, bool), turned
         self.cutoffs_s = np.zeros(2)
         """The latest, for picks and for correlations."""
@@ -87,46 +89,58 @@ class HypoddWeighting:
         self.cutoffs_s = np.array(
             [self._cutoff_s(kind.cutoff, bool(number), state) for number, kind in enumerate(kinds)]
         )
-        by_distance = [
-            np.maximum(1 - (separation_km / (kind.distance_km or np.inf)) ** power, 0) ** power
-            for kind, power in zip(kinds, (3, 5), strict=True)
-        ]
         tapers = _Tapers(
             prior=np.array([weight for kind in kinds for weight in (kind.p, kind.s)], float),
             per_cutoff=np.divide(1, self.cutoffs_s, out=np.zeros(2), where=self.cutoffs_s > 0),
-            by_distance=np.column_stack(by_distance),
+            separation_km=separation_km,
+            per_distance=np.array([1 / (kind.distance_km or np.inf) for kind in kinds]),
             drops=chosen.reweights,
         )
         data = _Data(system.measures.lag_s, system.measures.quality, self.kind, self.alive)
         parallel.divide(_weigh, system.links.start, system.links, data, state.residual_s, tapers, self._weight)
         damping = chosen.damping / max(int(np.count_nonzero(self.alive)), 1) ** 0.5
-        return Weights(self._weight, damping, fixed=self._fixed)
+        return Weights(EquationWeights.of(self._weight), damping, fixed=self._fixed)
 
     def _cutoff_s(self, cutoff: float, correlated: bool, state: State) -> float:
         if cutoff < 1:
             return cutoff
-        links, measures = self._system.links, self._system.measures
-        rows = np.flatnonzero(self.alive & (measures.correlated == correlated))
-        rows = rows[spread_sample(len(rows))]
-        a, b, lag_s, turned = links.arrival1[rows], links.arrival2[rows], measures.lag_s[rows], self._turned[rows]
-        sample = links._replace(arrival1=np.where(turned, b, a), arrival2=np.where(turned, a, b))
-        _, mad_s = residual_spread_s(
-            sample, np.where(turned, -lag_s, lag_s), state.residual_s, as_index([0, len(rows)])
-        )
-        return float(np.nan_to_num(cutoff * mad_s[0] / MAD_PER_SIGMA))
+        among = self.alive & (self._system.measures.correlated == correlated)
+        rows = true_rows(among, spread_sample(int(np.count_nonzero(among))))
+        residual_s, given = np.empty(len(rows)), (self._system.measures.lag_s, self._turned, state.residual_s)
+        parallel.divide(_as_in_file, len(rows), self._system.links, rows, given, residual_s)
+        _, mad_s = median_and_mad(residual_s)
+        return float(np.nan_to_num(cutoff * mad_s / MAD_PER_SIGMA))
+
+
+@kernel
+def _as_in_file(
+    low: int, high: int, links: PackedLinks, rows: Ints, given: tuple[Singles, Mask, Floats], values_s: Floats
+) -> None:
+    """The double differences of these rising equations, each with the sign that it has in its file."""
+    (lag_s, turned, residual_s), pair = given, 0
+    for at in range(low, high):
+        equation = rows[at]
+        while links.start[pair + 1] <= equation:
+            pair += 1
+        a = links.arrival_start[links.event1[pair]] + links.slot1[equation]
+        b = links.arrival_start[links.event2[pair]] + links.slot2[equation]
+        values_s[at] = (residual_s[a] - residual_s[b] - lag_s[equation]) * (-1 if turned[equation] else 1)
 
 
 @kernel
 def _weigh(
-    low: int, high: int, links: Links, data: _Data, residual_s: Floats, tapers: _Tapers, weight: Singles
+    low: int, high: int, links: PackedLinks, data: _Data, residual_s: Floats, tapers: _Tapers, weight: Singles
 ) -> None:
     """w = the kind's weight · the datum's · the distance term · max(0, 1 − (|r| / cutoff)³)³."""
     for pair in range(low, high):
+        first, second = links.arrival_start[links.event1[pair]], links.arrival_start[links.event2[pair]]
+        of_picks = max(1 - (tapers.separation_km[pair] * tapers.per_distance[0]) ** 3, 0.0) ** 3
+        of_correlations = max(1 - (tapers.separation_km[pair] * tapers.per_distance[1]) ** 5, 0.0) ** 5
         for equation in range(links.start[pair], links.start[pair + 1]):
             kind = data.kind[equation]
-            difference_s = residual_s[links.arrival1[equation]] - residual_s[links.arrival2[equation]]
+            difference_s = residual_s[first + links.slot1[equation]] - residual_s[second + links.slot2[equation]]
             taper = 1 - abs((difference_s - data.lag_s[equation]) * tapers.per_cutoff[kind // 2]) ** 3
-            value = tapers.prior[kind] * data.quality[equation] * tapers.by_distance[pair, kind // 2] * taper**3
+            value = tapers.prior[kind] * data.quality[equation] * (of_correlations if kind > 1 else of_picks) * taper**3
             counts = data.alive[equation] & (taper > 0) & (value >= LEAST_WEIGHT)
             weight[equation] = value if counts else 0.0
             if tapers.drops or np.isnan(difference_s):

@@ -1,133 +1,20 @@
 """Locating events one by one, where their starts are too rough for pairing and for differences."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from rtdd import geometry
 from rtdd.catalog.arrivals import Arrivals
+from rtdd.inversion.preparation.locator import Locator, Network, WidePrior, cauchy_loss, usual_depth_km
 from rtdd.inversion.weighting.adaptive import constants, noise
-from rtdd.inversion.weighting.adaptive.constraints import OscillationDamping
-from rtdd.inversion.weighting.adaptive.event_fit import UNKNOWNS, EventFits, Prior, Readings, fit_events
-from rtdd.inversion.weighting.adaptive.pick_noise import PickNoise
+from rtdd.inversion.weighting.adaptive.event_fit import UNKNOWNS
 from rtdd.inversion.weighting.adaptive.start_prior import StartPrior
 from rtdd.inversion.weighting.adaptive.starts import P_AND_S, Scales, Starts, is_placeholder, place_numbers
 from rtdd.support.arrays import Array, Floats, Ints, Mask, gather_runs
-from rtdd.traveltime.interface import Model, Rays
 
 _CHECKING_CYCLES = 3
-_MOST_STEPS = 15
 _NEIGHBOURS = 8
-
-
-@dataclass(frozen=True)
-class Network:
-    """What locating needs, apart from the events."""
-
-    model: Model
-    stations: Floats
-    scales: Scales
-    outlier_scale: float
-
-
-class _Locator:
-    """Gauss-Newton steps for each event alone. A station's delay is the mean residual of the other events there."""
-
-    def __init__(self, network: Network, arrivals: Arrivals, phase: Array, starts: Starts) -> None:
-        self._network, self._arrivals, self._rays = network, arrivals, Rays(arrivals.event, arrivals.station, phase)
-        self.noise = PickNoise(arrivals, starts, network.scales.travel_s, network.outlier_scale)
-        self.place, self.time_shift_s, self._begun = starts.place, starts.time_shift_s, False
-        self._times = network.model.times(self.place, network.stations, self._rays)
-
-    def _readings(self, delays: Mask | None) -> Readings:
-        arrivals, valid = self._arrivals, self._times.valid
-        residual_s = np.where(
-            valid, arrivals.travel_time_s - self.time_shift_s[self._rays.source] - self._times.time_s, 0
-        )
-        precision, variance = self.noise.precision * valid, np.where(valid, 0.0, np.inf)
-        if delays is not None:
-            own = precision * delays[self._rays.source]
-            others, pull = (np.bincount(arrivals.key, part)[arrivals.key] - part for part in (own, own * residual_s))
-            others = np.maximum(others, 0) + (constants.MODEL_ERROR * self._network.scales.travel_s) ** -2
-            residual_s, variance = residual_s - pull / others, variance + 1 / others
-        return Readings(arrivals.start, self._times.gradient, residual_s, variance, precision, np.zeros((0, 2)))
-
-    def fit(self, prior: Prior, delays: Mask | None) -> EventFits:
-        """Each event's next step, and new weights. `delays` are the events that show the stations' delays, if any."""
-        if not self._begun:
-            self.noise.begin(self._readings(delays).offset_s, self._times.valid)
-            self._begun = True
-        fits = fit_events(self._readings(delays), prior)
-        self.noise.learn(fits.picks, False)
-        return fits
-
-    def losses(self, level_s: Floats) -> Floats:
-        """Each event's misfit, if P and S picks have this noise. It is infinite where the model lacks a time."""
-        loss = _cauchy_loss(self._readings(None).offset_s, level_s[self._arrivals.wave])
-        return np.bincount(self._rays.source, np.where(self._times.valid, loss, np.inf), len(self.place)).astype(float)
-
-    def model_error_s(self) -> float:
-        """The scatter of the stations' mean residuals, as for P. With few stations it is little more than a guess."""
-        readings, arrivals = self._readings(None), self._arrivals
-        weight = np.bincount(arrivals.key, readings.precision)
-        rays, wave = weight > 0, np.bincount(arrivals.key, arrivals.wave) > 0
-        mean_s = np.bincount(arrivals.key, readings.precision * readings.offset_s)[rays] / weight[rays]
-        counted = (sizes := np.bincount(arrivals.key)[rays]) / (sizes + constants.PRIOR_DATA)
-        squares = counted @ (mean_s / P_AND_S[wave[rays].astype(int)]) ** 2 / counted.mean() if rays.any() else 0.0
-        freedom, guess_s = max(rays.sum() - UNKNOWNS, 0), constants.MODEL_ERROR / 2 * self._network.scales.travel_s
-        seen = np.log(squares / freedom + 1e-300) / 2 if freedom else 0.0
-        return float(
-            np.exp((freedom * seen + constants.PRIOR_LEVEL * np.log(guess_s)) / (freedom + constants.PRIOR_LEVEL))
-        )
-
-    def move(self, step: Floats) -> None:
-        """No event goes more than half-way up to the ground, where depth has no derivative, nor out of the model."""
-        network, scales, count = self._network, self._network.scales, len(step)
-        step = step / np.maximum(np.linalg.norm(step[:, :3], axis=1) / (scales.range_km / 2), 1)[:, None]
-        step[:, 2] = np.maximum(step[:, 2], np.minimum((scales.ground_km - self.place[:, 2]) / 2, 0))
-        place = geometry.moved(self.place, step[:, :3])
-        times = network.model.times(place, network.stations, self._rays)
-        had, has = (np.bincount(self._rays.source[own.valid], minlength=count) for own in (self._times, times))
-        if (out := has < np.minimum(had, UNKNOWNS + 2)).any():
-            place[out], step[out] = self.place[out], 0
-            times = network.model.times(place, network.stations, self._rays)
-        self.place, self.time_shift_s, self._times = place, self.time_shift_s + step[:, 3], times
-
-    def converge(self, prior: "StartPrior | _WidePrior", delays: Mask | None, moving: Mask) -> EventFits:
-        """Step until the `moving` events are within their errors of where they would end."""
-        damping = OscillationDamping(len(moving))
-        for number in range(_MOST_STEPS):
-            rows = prior.rows(shift := prior.shifts(self.place, self.time_shift_s))
-            fits = self.fit(rows, delays)
-            prior.learn(shift, rows, fits, moving)
-            damping.follow(fits.step[:, :3])
-            step = fits.step * (moving / (1 + damping.strength))[:, None]
-            self.move(step)
-            error_km = np.sqrt(fits.covariance[moving, :3, :3].trace(axis1=1, axis2=2))
-            if number > 2 and np.percentile(np.linalg.norm(step[moving, :3], axis=1) / error_km, 95) < 0.5:
-                break
-        return fits
-
-
-@dataclass(frozen=True)
-class _WidePrior:
-    """Only keeps an event that its picks cannot place from leaving the network."""
-
-    place: Floats
-    scales: Scales
-
-    def shifts(self, place: Floats, time_shift_s: Floats) -> Floats:
-        return np.column_stack([geometry.offsets_km(self.place, place), np.zeros(len(place))])
-
-    def rows(self, shift: Floats) -> Prior:
-        range_km = self.scales.range_km
-        depth_km = np.clip(self.place[:, 2] - self.scales.ground_km, _usual_depth_km(self.scales), range_km)
-        sigma = np.tile([range_km, range_km, 0, 100 * self.scales.travel_s], (len(shift), 1))
-        sigma[:, 2] = depth_km
-        return Prior(sigma**-2, -shift)
-
-    def learn(self, shift: Floats, prior: Prior, fits: EventFits, used: Mask) -> None:
-        """It stays as it is."""
 
 
 def locate_rough(network: Network, arrivals: Arrivals, phase: Array, starts: Starts, always: bool) -> Starts:
@@ -135,8 +22,8 @@ def locate_rough(network: Network, arrivals: Arrivals, phase: Array, starts: Sta
     scales, able = network.scales, np.diff(arrivals.start) >= UNKNOWNS
     if not able.any():
         return starts
-    locator = _Locator(network, arrivals, phase, starts)
-    wide = _WidePrior(starts.listed, scales).rows(np.zeros((len(able), 4)))
+    locator = Locator(network, arrivals, phase, starts)
+    wide = WidePrior(starts.listed, scales).rows(np.zeros((len(able), 4)))
     for _ in range(_CHECKING_CYCLES):
         fits = locator.fit(wide, able & ~starts.placeholder if (able & ~starts.placeholder).any() else able)
     beyond = np.abs(fits.step[:, :3]) > constants.SIGNIFICANT * np.sqrt(
@@ -159,7 +46,7 @@ def locate_in_trusted_model(network: Network, arrivals: Arrivals, phase: Array, 
     if not (able := (np.diff(arrivals.start) >= UNKNOWNS) & ~starts.known).any():
         return starts
     begun = starts if starts.located.any() else _with_trial_depths(starts, able, network.scales)
-    locator = _Locator(network, arrivals, phase, begun)
+    locator = Locator(network, arrivals, phase, begun)
     locator.converge(StartPrior(starts, np.zeros(len(able), np.uint32), network.scales, None), None, able)
     found = replace(starts, place=locator.place, time_shift_s=locator.time_shift_s)
     found = _with_second_search(network, arrivals, phase, found, locator, able)
@@ -171,7 +58,7 @@ def locate_in_trusted_model(network: Network, arrivals: Arrivals, phase: Array, 
 
 
 def _with_second_search(
-    network: Network, arrivals: Arrivals, phase: Array, found: Starts, first: _Locator, able: Mask
+    network: Network, arrivals: Arrivals, phase: Array, found: Starts, first: Locator, able: Mask
 ) -> Starts:
     """Search again, from their neighbours' depth, for the events that the `first` search left far above or below them.
 
@@ -190,11 +77,11 @@ def _with_second_search(
         return found
     trial, level_s = found.place[events], first.noise.level_s
     trial[:, 2], picks = usual_km[odd], gather_runs(arrivals.start, events)
-    second = _Locator(network, arrivals.of_events(events), phase[picks], replace(found[events], place=trial))
+    second = Locator(network, arrivals.of_events(events), phase[picks], replace(found[events], place=trial))
     second.noise.given_s = level_s
-    fits = second.converge(_WidePrior(trial, network.scales), None, np.ones(len(events), bool))
-    first_loss = first.losses(level_s)[events] + _cauchy_loss(off_km[odd], scatter_km)
-    second_loss = second.losses(level_s) + _cauchy_loss(second.place[:, 2] - usual_km[odd], scatter_km)
+    fits = second.converge(WidePrior(trial, network.scales), None, np.ones(len(events), bool))
+    first_loss = first.losses(level_s)[events] + cauchy_loss(off_km[odd], scatter_km)
+    second_loss = second.losses(level_s) + cauchy_loss(second.place[:, 2] - usual_km[odd], scatter_km)
     apart_km = np.abs(second.place[:, 2] - found.place[events, 2])
     better = (second_loss < first_loss) & (apart_km > constants.SIGNIFICANT * np.sqrt(fits.covariance[:, 2, 2]))
     place, time_shift_s = found.place.copy(), found.time_shift_s.copy()
@@ -202,18 +89,10 @@ def _with_second_search(
     return replace(found, place=place, time_shift_s=time_shift_s)
 
 
-def _cauchy_loss(offset: Floats, sigma: Floats | float) -> Floats:
-    return np.log1p((offset / (2 * sigma)) ** 2)
-
-
-def _usual_depth_km(scales: Scales) -> float:
-    return min(constants.USUAL_DEPTH_KM, scales.range_km / 4)
-
-
 def _with_trial_depths(starts: Starts, among: Mask, scales: Scales) -> Starts:
     """Times cannot tell up from down at the stations' level, so no search begins near it."""
     place, below_km = starts.listed.copy(), starts.listed[:, 2] - scales.ground_km
-    usual_km = _usual_depth_km(scales)
+    usual_km = usual_depth_km(scales)
     known = ~starts.placeholder & (below_km > 0)
     trial_km = np.median(place[known, 2]) if known.sum() > UNKNOWNS else scales.ground_km + usual_km
     place[among & (below_km < usual_km / 4) & (starts.placeholder | (below_km <= 0)), 2] = trial_km
@@ -223,8 +102,8 @@ def _with_trial_depths(starts: Starts, among: Mask, scales: Scales) -> Starts:
 def _locate_some(network: Network, arrivals: Arrivals, phase: Array, starts: Starts, lost: Mask) -> Starts:
     """Among a sample of the others, which stay and so show the stations' delays."""
     events = np.union1d(np.flatnonzero(lost), noise.even_sample(~lost, 500))
-    locator = _Locator(network, arrivals.of_events(events), phase[gather_runs(arrivals.start, events)], starts[events])
-    locator.converge(_WidePrior(starts.place[events], network.scales), ~lost[events], lost[events])
+    locator = Locator(network, arrivals.of_events(events), phase[gather_runs(arrivals.start, events)], starts[events])
+    locator.converge(WidePrior(starts.place[events], network.scales), ~lost[events], lost[events])
     place, time_shift_s = starts.place.copy(), starts.time_shift_s.copy()
     place[lost], time_shift_s[lost] = locator.place[lost[events]], locator.time_shift_s[lost[events]]
     return replace(starts, place=place, time_shift_s=time_shift_s, located=lost)
@@ -234,8 +113,8 @@ def _locate_all(network: Network, arrivals: Arrivals, phase: Array, starts: Star
     """By absolute times first; then with delays, about a centre between that result's and the starts'."""
     scales, locator, wide = (
         network.scales,
-        _Locator(network, arrivals, phase, starts),
-        _WidePrior(starts.place, network.scales),
+        Locator(network, arrivals, phase, starts),
+        WidePrior(starts.place, network.scales),
     )
     least_s = locator.noise.least_s
     locator.noise.least_s = constants.MODEL_ERROR / 2 * scales.travel_s * P_AND_S

@@ -10,13 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtdd.catalog.links import Links
-from rtdd.inversion.normal_equations import NormalEquations, Rows
+from rtdd.catalog.links import PackedLinks
+from rtdd.inversion.normal_equations import NormalEquations, Rows, own_weights
 from rtdd.inversion.solvers.iterative import Iterative, ratio
 from rtdd.inversion.start_ties import Ties, tie_weight
 from rtdd.inversion.system import Graph
+from rtdd.inversion.weights import pair_share, weight_of
 from rtdd.support import parallel
-from rtdd.support.arrays import Floats, Mask
+from rtdd.support.arrays import Floats, Mask, Singles
 from rtdd.support.jit import inlined, kernel
 
 _Four = tuple[float, float, float, float]
@@ -53,8 +54,10 @@ class Bidiagonal:
         self.v, self._weighted_v = np.zeros((2, *normal.right.shape))
         self.active = np.ones(system.cluster_count, bool)
         self._left = _LeftVector(
-            equation=-(rows.weight * rows.lag_s.astype(float)) if len(rows.lag_s) else np.zeros(len(rows.weight)),
-            arrival=np.where(normal.mean_weight > 0, normal.own_weight * rows.residual_s, 0),
+            equation=-(rows.weight.each(links) * rows.lag_s.astype(float))
+            if len(rows.lag_s)
+            else np.zeros(links.equation_count),
+            arrival=np.where(normal.mean_weight > 0, own_weights(system, rows, normal) * rows.residual_s, 0),
             damping=_damping_targets(rows, normal),
             ties=np.zeros((len(rows.ties.taper), 4)),
             change_s=np.zeros(len(system.arrivals)),
@@ -107,7 +110,7 @@ def _damping_targets(rows: Rows, normal: NormalEquations) -> Floats:
 
 
 @inlined
-def _add_row(total: _Four, factor: float, gradient: Floats, arrival: int) -> _Four:
+def _add_row(total: _Four, factor: float, gradient: Singles, arrival: int) -> _Four:
     """total + factor·g, for the arrival's row g = (∂T/∂east, ∂T/∂north, ∂T/∂down, 1)."""
     x, y, z = gradient[arrival, 0], gradient[arrival, 1], gradient[arrival, 2]
     return total[0] + factor * x, total[1] + factor * y, total[2] + factor * z, total[3] + factor
@@ -130,7 +133,8 @@ def _event_rows(
         kept, squared, total = keep[graph.cluster[event]], 0.0, (0.0, 0.0, 0.0, 0.0)
         for a in range(graph.arrival_start[event], graph.arrival_start[event + 1]):
             if normal.mean_weight[a] > 0:
-                x, y, z, weight = gradient[a, 0], gradient[a, 1], gradient[a, 2], normal.own_weight[a]
+                x, y, z = gradient[a, 0], gradient[a, 1], gradient[a, 2]
+                weight = rows.absolute * normal.mean_weight[a] * graph.picked[a]
                 left.change_s[a] = x * v[event, 0] + y * v[event, 1] + z * v[event, 2] + v[event, 3]
                 left.arrival[a] = value = weight * left.change_s[a] + kept * left.arrival[a]
                 squared, total = squared + value * value, _add_row(total, weight * value, gradient, a)
@@ -147,7 +151,7 @@ def _event_rows(
 
 @kernel
 def _equation_rows(
-    low: int, high: int, graph: Graph, links: Links, rows: Rows, left: _LeftVector, keep: Floats
+    low: int, high: int, graph: Graph, links: PackedLinks, rows: Rows, left: _LeftVector, keep: Floats
 ) -> None:
     """left = A·v + keep·left, and Aᵀ·left, for the double-difference rows w·(g₁·v₁ − g₂·v₂), in one pass."""
     gradient = rows.gradient
@@ -155,11 +159,12 @@ def _equation_rows(
         if left.active[graph.cluster[event]]:
             kept, squared, first, time = keep[graph.cluster[event]], 0.0, (0.0, 0.0, 0.0, 0.0), 0.0
             for pair in range(graph.lead_start[event], graph.lead_start[event + 1]):
-                second = (0.0, 0.0, 0.0, 0.0)
+                second, share = (0.0, 0.0, 0.0, 0.0), pair_share(rows.weight, pair)
+                own, other = graph.arrival_start[event], graph.arrival_start[links.event2[pair]]
                 for equation in range(links.start[pair], links.start[pair + 1]):
-                    weight = np.float64(rows.weight[equation])
+                    a, b = own + links.slot1[equation], other + links.slot2[equation]
+                    weight = weight_of(rows.weight, share, equation, a, b)
                     if weight > 0:
-                        a, b = links.arrival1[equation], links.arrival2[equation]
                         value = weight * (left.change_s[a] - left.change_s[b]) + kept * left.equation[equation]
                         left.equation[equation], squared, pull = value, squared + value * value, weight * value
                         first, second = _add_row(first, pull, gradient, a), _add_row(second, pull, gradient, b)
@@ -173,7 +178,7 @@ def _equation_rows(
 
 @kernel
 def _tie_rows(
-    low: int, high: int, graph: Graph, links: Links, ties: Ties, left: _LeftVector, v: Floats, keep: Floats
+    low: int, high: int, graph: Graph, links: PackedLinks, ties: Ties, left: _LeftVector, v: Floats, keep: Floats
 ) -> None:
     """left = A·v + keep·left, and Aᵀ·left, for the ties' rows w·(v₁ − v₂), one for each pair and unknown."""
     for event in range(low, high):

@@ -12,16 +12,16 @@ class ConjugateGradients(Iterative):
     def solve(self, rows: Rows, normal: NormalEquations) -> Solution:
         """Start from no step, and improve it until every cluster has met its target."""
         self.preconditioner.update(rows, normal)
-        step, direction, scaled, product = np.zeros((4, *normal.right.shape))
+        step, (direction, scaled, product) = np.zeros_like(normal.right), np.zeros((3, *normal.right.shape))
         gradient, target, previous = normal.right.copy(), self.target(normal), np.zeros_like(self.ones)
         active = np.ones(len(target), bool)
         for count in range(MOST_STEPS):
             self.preconditioner.apply(gradient, scaled)
             energy = self.dot(gradient, scaled)
             active &= energy > target**2
-            if not active.any():
-                return Solution(step, count)
             self.blend(ratio(energy, previous) * active, direction, self.ones, scaled)
+            if not self.system.team.share(direction, flag=bool(active.any())):
+                return Solution(step, count)
             multiply(self.system, normal, direction, active, product)
             length = ratio(energy, self.dot(direction, product)) * active
             self.blend(self.ones, step, length, direction)

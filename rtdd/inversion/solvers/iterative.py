@@ -5,10 +5,12 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from rtdd.inversion.normal_equations import NormalEquations, Rows
-from rtdd.inversion.solvers.preconditioner import Preconditioner
+from rtdd.inversion.solvers.preconditioner import LIGHT, Preconditioner
 from rtdd.inversion.system import System
+from rtdd.support import parallel
 from rtdd.support.arrays import Floats, Index
 from rtdd.support.jit import kernel
+from rtdd.support.quads import fused, load, quad, store, total
 
 MOST_STEPS = 2000
 # A few more steps cost a small cluster little, and then the choice of solver cannot change when a run stops.
@@ -46,7 +48,7 @@ class Iterative:
 
     def __init__(self, system: System, tolerance: float) -> None:
         self.system, self.preconditioner = system, Preconditioner(system)
-        small = np.diff(system.cluster_start) <= _SMALL_CLUSTER
+        small = system.whole.cluster_sizes <= _SMALL_CLUSTER
         self._tolerance = np.where(small, min(tolerance, _SMALL_TOLERANCE), tolerance)
         self.ones = np.ones(system.cluster_count)
 
@@ -56,15 +58,15 @@ class Iterative:
 
     def per_cluster(self, per_event: Floats) -> Floats:
         """Sum a value over each cluster's events."""
-        return np.add.reduceat(per_event, self.system.cluster_start[:-1])
+        return self.system.team.by_cluster(np.add.reduceat(per_event, self.system.cluster_start[:-1]))
 
     def dot(self, x: Floats, y: Floats) -> Floats:
         """The scalar product of two vectors within each cluster."""
-        return _dot(self.system.cluster_start, x, y)
+        return self.system.team.by_cluster(_dot(self.system.cluster_start, x, y))
 
     def blend(self, keep: Floats, x: Floats, add: Floats, y: Floats) -> None:
         """Set x to keep·x + add·y in place, with a `keep` and an `add` for each cluster."""
-        _blend(self.system.cluster_start, keep, x, add, y)
+        parallel.divide(_blend, len(x), self.system.graph.cluster, keep, x, add, y, cost=LIGHT)
 
 
 @kernel
@@ -72,18 +74,15 @@ def _dot(start: Index, x: Floats, y: Floats) -> Floats:
     """Σ x·y over the four unknowns of each cluster's events."""
     result = np.empty(len(start) - 1)
     for cluster in range(len(result)):
-        total = 0.0
-        for i in range(start[cluster], start[cluster + 1]):
-            total += x[i, 0] * y[i, 0] + x[i, 1] * y[i, 1] + x[i, 2] * y[i, 2] + x[i, 3] * y[i, 3]
-        result[cluster] = total
+        sums = quad(0.0, 0.0, 0.0, 0.0)
+        for event in range(start[cluster], start[cluster + 1]):
+            sums = fused(load(x, event), load(y, event), sums)
+        result[cluster] = total(sums)
     return result
 
 
 @kernel
-def _blend(start: Index, keep: Floats, x: Floats, add: Floats, y: Floats) -> None:
+def _blend(low: int, high: int, cluster: Index, keep: Floats, x: Floats, add: Floats, y: Floats) -> None:
     """x = keep·x + add·y, with the factors of each event's cluster."""
-    for cluster in range(len(start) - 1):
-        a, b = keep[cluster], add[cluster]
-        for event in range(start[cluster], start[cluster + 1]):
-            for i in range(4):
-                x[event, i] = a * x[event, i] + b * y[event, i]
+    for event in range(low, high):
+        store(x, event, fused(keep[cluster[event]], load(x, event), load(y, event) * add[cluster[event]]))

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 from threadpoolctl import ThreadpoolController
 
-from rtdd.inversion.normal_equations import LEAST_DAMPING, NormalEquations, Rows
+from rtdd.inversion.normal_equations import LEAST_DAMPING, NormalEquations, Rows, own_weights
 from rtdd.inversion.solvers.iterative import Solution, ratio
 from rtdd.inversion.system import System
 from rtdd.support import memory, parallel
@@ -74,9 +74,9 @@ class Svd:
         undamping = np.where(np.eye(4), (1 + LEAST_DAMPING**2) / (1 + rows.damping**2), 1)
         normal = normal._replace(diagonal=normal.diagonal * undamping)
         used, count = normal.mean_weight > 0, len(system.arrivals)
-        coupling = sparse.csr_array((rows.weight.astype(float) ** 2, (links.arrival1, links.arrival2)), (count, count))
+        coupling = sparse.csr_array((rows.weight.each(links).astype(float) ** 2, links.ends()), (count, count))
         coupling = coupling + coupling.T
-        own = coupling.sum(axis=1) + normal.own_weight**2
+        own = coupling.sum(axis=1) + own_weights(system, rows, normal) ** 2
         laplacian = sparse.diags_array(own) - coupling
         entries = np.where(used[:, None], np.column_stack([rows.gradient, np.ones(count)]), 0)
         columns = 4 * system.arrivals.event.astype(np.int64)[:, None] + np.arange(4)
@@ -109,10 +109,14 @@ class Svd:
         def total(values: Floats, members: Array = group) -> Floats:
             return np.bincount(members, values, 2 * system.cluster_count).astype(float)
 
-        own, pull = coupling.sum(axis=1), np.nan_to_num(rows.weight**2 * system.residuals_s(rows.residual_s))
-        score = np.bincount(links.arrival1, pull, len(own)) - np.bincount(links.arrival2, pull, len(own))
+        own, pull = (
+            coupling.sum(axis=1),
+            np.nan_to_num(rows.weight.each(links) ** 2 * system.residuals_s(rows.residual_s)),
+        )
+        first, second = links.ends()
+        score = np.bincount(first, pull, len(own)) - np.bincount(second, pull, len(own))
         variance = ratio(total(score**2), total(own**2 + coupling.power(2).sum(axis=1)))
-        softness = ratio(total(own), np.maximum(2 * total(slope, group[links.arrival1]), 0.1 * total(own)))
+        softness = ratio(total(own), np.maximum(2 * total(slope, group[first]), 0.1 * total(own)))
         # The fit has taken up four degrees of freedom for each event.
         picks = np.bincount(cluster[own > 0], minlength=system.cluster_count)
         freedom = np.maximum(picks - 4 * np.diff(system.cluster_start).astype(np.int64), 1)

@@ -14,6 +14,7 @@ from rtdd.inversion.forward import Forward, State
 from rtdd.inversion.policy import Policy
 from rtdd.inversion.solvers import make_solver
 from rtdd.inversion.system import System
+from rtdd.inversion.weights import EquationWeights
 from rtdd.support.arrays import Floats, Index, Singles
 
 _ITERATIONS = 4
@@ -36,7 +37,7 @@ class Resampler:
         """
         random, links, measures = np.random.default_rng([seed, number]), self.system.links, self.system.measures
         draws = random.standard_exponential(len(self.system.arrivals), np.float32)
-        factor = np.sqrt(draws[links.arrival1] * draws[links.arrival2])
+        factor = np.sqrt(np.multiply(*(draws[side] for side in links.ends())))
         if measures.correlated.any():
             factor[measures.correlated] *= np.sqrt(random.standard_exponential(measures.correlated.sum(), np.float32))
         return self._shifts(draws, factor)
@@ -44,11 +45,11 @@ class Resampler:
     def without(self, station: int) -> Floats:
         """One sample of the jackknife: each event's shift against its neighbours when this station is left out."""
         draws = (self.system.arrivals.station != station).astype(np.float32)
-        return self._shifts(draws, draws[self.system.links.arrival1])
+        return self._shifts(draws, draws[self.system.ends()[0]])
 
     def stations(self) -> Index:
         """The stations that are in some equation."""
-        return np.unique(self.system.arrivals.station[self.system.links.arrival1])
+        return np.unique(self.system.arrivals.station[self.system.ends()[0]])
 
     def _shifts(self, draws: Singles, factor: Singles) -> Floats:
         """How far each event moves against its neighbours: east, north, down (km) and in time (s).
@@ -62,7 +63,9 @@ class Resampler:
         engine.state = start
         for _ in range(_ITERATIONS):
             weights = policy.weigh(policy.iterations, engine.state)
-            rows = engine.linearise(replace(weights, equation=weights.equation * factor))
+            rows = engine.linearise(
+                replace(weights, equation=EquationWeights.of(weights.equation.each(system.links) * factor))
+            )
             engine.move(engine.solve(rows).step, weights)
         end, ends = engine.state, np.concatenate([system.links.event1, system.links.event2])
         shift = np.column_stack([geometry.offsets_km(start.place, end.place), end.time_shift_s - start.time_shift_s])

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rtdd.catalog.links import Links
+from rtdd.catalog.links import PackedLinks
 from rtdd.inversion.engine import Engine, Round
 from rtdd.inversion.forward import State
 from rtdd.inversion.medians import MAD_PER_SIGMA, residual_spread_s
@@ -12,7 +12,7 @@ from rtdd.inversion.policy import Conclusion, PickRows, Policy, SingleEventPolic
 from rtdd.inversion.system import System
 from rtdd.inversion.uncertainty import sandwich
 from rtdd.inversion.weighting.adaptive.starts import Scales, Starts
-from rtdd.inversion.weights import Weights
+from rtdd.inversion.weights import EquationWeights, Weights
 from rtdd.profile.settings import Profile, Solver, ramp_value
 from rtdd.support import parallel
 from rtdd.support.arrays import Array, Floats, Index, Singles
@@ -65,10 +65,10 @@ class BiweightPolicy(Policy):
         warn_of_idle_keys(profile.solver, _ADAPTIVE_KEYS, "adaptive")
         self.iterations = profile.solver.iterations
         classes = profile.uncertainty_classes_s if profile.solver.use_pick_uncertainties else ()
-        self.pick_weight = class_weights(uncertainty_s, classes)
+        self.pick_weight = class_weights(uncertainty_s, classes).astype(np.float32)
         quality = system.measures.quality * system.measures.correlated
         self._gain = _correlation_gain(profile.solver, quality).astype(np.float32)
-        self._weight = np.empty(len(system.links.arrival1), np.float32)
+        self._weight = np.empty(system.links.equation_count, np.float32)
 
     def weigh(self, iteration: int, state: State) -> Weights:
         """The weights, with the cut-off, the damping and the absolute weight of this iteration."""
@@ -86,7 +86,7 @@ class BiweightPolicy(Policy):
         scales = _Scales(system.graph.cluster, per_cutoff, system.measures.lag_s, self._gain)
         arguments = (system.links, state.residual_s, self.pick_weight, scales, self._weight)
         parallel.divide(_weigh, system.links.start, *arguments)
-        return Weights(self._weight, damping, absolute, (settings.hold_centroid,) * 3)
+        return Weights(EquationWeights.of(self._weight), damping, absolute, (settings.hold_centroid,) * 3)
 
     def conclude(self, engine: Engine, last: Round) -> Conclusion:
         """Errors are exact if the solver can give them, and else come from each event's own residuals."""
@@ -105,8 +105,8 @@ class BiweightPolicy(Policy):
 
     def _slope(self, rows: slice = slice(None)) -> Floats:
         """d(w²·r)/dr for each equation, at the latest weights: with w = p·t², it is p²·t³·(9t − 8)."""
-        links = self._system.links
-        prior = (self.pick_weight[links.arrival1[rows]] + self.pick_weight[links.arrival2[rows]]) / 2
+        first, second = self._system.ends(rows)
+        prior = (self.pick_weight[first] + self.pick_weight[second].astype(float)) / 2
         prior = prior * self._gain[rows] if len(self._gain) else prior
         taper = np.sqrt(self._weight[rows] / np.maximum(prior, 1e-30))
         return prior**2 * taper**3 * (9 * taper - 8)
@@ -156,13 +156,14 @@ class BiweightSingleEvent(SingleEventPolicy):
 
 @kernel
 def _weigh(
-    low: int, high: int, links: Links, residual_s: Floats, prior: Floats, scales: _Scales, weight: Singles
+    low: int, high: int, links: PackedLinks, residual_s: Floats, prior: Singles, scales: _Scales, weight: Singles
 ) -> None:
     """w = gain · (prior₁ + prior₂)/2 · max(0, 1 − (r / cutoff)²)², and 0 where r is NaN."""
     for pair in range(low, high):
         per_cutoff = scales.per_cutoff[scales.cluster[links.event1[pair]]]
+        first, second = links.arrival_start[links.event1[pair]], links.arrival_start[links.event2[pair]]
         for equation in range(links.start[pair], links.start[pair + 1]):
-            a, b = links.arrival1[equation], links.arrival2[equation]
+            a, b = first + links.slot1[equation], second + links.slot2[equation]
             difference_s, mean_prior = residual_s[a] - residual_s[b], (prior[a] + prior[b]) / 2
             if len(scales.lag_s):
                 difference_s, mean_prior = difference_s - scales.lag_s[equation], mean_prior * scales.gain[equation]

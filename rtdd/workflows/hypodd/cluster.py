@@ -18,6 +18,7 @@ from rtdd.inversion.hypodd.predicted_fit import local_variances
 from rtdd.inversion.hypodd.schedule import Attempt, run_sets, separations_km
 from rtdd.inversion.hypodd.weights import HypoddWeighting
 from rtdd.inversion.system import System, arrange
+from rtdd.support import parallel
 from rtdd.support.arrays import Array, Floats, Ints, Mask, as_index, run_numbers
 from rtdd.traveltime import ellipsoid
 from rtdd.traveltime.by_station import ByStation
@@ -66,7 +67,8 @@ class _FlatForward(Forward):
 
     def at(self, place: Floats, time_shift_s: Floats, blur_km: Floats | None = None) -> State:
         state = super().at(place, time_shift_s, blur_km)
-        state.gradient[:, :2] *= (1 - place[:, 2:] / self._radius_km)[self.system.arrivals.event]
+        scale = (1 - np.outer(place[:, 2] / self._radius_km, [1, 1, 0])).astype(np.float32)
+        state.gradient[:] *= scale.repeat(np.diff(self.system.arrivals.start), axis=0)
         return state
 
     def after(self, state: State, step: Floats, blur_km: Floats | None = None) -> State:
@@ -83,7 +85,7 @@ class Cluster:
     def __init__(self, number: int, times: DifferentialTimes, data: InputData, control: Control) -> None:
         self.number, self.times, self._data, self._control = number, times, data, control
         places, count = data.listed.events.place, len(data.listed)
-        member = np.bincount(np.append(times.event1, times.event2), minlength=count) > 0
+        member = times.events_among(count)
         self.system = system = arrange(places, *as_equations(times, count), np.where(member, 0, -1))
         self.listed, self.centre = data.listed[system.events], centroid(places[member])
         self._model, self._grid = model_at(self.centre[0, 0], control, data), _grid_of(control)
@@ -105,8 +107,8 @@ class Cluster:
             else _FlatForward(system, self._model, sites, self.frame)
         )
         self.engine = Engine(system, self.start, forward, self._svd or HypoddLsqr(system))
-        first = np.repeat(system.events[system.links.event1], np.diff(system.links.start))
-        self._turned = first != times.event1[system.measures.row]
+        first = np.repeat(as_index(system.events)[system.links.event1], np.diff(system.links.start))
+        self._turned = first != parallel.take(times.event1, system.measures.row)
         self.policy = HypoddWeighting(system, self.listed.fixed, self._turned)
 
     def attempts(self) -> Iterator[Attempt]:
@@ -154,10 +156,9 @@ class Cluster:
         return replace(usage, counts=usage.counts / 2)  # both arrivals of an equation are at its station
 
     def _usage(self, attempt: Attempt, owner: Array, count: int) -> DataUsage:
-        slot = 2 * owner + self.system.arrivals.wave
-        counts = [np.bincount(slot, attempt.fit.count[:, kind], 2 * count).reshape(-1, 2) for kind in (1, 0)]
-        totals = np.column_stack([of_kind.sum(axis=1) for of_kind in counts])
-        squares = np.column_stack([np.bincount(owner, attempt.fit.squares[:, kind], count) for kind in (1, 0)])
+        sums = attempt.fit.by_owner(owner, self.system.arrivals.wave, count)
+        counts = [sums[:, :, kind, 0] for kind in (1, 0)]
+        totals, squares = sums.sum(axis=1)[:, ::-1].transpose(2, 0, 1)
         return DataUsage(np.hstack(counts), np.sqrt(squares / np.where(totals > 0, totals, np.nan)))
 
     def residual_text(self, attempt: Attempt) -> Iterator[Array]:
@@ -167,7 +168,9 @@ class Cluster:
         equations = equations[np.argsort(system.measures.row[equations], kind="stable")]
         times, pair = self.times[system.measures.row[equations]], run_numbers(links.start)[equations]
         residual_s = np.where(self._turned[equations], -1, 1) * system.residuals_s(attempt.fit.residual_s, equations)
-        fitted = np.array([residual_s, attempt.rows.weight[equations], separations_km(self.engine, self.frame)[pair]])
+        fitted = np.array(
+            [residual_s, attempt.rows.weight.listed[equations], separations_km(self.engine, self.frame)[pair]]
+        )
         return results.residual_text(times, self._data.listed.events.id, self._data.station_list.labels, fitted)
 
     def source_text(self, attempt: Attempt) -> Iterator[Array]:

@@ -15,7 +15,7 @@ class IterationTable:
     def __init__(self, cluster: Cluster, control: Control) -> None:
         self._cluster, self._with_condition = cluster, not control.svd
         self._kinds = [kind for kind, bit in enumerate((2, 1)) if control.selection.data & bit]
-        self._given = np.bincount(cluster.times.correlated, minlength=2)
+        self._given = [np.count_nonzero(cluster.times.correlated == kind) for kind in (False, True)]
         self._rms_s, self._count = np.zeros(2), 0
         # Those of the latest step that was taken.
         self._worst_station_s, self._shift_m = 0.0, np.zeros(3)

@@ -107,8 +107,10 @@ def _find_clusters(data: InputData, control: Control, transcript: Transcript) ->
         raise RtddError("no event was selected: none of the control file's IDs is in the event file")
     near = selection.stations_within_reach(data, data.wanted, control)
     times = selection.select(data, data.times, near, control, data.removed)
-    kinds = np.bincount(2 * ~times.correlated + times.wave, minlength=4)
-    linked = np.bincount(np.append(times.event1, times.event2), minlength=len(ids)) > 0
+    kinds = [
+        np.count_nonzero((times.correlated == kind) & (times.wave == wave)) for kind in (True, False) for wave in (0, 1)
+    ]
+    linked = times.events_among(len(ids))
     figures = {
         "events": data.wanted.sum(),
         "stations < maxdist": near.sum(),

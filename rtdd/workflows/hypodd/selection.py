@@ -21,6 +21,7 @@ from rtdd.pairing.clusters import cluster_numbers
 from rtdd.pairing.ph2dt import flat_separation_km
 from rtdd.support.arrays import Floats, Ints, Mask, as_index, differs_from_previous, find_sorted, join_keys, starts_of
 from rtdd.support.errors import counted
+from rtdd.support.parallel import take
 from rtdd.traveltime import ellipsoid
 
 log = logging.getLogger(__name__)
@@ -61,7 +62,11 @@ def load(control: Control) -> InputData:
     for path, file in zip((path for path, _ in paths if path), files, strict=True):
         if not len(file.times) and not file.left_out:
             log.warning("%s holds no differential time", path)
-    times = DifferentialTimes.concatenate([DifferentialTimes.none(), *(file.times for file in files)])
+    times = (
+        files[0].times
+        if len(files) == 1
+        else DifferentialTimes.concatenate([DifferentialTimes.none(), *(file.times for file in files)])
+    )
     uncorrected, removed = sum(file.pairs_without_correction for file in files), Counter[str]()
     for file in files:
         removed.update(file.left_out)
@@ -75,7 +80,7 @@ def load(control: Control) -> InputData:
         [control.sets[0].picks.distance_km or np.inf, control.sets[0].correlations.distance_km or np.inf]
     )
     tests = {
-        "the list of IDs": data.wanted[times.event1] & data.wanted[times.event2],
+        "the list of IDs": take(data.wanted, times.event1) & take(data.wanted, times.event2),
         f"IPHA = {control.selection.waves}": (control.selection.waves >> times.wave) & 1 > 0,
     }
     if np.isfinite(limits_km).any():
@@ -114,7 +119,7 @@ def select(
     Those that are left out are counted in `removed`.
     """
     chosen = control.selection
-    times = _passing(times, {f"DIST = {chosen.station_radius_km:g}": near[times.station]}, removed)
+    times = _passing(times, {f"DIST = {chosen.station_radius_km:g}": take(near, times.station)}, removed)
     if not chosen.limits_pairs:
         return times
     rank = id_ranks(data.listed.events.id)
@@ -145,10 +150,10 @@ def find_clusters(times: DifferentialTimes, ids: Labels, least_observations: int
     A pair joins its events if it has `least_observations` times. If that is 0, all events with data are one cluster.
     """
     if not least_observations:
-        return np.where(np.bincount(np.append(times.event1, times.event2), minlength=len(ids)) > 0, 0, -1)
-    keys = np.sort(times.pair_keys())
-    heads = np.flatnonzero(differs_from_previous(keys))
-    strong = keys[heads[np.diff(heads, append=len(keys)) >= least_observations]]
+        return np.where(times.events_among(len(ids)), 0, -1)
+    heads = np.flatnonzero(differs_from_previous(times.event1) | differs_from_previous(times.event2))
+    keys, pair = np.unique(times[heads].pair_keys(), return_inverse=True)
+    strong = keys[np.bincount(pair, np.diff(heads, append=len(times))) >= least_observations]
     first, second, nothing = as_index(strong >> 32), as_index(strong & 0xFFFFFFFF), as_index([])
     cluster = cluster_numbers(Links(first, second, nothing, nothing, nothing), len(ids))
     if not 1 < (count := cluster.max() + 1) < _MOST_CLUSTERS_OF_THE_ORIGINAL:
@@ -168,6 +173,9 @@ def find_clusters(times: DifferentialTimes, ids: Labels, least_observations: int
 def by_cluster(times: DifferentialTimes, cluster: Ints) -> Iterator[tuple[Ints, DifferentialTimes]]:
     """Each cluster's events, and the times between them in the files' order."""
     count = cluster.max() + 1
+    if count == 1 and (cluster[times.events_among(len(cluster))] == 0).all():
+        yield np.flatnonzero(cluster == 0), times
+        return
     owner = np.where(cluster[times.event1] == cluster[times.event2], cluster[times.event1], -1)
     groups = [
         np.split(np.argsort(of, kind="stable"), starts_of(np.bincount(of + 1, minlength=count + 1))[1:-1])[1:]
@@ -189,7 +197,7 @@ def _wanted(ids: Labels, control: Control) -> Mask:
 def _passing(times: DifferentialTimes, tests: dict[str, Mask], removed: Counter[str]) -> DifferentialTimes:
     kept = np.ones(len(times), bool)
     for cause, passes in tests.items():
-        removed[cause] += int((kept & ~passes).sum())
+        removed[cause] += int(np.count_nonzero(kept & ~passes))
         kept &= passes
     return times if kept.all() else times[kept]
 

@@ -8,7 +8,7 @@ from rtdd.inversion.solvers.iterative import MOST_STEPS
 from rtdd.inversion.weighting.adaptive.event_fit import UNKNOWNS
 from rtdd.inversion.weighting.adaptive.noise import even_sample
 from rtdd.support import parallel
-from rtdd.support.arrays import Floats, Index, Mask
+from rtdd.support.arrays import Floats, Index, Mask, Singles
 from rtdd.support.errors import counted
 from rtdd.support.jit import kernel
 from rtdd.traveltime.interface import Calibrated
@@ -48,12 +48,12 @@ def warn_of_poor_quality(relocation: Relocation) -> None:
     outliers = relocation.of_events(run.final_equations).sum(axis=1) == 0
     warn(outliers, "ended with every equation an outlier, so the location is doubtful (solver.downWeightingByResidual)")
     highest_km = catalog.stations.place[:, 2].min()
-    risen = (relocation.moved.events.place[:, 2] < highest_km) & (
+    risen = (relocation.moved_events.place[:, 2] < highest_km) & (
         catalog.events.place[relocation.rows, 2] >= highest_km
     )
     warn(risen, "rose above the highest station, so the depth is doubtful")
     warn(
-        relocation.moved.events.place[:, 2] <= run.ground_km,
+        relocation.moved_events.place[:, 2] <= run.ground_km,
         f"held at the ground, at a depth of {run.ground_km:z.4g} km, so the depth is doubtful (solver.minDepth)",
     )
     arrivals, gap = run.system.arrivals, np.empty(len(run.system.events))
@@ -131,7 +131,7 @@ def _warn_of_the_run(relocation: Relocation, run: Inversion) -> None:
 
 
 @kernel
-def _azimuthal_gaps(low: int, high: int, start: Index, gradient: Floats, used: Mask, gap: Floats) -> None:
+def _azimuthal_gaps(low: int, high: int, start: Index, gradient: Singles, used: Mask, gap: Floats) -> None:
     """The widest angle between an event's rays in map view, in degrees. Only a gap across sectors of 10° is found."""
     first, last = np.empty(36), np.empty(36)
     for event in range(low, high):

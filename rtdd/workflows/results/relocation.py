@@ -1,6 +1,6 @@
 """The outcome of a run, and its tables."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Generator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -8,14 +8,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from rtdd import geometry
-from rtdd.catalog.columns import Labels
-from rtdd.catalog.tables import Catalog
+from rtdd.catalog.arrivals import NO_PICK
+from rtdd.catalog.columns import FineTimes, Labels
+from rtdd.catalog.tables import Catalog, Events
 from rtdd.formats.scrtdd import triplet
 from rtdd.formats.text.render import Column, Flags, Numbers, with_extras
 from rtdd.inversion.forward import State, event_rms_s
 from rtdd.inversion.statistics import Statistics
 from rtdd.inversion.system import System
+from rtdd.inversion.weights import EquationWeights
 from rtdd.profile.loader import Settings
+from rtdd.support import memory, parallel
 from rtdd.support.arrays import Array, Floats, Index, Ints, Mask, Singles, positions_in
 from rtdd.traveltime.interface import Calibrated, Model
 
@@ -25,6 +28,7 @@ if TYPE_CHECKING:
 
 _AXES = ("East", "North", "Depth", "Time")
 _ABSOLUTE = ("absoluteErrorHorizontal", "absoluteErrorDepth", "vp", "vs")
+_PICKS_AT_A_TIME = 1 << 17
 _LARGEST_ERROR = 10
 """In units of the usual distance to a station."""
 
@@ -38,7 +42,7 @@ class Inversion:
     final: State
     used: Mask
     """The arrivals that had weight in some iteration."""
-    pick_weight: Floats
+    pick_weight: Singles
     final_equations: Index
     """For each event, those that had weight at the end: from picks, and from correlations."""
     history: list[Statistics]
@@ -57,7 +61,7 @@ class Inversion:
     """Of P and of S, from a policy that estimates it."""
     converged: bool = False
     """Whether the policy found so; not all judge."""
-    final_weight: Singles | None = None
+    final_weight: EquationWeights | None = None
     """Each equation's, if the run was asked to keep them."""
     resampled: Mapping[str, Floats] = field(default_factory=dict)
     """Standard errors of the four unknowns, by `bootstrap` or `jackknife`."""
@@ -70,11 +74,13 @@ class Inversion:
         return np.logical_or.reduceat(self.used, self.system.arrivals.start[:-1])
 
     @cached_property
-    def shared_weight(self) -> Floats:
+    def shared_weight(self) -> Singles:
         """For the RMS before and after. Estimated weights count only on the picks that have a residual at both ends."""
         if self.pick_noise_s is None:
             return self.pick_weight
-        known_before = np.isfinite(self.start.residual_s) | ~self.start.in_model[self.system.arrivals.event]
+        known_before = np.isfinite(self.start.residual_s) | ~self.start.in_model.repeat(
+            np.diff(self.system.arrivals.start)
+        )
         return self.pick_weight * (known_before & np.isfinite(self.final.residual_s))
 
 
@@ -108,20 +114,27 @@ class Relocation:
         return self.catalog.time_decimals()
 
     @cached_property
-    def moved(self) -> Catalog:
-        """The relocated events at their new places and times, with their picks."""
-        catalog = self.catalog.with_events(self.rows)
+    def moved_events(self) -> Events:
+        """The relocated events at their new places and times."""
+        events = self.catalog.events[self.rows]
         if self.inversion is None:
-            return catalog
-        time = catalog.events.time.shifted(self.of_events(self.inversion.final.time_shift_s), self.decimals)
-        return replace(
-            catalog, events=replace(catalog.events, time=time, place=self.of_events(self.inversion.final.place))
-        )
+            return events
+        time = events.time.shifted(self.of_events(self.inversion.final.time_shift_s), self.decimals)
+        return replace(events, time=time, place=self.of_events(self.inversion.final.place))
+
+    @cached_property
+    def moved(self) -> Catalog:
+        """The same with a copy of their picks."""
+        return replace(self.catalog.with_events(self.rows), events=self.moved_events)
 
     def of_events(self, values: Array) -> Array:
         """Reorder values from the system's order of events to that of the relocated events."""
+        return values.take(self._numbers, axis=0)
+
+    @cached_property
+    def _numbers(self) -> Ints:
         assert self.inversion is not None
-        return values[positions_in(self.inversion.system.events, len(self.catalog.events))[self.rows]]
+        return positions_in(self.inversion.system.events, len(self.catalog.events))[self.rows]
 
     @cached_property
     def cluster(self) -> Ints:
@@ -144,12 +157,12 @@ class Relocation:
 
     def event_columns(self) -> dict[str, Column]:
         """The columns of reloc-event.csv, with a row for each relocated event. The user's own come last."""
-        return with_extras(self.own_event_columns(), self.moved.events.extra)
+        return with_extras(self.own_event_columns(), self.moved_events.extra)
 
     def own_event_columns(self) -> dict[str, Column]:
         """Those of `event_columns` that rtdd makes."""
         columns: dict[str, Column] = {
-            **triplet.event_columns(self.moved.events, self.decimals + 3),
+            **triplet.event_columns(self.moved_events, self.decimals + 3),
             "relocated": Flags.where(np.ones(len(self.rows), bool)),
             "startRms": Numbers(self.rms_s[0], self.decimals),
             "finalRms": Numbers(self.rms_s[1], self.decimals),
@@ -164,7 +177,7 @@ class Relocation:
         if self.absolute is not None:
             decimals = (self.decimals + 1, self.decimals + 1, 4, 4)
             columns |= dict(zip(_ABSOLUTE, map(Numbers, self.absolute.T.copy(), decimals), strict=True))
-        return columns | triplet.origin_column(self.moved)
+        return columns | {name: ids[self.rows] for name, ids in triplet.origin_column(self.catalog).items()}
 
     def models_of_events(self) -> list[tuple[Model | None, Ints]]:
         """Each velocity model that was used, with the numbers of the events that were relocated in it."""
@@ -176,7 +189,7 @@ class Relocation:
 
         Only a solved model gives these, so it is None if no event was relocated in one.
         """
-        values, place = np.full((len(self.rows), 4), np.nan), self.moved.events.place
+        values, place = np.full((len(self.rows), 4), np.nan), self.moved_events.place
         for model, events in self.models_of_events():
             if isinstance(model, Calibrated) and len(events):
                 own_km = self.errors["error"][events]
@@ -214,13 +227,31 @@ class Relocation:
     @property
     def pick_fit(self) -> Floats:
         """Three rows for the input's picks: the weight, and the first and last residual (s). NaN if it was not used."""
-        values = np.full((3, len(self.catalog.picks)), np.nan)
-        if (run := self.inversion) is not None:
-            used = run.used & run.system.graph.picked
-            picks = run.system.arrivals.pick[used]
-            for row, source in zip(values, (run.pick_weight, run.start.residual_s, run.final.residual_s), strict=True):
-                row[picks] = source[used]
+        return self._fit_of(np.arange(len(self.catalog.picks)))
+
+    def _fit_of(self, picks: Ints) -> Floats:
+        if (run := self.inversion) is None:
+            return np.full((3, len(picks)), np.nan)
+        arrival = self._arrival_of_pick.take(picks)
+        columns: tuple[Array, ...] = (run.pick_weight, run.start.residual_s, run.final.residual_s)
+        values = np.array([one.take(arrival, mode="clip") for one in columns], float)
+        values[:, arrival == NO_PICK] = np.nan
         return values
+
+    @cached_property
+    def _arrival_of_pick(self) -> Index:
+        """NO_PICK for a pick that was not used."""
+        run = self.inversion
+        assert run is not None
+        arrival, system = np.full(len(self.catalog.picks), NO_PICK, np.uint32), run.system
+
+        def enter(low: int, high: int) -> None:
+            first, end = system.arrivals.start[[low, high]]
+            used = first + np.flatnonzero(run.used[first:end] & system.graph.picked[first:end])
+            arrival[system.arrivals.pick[used]] = used
+
+        parallel.in_pieces(enter, system.arrivals.start)
+        return arrival
 
     @property
     def arrival_weights(self) -> Floats:
@@ -233,16 +264,27 @@ class Relocation:
 
     def pick_columns(self) -> dict[str, Column]:
         """The columns of reloc-phase.csv: the relocated events' picks, with their weights and residuals (s)."""
-        kept = (positions_in(self.rows, len(self.catalog.events)) >= 0)[self.catalog.picks.event]
-        weight, start_s, final_s = (row[kept] for row in self.pick_fit)
-        columns: dict[str, Column] = {
-            **triplet.pick_columns(self.moved),
-            "usedInReloc": Flags.where(~np.isnan(weight)),
-            "weight": Numbers(weight, 6),
-            "startResidual": Numbers(start_s, self.decimals),
-            "finalResidual": Numbers(final_s, self.decimals),
-        }
-        return with_extras(columns, self.moved.picks.extra)
+        return next(self.pick_parts(max(len(self.catalog.picks), 1)))
+
+    def pick_parts(self, size: int = _PICKS_AT_A_TIME) -> Generator[dict[str, Column], None, None]:
+        """The same in one part or more, which are made as they are asked for."""
+        catalog, is_moved = self.catalog, positions_in(self.rows, len(self.catalog.events)) >= 0
+        finest = catalog.picks.time.decimals() == 9
+        for first in range(0, max(len(catalog.picks), 1), size):
+            kept = is_moved.take(catalog.picks.event[first : first + size])
+            rows = first + np.flatnonzero(kept)
+            picks = catalog.picks[slice(first, first + size) if kept.all() else rows]
+            picks = replace(picks, time=FineTimes(picks.time.seconds, picks.time.nanos)) if finest else picks
+            weight, start_s, final_s = self._fit_of(rows)
+            columns: dict[str, Column] = {
+                **triplet.pick_columns(replace(catalog, picks=picks)),
+                "usedInReloc": Flags.where(~np.isnan(weight)),
+                "weight": Numbers(weight, 6),
+                "startResidual": Numbers(start_s, self.decimals),
+                "finalResidual": Numbers(final_s, self.decimals),
+            }
+            yield with_extras(columns, picks.extra)
+            memory.put_back()
 
     def reason_columns(self) -> dict[str, Column]:
         """The columns of not-relocated.csv: the id of each other event, and the reason."""
@@ -271,10 +313,10 @@ class Relocation:
         counts += [(reason, len(names)) for reason, names in self._left_out.items()]
         return sorted((entry for entry in counts if entry[1]), key=lambda entry: -entry[1])
 
-    @property
+    @cached_property
     def shifts(self) -> Floats:
         """How far each relocated event moved from its place in the input: east, north, down (km) and in time (s)."""
-        events, moved = self.catalog.events[self.rows], self.moved.events
+        events, moved = self.catalog.events[self.rows], self.moved_events
         return np.column_stack([geometry.offsets_km(events.place, moved.place), moved.time.since(events.time)])
 
     @cached_property

@@ -8,12 +8,13 @@ import numpy as np
 
 from rtdd.inversion.statistics import Statistics
 from rtdd.support.errors import counted
+from rtdd.support.logs import tapped
 from rtdd.support.progress import DETAIL
 from rtdd.version import __version__
 from rtdd.workflows.results.relocation import Relocation
 
 log = logging.getLogger(__name__)
-iteration_log = log.getChild("iterations")
+iteration_log = tapped(log.getChild("iterations"))
 
 
 _CLUSTERS_SHOWN = 10

@@ -43,7 +43,7 @@ def record_of(relocation: Relocation, log_lines: Sequence[str]) -> dict[str, Any
     system, states, sample = run.system, (run.start, run.final), Sample.of(run.system)
     ends = system.links.event1[sample.pair], system.links.event2[sample.pair]
     apart_km = [geometry.distance_km(state.place[ends[0]], state.place[ends[1]]) for state in states]
-    residual_s = [system.residuals_s(state.residual_s, sample.equation) for state in states]
+    residual_s = [sample.residuals_s(state.residual_s) for state in states]
     coefficient = system.measures.quality[sample.equation].astype(float) if len(system.measures) else np.zeros(0)
     known = coefficient > 0
     return told | {

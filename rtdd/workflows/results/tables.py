@@ -37,12 +37,12 @@ def _azimuthal_gaps_deg(relocation: Relocation) -> Floats:
         arrivals, used = run.system.arrivals, run.used & run.final.timed
         row, station = as_index(run.system.events[arrivals.event[used]]), arrivals.station[used]
     event = positions_in(relocation.rows, len(catalog.events))[row]
-    east, north, _ = geometry.offsets_km(relocation.moved.events.place[event], catalog.stations.place[station]).T
+    east, north, _ = geometry.offsets_km(relocation.moved_events.place[event], catalog.stations.place[station]).T
     return geometry.widest_gaps_deg(event, np.degrees(np.arctan2(east, north)), len(relocation.rows))
 
 
 def _rows(relocation: Relocation, run: Inversion) -> PairRows:
-    return PairRows(relocation.catalog, run.system.events, run.system.arrivals, run.system.links)
+    return PairRows(relocation.catalog, run.system.events, run.system.arrivals, run.system.listed().links)
 
 
 def _no_rows(*further: str) -> dict[str, Column]:
@@ -66,13 +66,14 @@ def residual_columns(relocation: Relocation) -> dict[str, Column]:
     if (run := relocation.inversion) is None:
         return _no_rows("cluster", "correlated", "startResidual", "finalResidual", "weight", "separation")
     assert run.final_weight is not None
-    system, links = run.system, run.system.links
+    system = run.system.listed()
+    links = system.links
     separation_km = geometry.distance_km(run.final.place[links.event1], run.final.place[links.event2])
     return pair_columns(relocation) | {
-        "correlated": Flags.where((system.measures or Measures.neutral(len(links.arrival1))).correlated),
+        "correlated": Flags.where((system.measures or Measures.neutral(links.equation_count)).correlated),
         "startResidual": Numbers(system.residuals_s(run.start.residual_s)),
         "finalResidual": Numbers(system.residuals_s(run.final.residual_s)),
-        "weight": Numbers(run.final_weight),
+        "weight": Numbers(run.final_weight.each(links)),
         "separation": Numbers(separation_km[run_numbers(links.start)]),
     }
 
@@ -88,7 +89,7 @@ def correlation_time_columns(relocation: Relocation) -> dict[str, Column] | None
     rows = np.flatnonzero(system.measures.correlated)
     dt_s = system.residuals_s(system.arrivals.travel_time_s, rows)
     return _rows(relocation, run).columns(rows) | {
-        "phaseType": Labels(as_index(system.arrivals.wave[system.links.arrival1[rows]]), ("P", "S")),
+        "phaseType": Labels(as_index(system.arrivals.wave[system.ends(rows)[0]]), ("P", "S")),
         "dt": Numbers(dt_s.round(relocation.decimals)),
         "weight": Numbers(system.measures.quality[rows].astype(float).round(_DT_CC_WEIGHT_DECIMALS)),
     }

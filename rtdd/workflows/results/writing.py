@@ -20,6 +20,7 @@ from rtdd.formats.text.render import Columns, Flags, Numbers
 from rtdd.inversion.forward import State
 from rtdd.inversion.system import System
 from rtdd.profile.printing import as_profile
+from rtdd.support import parallel
 from rtdd.support.arrays import Array, Singles, as_index, positions_in, rows_by_group
 from rtdd.support.logs import listening
 from rtdd.support.progress import Progress, silent
@@ -43,7 +44,7 @@ def write_locations(output: Output, relocation: Relocation, log_lines: list[str]
     """Write the reloc-* files. If nothing was relocated only the reasons are, so that an earlier result stays."""
     if len(relocation.rows):
         output.csv("reloc-event.csv", relocation.event_columns())
-        output.csv("reloc-phase.csv", relocation.pick_columns())
+        output.csv_in_parts("reloc-phase.csv", parallel.ahead(relocation.pick_parts()))
         output.csv("reloc-station.csv", triplet.station_columns(relocation.catalog.stations))
         output.csv(results.START, triplet.event_columns(relocation.catalog.events))
         output.text(results.RECORD, results.record_text(record_of(relocation, log_lines)))

@@ -11,7 +11,7 @@ import numpy as np
 
 from rtdd import geometry
 from rtdd.catalog.inventory import Inventory
-from rtdd.catalog.tables import Catalog, Stations
+from rtdd.catalog.tables import Catalog, Events, Stations
 from rtdd.profile.loader import Settings
 from rtdd.profile.settings import Profile
 from rtdd.support.arrays import Floats, Ints, Mask, rows_by_group
@@ -43,13 +43,11 @@ class SingleRelocation(Relocation):
         return np.array([value(solution) for solution in self.solutions.values()], float).reshape(-1, *shape)
 
     @cached_property
-    def moved(self) -> Catalog:
-        """The catalog of those events alone, with their new hypocentres and origin times."""
-        catalog = self.catalog.with_events(self.rows)
-        time = catalog.events.time.shifted(self._gathered(lambda one: one.fit.time_shift_s), self.decimals)
-        return replace(
-            catalog, events=replace(catalog.events, time=time, place=self._gathered(lambda one: one.fit.place, 3))
-        )
+    def moved_events(self) -> Events:
+        """Those events, with their new hypocentres and origin times."""
+        events = self.catalog.events[self.rows]
+        time = events.time.shifted(self._gathered(lambda one: one.fit.time_shift_s), self.decimals)
+        return replace(events, time=time, place=self._gathered(lambda one: one.fit.place, 3))
 
     @cached_property
     def cluster(self) -> Ints:
@@ -83,6 +81,9 @@ class SingleRelocation(Relocation):
     def equations(self) -> Floats:
         """For each event, how many equations came from picks, and how many from correlations."""
         return self._gathered(lambda one: one.equations, 2)
+
+    def _fit_of(self, picks: Ints) -> Floats:
+        return self.pick_fit[:, picks]
 
     @property
     def pick_fit(self) -> Floats:

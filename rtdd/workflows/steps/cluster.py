@@ -9,6 +9,7 @@ from rtdd.inversion.forward import Forward
 from rtdd.inversion.preparation.locate_first import centred
 from rtdd.inversion.system import arrange
 from rtdd.pairing.clusters import cluster_numbers
+from rtdd.support import dask_cluster, shelf
 from rtdd.support.errors import counted
 from rtdd.workflows.steps.records import Clusters, Equations, Problem
 from rtdd.workflows.steps.starts import scales_of
@@ -30,11 +31,17 @@ def form_clusters(equations: Equations) -> Clusters:
     starts = centred(equations.starts, cluster, scales)
     system = arrange(starts.place, equations.arrivals, links, equations.measures, cluster)
     starts = starts[system.events]
+    if checkpoint := inputs.options.checkpoint:  # which pick each arrival is matters only at the two ends of a run
+        pick = shelf.shelved(system.arrivals.pick, checkpoint.folder.parent)
+        system = replace(system, arrivals=replace(system.arrivals, pick=pick))
     if input_rows is not None:
         system = replace(system, events=input_rows[system.events])
     sizes = ((len(system.events), "event"), (system.cluster_count, "cluster"), (len(links.event1), "pair"))
-    log.info("%s in %s: %s, %s", *(counted(*size) for size in sizes), counted(len(links.arrival1), "equation"))
+    log.info("%s in %s: %s, %s", *(counted(*size) for size in sizes), counted(system.links.equation_count, "equation"))
 
     phase, least_times = observed.model.phase_of(system.arrivals), inputs.profile.pairing.events.min_phases
     forward = Forward(system, observed.model.model, catalog.stations.place, phase=phase, least_times=least_times)
-    return Clusters(inputs, Problem(forward, starts, scales), reasons, equations.correlations, equations.solved_model)
+    problem, may_be_tiled = Problem(forward, starts, scales), inputs.profile.adaptive and dask_cluster.slots()
+    return Clusters(
+        inputs, problem if may_be_tiled else problem.listed(), reasons, equations.correlations, equations.solved_model
+    )

@@ -8,6 +8,7 @@ import numpy as np
 from rtdd.catalog.arrivals import station_ranks
 from rtdd.catalog.differential_times import DifferentialTimes, add_correlations
 from rtdd.inversion.preparation.origin_offsets import origin_offsets_s
+from rtdd.pairing.shared_phases import as_links
 from rtdd.support import memory
 from rtdd.support.arrays import as_index
 from rtdd.workflows.inputs.dt_cc import with_checked_sign
@@ -22,8 +23,9 @@ def correlate(equations: Equations) -> Equations:
     options, adaptive = observed.inputs.options, observed.inputs.profile.adaptive
     memory.release()
     if options.correlator:
-        measured = options.correlator.run(observed.catalog, equations.arrivals, equations.links, options.progress)
-        equations = replace(equations, measures=measured.lags.as_measures(), correlations=measured)
+        links = as_links(equations.links, equations.arrivals)
+        measured = options.correlator.run(observed.catalog, equations.arrivals, links, options.progress)
+        equations = replace(equations, links=links, measures=measured.lags.as_measures(), correlations=measured)
     if observed.correlation_times is None:
         return equations
     times = with_checked_sign(observed.correlation_times, observed.catalog, observed.model, equations.starts, adaptive)
@@ -37,7 +39,7 @@ def _with_times(equations: Equations, times: DifferentialTimes) -> Equations:
     rank = as_index(station_ranks(stations, True) if profile.adaptive else np.arange(len(stations)))
     arrivals, links, measures = add_correlations(
         replace(equations.arrivals, station=rank[equations.arrivals.station]),
-        equations.links,
+        as_links(equations.links, equations.arrivals),
         equations.measures,
         replace(times, station=rank[times.station]),
         profile.pairing.events.min_phases,
@@ -48,7 +50,8 @@ def _with_times(equations: Equations, times: DifferentialTimes) -> Equations:
 
 def _from_same_origins(equations: Equations) -> Equations:
     """Take off what each event's lags have in common, if the dt.cc was made for other origin times than the picks."""
-    arrivals, links, measures, starts = equations.arrivals, equations.links, equations.measures, equations.starts
+    arrivals, measures, starts = equations.arrivals, equations.measures, equations.starts
+    links = as_links(equations.links, arrivals)
     event, own = arrivals.event, arrivals.picked & ~starts.copied[arrivals.event]
     with_picks = measures.correlated & own[links.arrival1] & own[links.arrival2]
     if (offset_s := origin_offsets_s(links, measures.lag_s, with_picks, len(starts))) is None:

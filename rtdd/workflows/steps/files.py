@@ -8,6 +8,7 @@ from pathlib import Path
 from rtdd.formats.models import solved
 from rtdd.formats.output import Output, check_output
 from rtdd.profile.printing import as_profile
+from rtdd.support import memory, shelf
 from rtdd.workflows.checkpoint import FOLDER, Checkpoint
 from rtdd.workflows.inputs import models, sources
 from rtdd.workflows.jobs import Job
@@ -27,6 +28,11 @@ def read(job: Job, options: Options) -> Inputs:
     options.progress("Reading", 0, 1)
     stores = replace(job.stores, picks_optional=options.differential_times is not None)
     catalog = sources.read_catalog(catalog_files, stores, options.progress)
+    # A run needs the picks only at its two ends. The folder for temporary files may itself be in memory.
+    catalog = replace(
+        catalog,
+        picks=shelf.shelved(catalog.picks, next(filter(Path.is_dir, [job.folder, *job.folder.absolute().parents]))),
+    )
     settings = models.with_supplied_model(job.settings, catalog)
     model = model or models.load_model(settings, may_solve=True)
     return Inputs(catalog, model, settings, options, [*files, *catalog.supplied.paths], models.names_a_model(settings))
@@ -52,6 +58,7 @@ def write(job: Job, inputs: Inputs, relocation: Relocation, log_lines: list[str]
     """Write the results, and the diagnostics if they are wanted. They appear all at once. Returns their paths."""
     options = inputs.options
     options.progress("Writing", 0, 1)
+    memory.release()
     with Output(job.folder, inputs.files, job.parquet) as output:
         writing.write_results(output, relocation, log_lines)
         written = output.paths

@@ -8,6 +8,7 @@ import numpy as np
 from rtdd import geometry
 from rtdd.catalog.tables import Catalog
 from rtdd.profile.loader import Settings
+from rtdd.support import memory
 from rtdd.support.arrays import Mask
 from rtdd.support.errors import counted
 from rtdd.workflows.results.quality_warnings import warn_of_poor_quality
@@ -25,6 +26,7 @@ def judge(solved: Solved) -> Relocation:
     catalog, settings = clusters.inputs.catalog, clusters.inputs.settings
     if inversion is None or clusters.problem is None:
         return Relocation(catalog, settings, clusters.reasons, None)
+    memory.release()
     stuck = solved.at_edge & (geometry.distance_km(clusters.problem.starts.place, inversion.final.place) < _UNMOVED_KM)
     inversion = replace(inversion, used=inversion.used & ~stuck[inversion.system.arrivals.event])
     reasons = clusters.reasons | _reasons_for_unsolved(catalog, inversion, stuck, settings)

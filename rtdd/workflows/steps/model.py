@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from rtdd.catalog.columns import Labels
-from rtdd.inversion.preparation.locate_first import Network, locate_in_trusted_model
+from rtdd.inversion.preparation.locate_first import locate_in_trusted_model
+from rtdd.inversion.preparation.locator import Network
 from rtdd.profile.settings import AUTO, ModelSolving
 from rtdd.support.arrays import Mask
 from rtdd.support.errors import InputError, counted, shown

@@ -1,9 +1,11 @@
 """What each step of a relocation hands to the next, in the order of the steps."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
+
+import numpy as np
 
 from rtdd.catalog.arrivals import Arrivals
 from rtdd.catalog.differential_times import DifferentialTimes
@@ -11,10 +13,13 @@ from rtdd.catalog.links import Links, Measures
 from rtdd.catalog.tables import Catalog
 from rtdd.formats.text.sheet import Sheet
 from rtdd.inversion.forward import Forward
+from rtdd.inversion.system import System
 from rtdd.inversion.weighting.adaptive.starts import Scales, Starts
+from rtdd.pairing.shared_phases import Pairs
 from rtdd.profile.loader import Settings
 from rtdd.profile.settings import Profile
-from rtdd.support.arrays import Ints, Mask
+from rtdd.support import parallel
+from rtdd.support.arrays import Floats, Index, Ints, Mask
 from rtdd.support.errors import InputError
 from rtdd.support.limits import LARGEST_SEED, MOST_BOOTSTRAP_RUNS
 from rtdd.support.progress import Progress, silent
@@ -48,6 +53,11 @@ class Resampling:
             )
         if not 0 <= self.seed <= LARGEST_SEED:
             raise InputError(f"bootstrap: found the seed {self.seed}, expected 0 to 2¹²⁸ − 1")
+
+    @property
+    def wanted(self) -> bool:
+        """Whether there is any."""
+        return bool(self.bootstrap or self.jackknife)
 
 
 @dataclass(frozen=True)
@@ -128,7 +138,8 @@ class Equations:
     observations: Observations
     starts: Starts
     arrivals: Arrivals
-    links: Links
+    links: Links | Pairs
+    """The equations are written out only if they come from a file, or have correlation times."""
     reasons: Reasons
     measures: Measures = field(default_factory=lambda: Measures.neutral(0))
     """Each equation's lag and coefficient from correlation; empty if there are none."""
@@ -144,6 +155,25 @@ class Problem:
     forward: Forward
     starts: Starts
     scales: Scales
+
+    def listed(self) -> "Problem":
+        """With all its equations."""
+        return replace(self, forward=self.forward.on(self.forward.system.listed()))
+
+
+def stated_uncertainties_s(catalog: Catalog, system: System) -> Floats:
+    """The uncertainty that the catalog gives each of the system's arrivals; 0 for one that has no pick."""
+    picks = catalog.picks
+
+    def stated_s(row: Index, picked: Mask) -> Floats:
+        both_s = picks.lower_uncertainty_s.take(row, mode="clip") + picks.upper_uncertainty_s.take(row, mode="clip")
+        return np.where(picked, both_s / 2, 0)
+
+    return (
+        parallel.rowwise(stated_s, system.arrivals.pick, system.graph.picked)
+        if len(picks)
+        else np.zeros(len(system.arrivals))
+    )
 
 
 @dataclass(frozen=True)

@@ -4,22 +4,23 @@ import logging
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
-from rtdd.catalog.links import Links
 from rtdd.inversion.engine import Engine
 from rtdd.inversion.forward import State
 from rtdd.inversion.policy import Policy
 from rtdd.inversion.solvers.iterative import Solution
 from rtdd.inversion.statistics import Statistics
+from rtdd.pairing.shared_phases import Pairs
+from rtdd.profile.settings import Profile
 from rtdd.support.arrays import Mask, Singles
 from rtdd.support.errors import InputError, counted
 from rtdd.support.logs import listening
-from rtdd.workflows.checkpoint import checksum
-from rtdd.workflows.steps.records import Inputs, Options, Reasons
+from rtdd.workflows.checkpoint import Checkpoint, checksum
+from rtdd.workflows.steps.records import Options, Reasons
 
 log = logging.getLogger(__name__)
 
 
-def saved_pairs(options: Options, search: Callable[[], tuple[Links, Reasons]]) -> tuple[Links, Reasons]:
+def saved_pairs(options: Options, search: Callable[[], tuple[Pairs, Reasons]]) -> tuple[Pairs, Reasons]:
     """The pairs of an interrupted run, or else those of `search`. What it logs is saved too, for the run's record."""
     if (checkpoint := options.checkpoint) is None:
         return search()
@@ -64,9 +65,9 @@ class SavedIteration:
 class IterationSaver:
     """Saves a run between its iterations now and then, and restores it. Without a checkpoint it does nothing."""
 
-    def __init__(self, inputs: Inputs, engine: Engine) -> None:
-        self._checkpoint, self._engine, system = inputs.options.checkpoint, engine, engine.system
-        self._not_saved = (system, system.links, system.measures, inputs.profile.solver)
+    def __init__(self, checkpoint: Checkpoint | None, profile: Profile, engine: Engine) -> None:
+        self._checkpoint, self._engine, system = checkpoint, engine, engine.system
+        self._not_saved = (system, system.links, system.measures, system.team, profile.solver)
 
     def restore(self, policy: Policy, course: Course) -> tuple[Policy, Course]:
         """Put the engine where an interrupted run was, and return its policy and course; or else the given ones."""

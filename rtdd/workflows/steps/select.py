@@ -18,7 +18,8 @@ def select_picks(inputs: Inputs) -> Observations:
     """
     catalog, profile, events = inputs.catalog, inputs.profile, inputs.catalog.events
     model = models.for_catalog(inputs.model, catalog, usable_arrivals(catalog, profile.pick_rules), profile)
-    order = np.lexsort((*events.place.T, events.time.since(events.time[:1])))
+    after_s = events.time.since(events.time[:1])
+    order = np.arange(len(events)) if (np.diff(after_s) > 0).all() else np.lexsort((*events.place.T, after_s))
     if reordered := profile.adaptive and not (np.diff(order) > 0).all():
         catalog, model = catalog.with_events(order), replace(model, arrivals=model.arrivals.of_events(order))
     times = times_for(catalog, inputs.options.differential_times)

@@ -7,7 +7,8 @@ import numpy as np
 from rtdd import geometry
 from rtdd.catalog.arrivals import Arrivals
 from rtdd.catalog.tables import Catalog
-from rtdd.inversion.preparation.locate_first import Network, locate_in_trusted_model, locate_rough
+from rtdd.inversion.preparation.locate_first import locate_in_trusted_model, locate_rough
+from rtdd.inversion.preparation.locator import Network
 from rtdd.inversion.weighting.adaptive.starts import Scales, Starts
 from rtdd.profile.settings import AUTO, Profile
 from rtdd.support.errors import counted

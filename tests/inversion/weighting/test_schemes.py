@@ -8,7 +8,7 @@ import rtdd
 from rtdd.inversion.policy import Conclusion, Policy
 from rtdd.inversion.uncertainty.sandwich import sandwich, sum_by_arrival
 from rtdd.inversion.weighting.schemes import SCHEMES
-from rtdd.inversion.weights import Weights
+from rtdd.inversion.weights import EquationWeights, Weights
 from rtdd.profile.settings import Solver
 from tests.scenes import MODEL
 
@@ -17,7 +17,8 @@ class EqualWeights(Policy):
     iterations = 3
 
     def __init__(self, system, *_):
-        self.pick_weight, self._weight = np.ones(len(system.arrivals)), np.ones(len(system.links.arrival1), np.float32)
+        self.pick_weight = np.ones(len(system.arrivals), np.float32)
+        self._weight = EquationWeights.of(np.ones(system.links.equation_count, np.float32))
 
     def weigh(self, iteration, state):
         return Weights(self._weight, damping=0, held=(True,) * 3)

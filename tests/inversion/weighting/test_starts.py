@@ -9,7 +9,8 @@ import pytest
 import rtdd
 from rtdd.api.arguments import load_settings
 from rtdd.catalog.arrivals import usable_arrivals
-from rtdd.inversion.preparation.locate_first import Network, locate_in_trusted_model
+from rtdd.inversion.preparation.locate_first import locate_in_trusted_model
+from rtdd.inversion.preparation.locator import Network
 from rtdd.inversion.weighting.adaptive.starts import Scales, Starts
 from rtdd.traveltime.homogeneous import Homogeneous
 from tests.scenes import KEEP_STARTS, MODEL, PLACE, apart_m, make_scene

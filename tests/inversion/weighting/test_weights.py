@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rtdd.catalog.links import Links
+from rtdd.catalog.links import PackedLinks
 from rtdd.inversion.medians import EXACT_UP_TO, residual_spread_s
 from rtdd.inversion.weighting.biweight import class_weights
 from rtdd.profile.settings import ramp_value
@@ -13,8 +13,9 @@ from rtdd.support.arrays import as_index, starts_of
 def spread(groups):
     values = np.concatenate([[0.0], *groups])
     rows = as_index(np.arange(1, len(values)))
+    each = as_index(np.arange(len(values)))  # an event for each value, and a pair with event 0 for each equation
     return residual_spread_s(
-        Links(rows, rows, rows, rows, 0 * rows),
+        PackedLinks(rows, 0 * rows, each, each, *np.zeros((2, len(rows)), np.uint16)),
         np.zeros(0, np.float32),
         values,
         starts_of([len(group) for group in groups]),

@@ -58,11 +58,10 @@ def test_the_step_and_cnd_are_lsqrs(prepare, hypodd, monkeypatch):
         system, solution = self._system, solve(self, rows, normal)
         design = np.zeros((len(rows.gradient), len(system.events), 4))
         design[np.arange(len(design)), system.arrivals.event] = np.c_[rows.gradient, np.ones(len(design))]
-        matrix = (design[system.links.arrival1] - design[system.links.arrival2]).reshape(
-            len(rows.weight), -1
-        ) * rows.weight[:, None]
+        (first, second), weight = system.ends(), rows.weight.each(system.links)
+        matrix = (design[first] - design[second]).reshape(len(weight), -1) * weight[:, None]
         scale = np.linalg.norm(matrix, axis=0) / np.sqrt(len(matrix))
-        theirs = lsqr(matrix / scale, rows.weight * system.residuals_s(rows.residual_s), damp=10, atol=1e-6, btol=1e-6)
+        theirs = lsqr(matrix / scale, weight * system.residuals_s(rows.residual_s), damp=10, atol=1e-6, btol=1e-6)
         checked.append((np.abs(solution.step.ravel() - theirs[0] / scale).max(), solution.condition / theirs[6]))
         return solution
 

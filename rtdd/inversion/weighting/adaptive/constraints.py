@@ -3,10 +3,13 @@
 import numpy as np
 
 from rtdd.inversion.forward import Forward, State
+from rtdd.inversion.system import System
 from rtdd.inversion.weighting.adaptive import constants
 from rtdd.inversion.weighting.adaptive.event_fit import EventFits, Prior
 from rtdd.inversion.weighting.adaptive.starts import Scales
+from rtdd.support import parallel
 from rtdd.support.arrays import Floats, Index, Mask
+from rtdd.support.jit import kernel
 
 _RIGID = 1e4
 """Times an event's own stiffness."""
@@ -30,17 +33,12 @@ class OscillationDamping:
 class Constraints:
     """Makes the rows that each hold one event alone, whatever its neighbours do."""
 
-    def __init__(self, cluster: Index, scales: Scales, floats: bool, known: Mask) -> None:
+    def __init__(self, system: System, scales: Scales, floats: bool, known: Mask) -> None:
         """The `known` events stay where they are."""
-        self._known = known
-        self._cluster, self._scales, self._floats, self.damping = (
-            cluster,
-            scales,
-            floats,
-            OscillationDamping(len(cluster)),
-        )
+        self._system, self._cluster, self._known = system, system.graph.cluster, known
+        self._scales, self._floats, self.damping = scales, floats, OscillationDamping(len(known))
         self._first: Floats | None = None
-        self.sunk_km = np.zeros(int(cluster.max()) + 1)
+        self.sunk_km = np.zeros(system.cluster_count)
         """How far each cluster has floated down."""
 
     def follow(self, shift: Floats, variance: Floats) -> None:
@@ -51,7 +49,13 @@ class Constraints:
         self._shift, weight = shift, 1 / variance[:, :3].sum(axis=1)
         if self._floats:
             down_km = shift[:, 2] - self._first[:, 2]
-            self.sunk_km = np.bincount(self._cluster, weight * down_km) / np.bincount(self._cluster, weight)
+            self.sunk_km = np.divide(*self._by_cluster(weight * down_km, weight))
+
+    def _by_cluster(self, *columns: Floats) -> Floats:
+        """A row for each column, with its sum over each cluster's events."""
+        team, count = self._system.team, self._system.cluster_count
+        sums = [np.bincount(self._cluster[team.events], column[team.events], count) for column in columns]
+        return team.by_cluster(np.column_stack(sums)).T
 
     @property
     def least_depth_km(self) -> Floats:
@@ -69,9 +73,11 @@ class Constraints:
         force = stiffness * prior.target
         if self._floats:
             # A whole cluster is held by one measurement's worth, and ever more firmly the farther it floats.
-            sunk_km, sizes = self.sunk_km[self._cluster], np.bincount(self._cluster)[self._cluster]
+            sunk_km, sizes = self.sunk_km[self._cluster], self._system.whole.cluster_sizes[self._cluster]
             farthest_km = constants.FARTHEST_FLOAT * self._scales.range_km
-            spring = (1 / sizes + (sunk_km / farthest_km) ** 4) * prior.stiffness[:, 2].mean() / constants.START_SHARE
+            own = prior.stiffness[self._system.team.events, 2]
+            usual = np.divide(*self._system.team.total(np.array([own.sum(), len(own)]))) / constants.START_SHARE
+            spring = (1 / sizes + np.square(np.square(sunk_km / farthest_km))) * usual
             stiffness[:, 2] += spring
             force[:, 2] -= spring * sunk_km
         room_km = np.minimum(depth_km - self.least_depth_km, self._scales.range_km)
@@ -90,9 +96,24 @@ class Constraints:
         place = floated.place - np.outer(self.sunk_km[self._cluster], [0, 0, 1])
         place[:, 2] = np.maximum(place[:, 2], self._scales.ground_km)
         raised = forward.at(place, floated.time_shift_s)
-        change_s, lost = raised.residual_s - floated.residual_s, floated.in_model & ~raised.in_model
+        lost, start, sums = (
+            floated.in_model & ~raised.in_model,
+            forward.system.arrivals.start,
+            np.zeros((2, len(place))),
+        )
+        parallel.divide(_sum_changes, start, start, floated.residual_s, raised.residual_s, sums)
         del raised
-        known, count = np.isfinite(change_s), len(self.sunk_km)
-        cluster = self._cluster[forward.system.arrivals.event][known]
-        mean_s = np.bincount(cluster, change_s[known], count) / np.maximum(np.bincount(cluster, minlength=count), 1)
+        change_s, count = self._by_cluster(*sums)
+        mean_s = change_s / np.maximum(count, 1)
         return forward.at(np.where(lost[:, None], floated.place, place), floated.time_shift_s + mean_s[self._cluster])
+
+
+@kernel
+def _sum_changes(low: int, high: int, start: Index, before_s: Floats, after_s: Floats, sums: Floats) -> None:
+    """For each event, the sum of the changes of those residuals that are known at both places, and their number."""
+    for event in range(low, high):
+        for arrival in range(start[event], start[event + 1]):
+            change_s = after_s[arrival] - before_s[arrival]
+            if np.isfinite(change_s):
+                sums[0, event] += change_s
+                sums[1, event] += 1

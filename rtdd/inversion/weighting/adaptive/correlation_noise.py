@@ -4,14 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtdd.catalog.links import Links
 from rtdd.inversion.forward import State
 from rtdd.inversion.system import System
 from rtdd.inversion.weighting.adaptive import constants, noise
 from rtdd.inversion.weighting.adaptive.event_fit import EventFits
 from rtdd.inversion.weighting.adaptive.noise import Misfits, Mixture
 from rtdd.inversion.weighting.adaptive.starts import P_AND_S, Scales
-from rtdd.support.arrays import Array, Floats, Index, Singles, as_index, run_numbers
+from rtdd.support.arrays import Array, Floats, Index, Singles, as_index
 from rtdd.support.jit import kernel
 from rtdd.support.parallel import rowwise
 
@@ -25,6 +24,9 @@ class _Times(NamedTuple):
 
     equation: Index
     pair: Index
+    first: Index
+    second: Index
+    """Its two arrivals."""
     kind: Array
     """The wave times `_GRADES`, plus a grade. From one grade to the next, 1 − the coefficient halves."""
     company: Singles
@@ -39,7 +41,7 @@ class _Fitted(NamedTuple):
     residual_s: Floats
     pending_s: Floats
     """How much its event's next step would change that."""
-    spread: Floats
+    spread: Singles
 
 
 class CorrelationNoise:
@@ -51,27 +53,34 @@ class CorrelationNoise:
     def __init__(self, system: System, scales: Scales, given_s: Floats | None, outlier_scale: float) -> None:
         self._system, self._given_s, self._scales = system, given_s, scales
         links, equation = system.links, as_index(np.flatnonzero(system.measures.correlated))
-        ends = links.arrival1[equation], links.arrival2[equation]
+        team, ends = system.team, links.ends(equation)
         self._counts = np.add(*(np.bincount(end, minlength=len(system.arrivals)) for end in ends)).astype(np.float32)
+        team.share_arrivals(self._counts)
         grade = np.minimum(-np.log2(np.maximum(1 - system.measures.quality[equation], 1e-6)), _GRADES - 1)
         self._times = _Times(
             equation,
-            run_numbers(links.start)[equation],
+            as_index(links.pairs_of(equation)),
+            *ends,
             _GRADES * system.arrivals.wave[ends[0]] + grade.astype(np.uint8),
             np.maximum(np.sqrt(self._counts[ends[0]] * self._counts[ends[1]]) - 2, 0),
             np.zeros(len(equation), np.float32),
         )
-        self._sample = as_index(noise.even_sample(np.ones(len(equation), bool)))
+        own = slice(*equation.searchsorted(team.equations.indices(links.equation_count)[:2]).tolist())
+        self._sample = as_index(team.sample(np.ones(len(equation), bool), own, constants.SAMPLE_SIZE))
+        (self._sample_kind,), self._count = (
+            team.joined(self._times.kind[self._sample]),
+            team.total(own.stop - own.start),
+        )
         self.mixture, self._factor, self._common = Mixture.usual(outlier_scale), np.ones(2 * _GRADES), 0.0
         self._terms, self._guess = np.zeros((2, 2, 2))
         """Rows of α (s²) and β (s²/km²), with a column for each wave."""
-        self.lag_scatter_s = _lag_scatter_s(system, self._times)
+        self.lag_scatter_s = _lag_scatter_s(system, self._times, own)
         """For each wave, how far the picks' differences are from the correlation times; NaN if few are known."""
 
     @property
     def level_s(self) -> Floats:
         """The noise of P and of S times between events at one place; NaN for a wave that has none."""
-        present = np.bincount(self._times.kind[self._sample] // _GRADES, minlength=2) > 0
+        present = np.bincount(self._sample_kind // _GRADES, minlength=2) > 0
         return np.where(present, np.sqrt(self._terms[0]), np.nan)
 
     @property
@@ -82,26 +91,27 @@ class CorrelationNoise:
     def readings(self, residual_s: Floats) -> Floats:
         """For each arrival, Σw² and Σw²·r over its times, with r counted from its side."""
         sums = np.zeros((len(residual_s), 2))
-        _sum_by_arrival(self._system.links, self._system.measures.lag_s, self._times, residual_s, sums)
+        _sum_by_arrival(self._system.measures.lag_s, self._times, residual_s, sums)
         return sums
 
-    def learn(self, state: State, fits: EventFits, sums: Floats, separation_km: Floats, pick_s: Floats) -> float:
+    def learn(self, state: State, fits: EventFits, sums: Floats, separation_km: Singles, pick_s: Floats) -> float:
         """Revise the noise and the weights. Returns by what share the noise changed.
 
         `fits` were made with the `readings` in `sums`, and `pick_s` is the noise of the picks.
         """
         times, step = self._times, fits.step.take(self._system.arrivals.event, axis=0)
         fitted = _Fitted(state.residual_s, np.einsum("ij,ij->i", state.gradient, step[:, :3]) + step[:, 3], fits.spread)
-        leverage = np.zeros(len(separation_km))
-        _sum_leverages(self._system.links, times, fits.spread, leverage)
+        team, leverage = self._system.team, np.zeros(len(separation_km))
+        team.share_arrivals(fits.spread)
+        _sum_leverages(times, fits.spread, leverage)
 
         def misfits(rows: Index) -> Misfits:
             found = Misfits(*np.empty((2, len(rows))))
-            _leave_out(self._system.links, self._system.measures.lag_s, times, fitted, leverage, rows, found)
+            _leave_out(self._system.measures.lag_s, times, fitted, leverage, rows, found)
             return found
 
         def weights(rows: Index) -> Singles:
-            parts = self._parts(rows, separation_km)
+            parts = self._parts(times.kind[rows], separation_km[times.pair[rows]])
             variance = parts.sum(axis=0) / self.mixture.width**2
             precision = noise.judge(
                 misfits(rows).rescaled(after / before), variance, self.mixture, threads=False
@@ -117,10 +127,11 @@ class CorrelationNoise:
             self._terms, change = self._as_given(self._guess.copy()), np.inf
             times.precision[:] = rowwise(weights, np.arange(len(times.pair), dtype=np.uint32))
             return change
-        before = np.median(self._parts(self._sample, separation_km).sum(axis=0))
+        apart_km, *sample = team.joined(separation_km[times.pair[self._sample]], *misfits(self._sample))
+        before = np.median(self._parts(self._sample_kind, apart_km).sum(axis=0))
         self._fit_common_share(sums, fits.spread)
-        self._fit_terms(misfits(self._sample), separation_km)
-        after = np.median(self._parts(self._sample, separation_km).sum(axis=0))
+        self._fit_terms(Misfits(*sample), apart_km)
+        after = np.median(self._parts(self._sample_kind, apart_km).sum(axis=0))
         new = rowwise(weights, np.arange(len(times.pair), dtype=np.uint32))
         earlier = times.precision * np.float32(before / after)
         times.precision[:] = np.where(earlier > 0, np.sqrt(new) * np.sqrt(earlier), new)
@@ -130,19 +141,18 @@ class CorrelationNoise:
         terms[0] = terms[0] if self._given_s is None else self._given_s**2
         return terms
 
-    def _parts(self, rows: Index, separation_km: Floats) -> Floats:
-        """The two terms of each time's variance."""
-        kind = self._times.kind[rows]
+    def _parts(self, kind: Array, separation_km: Singles) -> Floats:
+        """The two terms of the variance of times of these kinds and separations."""
         parts = self._terms.take(kind // _GRADES, axis=1)
         parts[0] *= self._factor[kind]
-        parts[1] *= separation_km[self._times.pair[rows]] ** 2
+        parts[1] *= separation_km**2
         return parts
 
-    def _fit_terms(self, sample: Misfits, separation_km: Floats) -> None:
-        kind, scale = self._times.kind[self._sample], len(self._times.kind) / len(self._sample)
-        wave, first = kind // _GRADES, np.log(self._parts(self._sample, separation_km).sum(axis=0)).mean()
+    def _fit_terms(self, sample: Misfits, separation_km: Singles) -> None:
+        kind, scale = self._sample_kind, self._count / len(self._sample_kind)
+        wave, first = kind // _GRADES, np.log(self._parts(kind, separation_km).sum(axis=0)).mean()
         for _ in range(_FITTING_STEPS):
-            parts, square = self._parts(self._sample, separation_km), self.mixture.width**2
+            parts, square = self._parts(kind, separation_km), self.mixture.width**2
             ratio = np.exp(np.log(parts.sum(axis=0)).mean() - first)
             verdicts, self.mixture = noise.refit(sample.rescaled(ratio), parts.sum(axis=0) / square, self.mixture)
             parts /= parts.sum(axis=0)
@@ -157,11 +167,12 @@ class CorrelationNoise:
             prior = constants.PRIOR_PICKS["station"]
             self._factor = (self._factor * seen / ratio + prior) / (freedom + prior)
 
-    def _fit_common_share(self, sums: Floats, spread: Floats) -> None:
+    def _fit_common_share(self, sums: Floats, spread: Singles) -> None:
         """With a share ρ in common, the sum of n unit errors has the variance n·(1 + ρ·(n − 1)), before the fit."""
-        rows = noise.even_sample((self._counts > 2) & (sums[:, 0] > 0))
-        count, (information, pull) = self._counts[rows], sums[rows].T
-        left = np.maximum(1 - information * spread[rows], 0)
+        team = self._system.team
+        rows = team.sample((self._counts > 2) & (sums[:, 0] > 0), team.arrivals, constants.SAMPLE_SIZE)
+        count, information, pull, spread = team.joined(self._counts[rows], *sums[rows].T, spread[rows])
+        left = np.maximum(1 - information * spread, 0)
         seen = np.minimum(pull**2 / information, constants.SIGNIFICANT**2) * (1 + self._common * (count - 2))
         share = (seen - left).sum() / ((left * (count - 1)).sum() + constants.PRIOR_DATA)
         self._common = float(np.clip(share, 0, 0.5))
@@ -173,24 +184,23 @@ class CorrelationNoise:
         return lag_s
 
 
-def _lag_scatter_s(system: System, times: _Times) -> Floats:
+def _lag_scatter_s(system: System, times: _Times, own: slice) -> Floats:
     """From the differences between lags of one pair and wave, in which the origin times cancel."""
-    links, picked = system.links, system.graph.picked
-    both = picked[links.arrival1[times.equation]] & picked[links.arrival2[times.equation]]
-    scatter_s = np.full(2, np.nan)
+    team, picked, scatter_s = system.team, system.graph.picked, np.full(2, np.nan)
+    both = picked[times.first[own]] & picked[times.second[own]]
     for wave in (0, 1):
-        own = np.flatnonzero(both & (times.kind // _GRADES == wave))
-        rows = noise.even_sample(np.diff(times.pair[own]) == 0)
-        if len(rows) >= 2 * constants.PRIOR_DATA:
-            first_s, second_s = (system.measures.lag_s[times.equation[own[rows + step]]] for step in (0, 1))
+        among = own.start + np.flatnonzero(both & (times.kind[own] // _GRADES == wave))
+        rows = team.sample(np.diff(times.pair[among]) == 0, slice(0, None), constants.SAMPLE_SIZE)
+        first_s, second_s = team.joined(*(system.measures.lag_s[times.equation[among[rows + step]]] for step in (0, 1)))
+        if len(first_s) >= 2 * constants.PRIOR_DATA:
             scatter_s[wave] = noise.robust_sigma(first_s - second_s) / np.sqrt(2)
     return scatter_s
 
 
 @kernel
-def _sum_by_arrival(links: Links, lag_s: Singles, times: _Times, residual_s: Floats, sums: Floats) -> None:
+def _sum_by_arrival(lag_s: Singles, times: _Times, residual_s: Floats, sums: Floats) -> None:
     for row, equation in enumerate(times.equation):
-        a, b = links.arrival1[equation], links.arrival2[equation]
+        a, b = times.first[row], times.second[row]
         pull = times.precision[row] * (residual_s[a] - residual_s[b] - lag_s[equation])
         if not np.isnan(pull):
             sums[a, 0], sums[a, 1] = sums[a, 0] + times.precision[row], sums[a, 1] + pull
@@ -204,24 +214,20 @@ def _doubt_without(precision: float, first: float, second: float) -> float:
 
 
 @kernel
-def _sum_leverages(links: Links, times: _Times, spread: Floats, leverage: Floats) -> None:
-    for row, equation in enumerate(times.equation):
+def _sum_leverages(times: _Times, spread: Singles, leverage: Floats) -> None:
+    for row in range(len(times.equation)):
         precision = np.float64(times.precision[row])
         if precision > 0:
-            odds = precision * _doubt_without(
-                precision, spread[links.arrival1[equation]], spread[links.arrival2[equation]]
-            )
+            odds = precision * _doubt_without(precision, spread[times.first[row]], spread[times.second[row]])
             leverage[times.pair[row]] += odds / (1 + odds)
 
 
 @kernel
-def _leave_out(
-    links: Links, lag_s: Singles, times: _Times, fitted: _Fitted, leverage: Floats, rows: Index, found: Misfits
-) -> None:
+def _leave_out(lag_s: Singles, times: _Times, fitted: _Fitted, leverage: Floats, rows: Index, found: Misfits) -> None:
     """Two events have only four unknowns between them, so a pair's leverages add up to at most that."""
     for i, row in enumerate(rows):
         equation, precision = times.equation[row], np.float64(times.precision[row])
-        a, b = links.arrival1[equation], links.arrival2[equation]
+        a, b = times.first[row], times.second[row]
         residual_s = fitted.residual_s[a] - fitted.residual_s[b] - lag_s[equation]
         doubt = _doubt_without(precision, fitted.spread[a], fitted.spread[b])
         scale = _UNKNOWNS / max(leverage[times.pair[row]], _UNKNOWNS)

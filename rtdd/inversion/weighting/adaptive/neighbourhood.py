@@ -5,12 +5,17 @@ from typing import NamedTuple
 import numpy as np
 
 from rtdd.catalog.arrivals import Arrivals
-from rtdd.catalog.links import Links
+from rtdd.catalog.links import PackedLinks
+from rtdd.inversion import passes
 from rtdd.inversion.forward import State
-from rtdd.inversion.system import Graph
+from rtdd.inversion.passes import list_pairs, room_for_pairs, rows_of
+from rtdd.inversion.system import Graph, System
 from rtdd.support import parallel
 from rtdd.support.arrays import Array, Floats, Index, Mask, Singles
 from rtdd.support.jit import kernel, signed
+from rtdd.support.quads import fused, load, load_two, store
+
+_LARGEST_SINGLE = 1e38
 
 
 def taper_of(span: Floats) -> Floats:
@@ -19,15 +24,6 @@ def taper_of(span: Floats) -> Floats:
     It falls faster than the variance grows, because that error is shared by many pairs and does not average out.
     """
     return 1 / (1 + 2 * span * span) ** 2
-
-
-@kernel
-def separate(low: int, high: int, links: Links, points: Floats, separation_km: Floats) -> None:
-    """The distance between each pair's events, from their Earth-centred coordinates."""
-    for pair in range(low, high):
-        a, b = links.event1[pair], links.event2[pair]
-        x, y, z = points[a, 0] - points[b, 0], points[a, 1] - points[b, 1], points[a, 2] - points[b, 2]
-        separation_km[pair] = np.sqrt(x * x + y * y + z * z)
 
 
 def uniqueness(arrivals: Arrivals, state: State, share: float) -> Singles:
@@ -42,7 +38,7 @@ def uniqueness(arrivals: Arrivals, state: State, share: float) -> Singles:
 
 @kernel
 def _uniqueness(
-    low: int, high: int, start: Index, rays: tuple[Floats, Array, Mask], share: float, out: Singles
+    low: int, high: int, start: Index, rays: tuple[Singles, Array, Mask], share: float, out: Singles
 ) -> None:
     gradient, wave, timed = rays
     for event in range(low, high):
@@ -66,53 +62,77 @@ def _uniqueness(
 class NeighbourResiduals(NamedTuple):
     """Each arrival against its neighbours' arrivals. p is a pick's precision in s⁻², and t the taper of a pair."""
 
-    offset_s: Floats
+    offset_s: Singles
     """Its residual, less the mean of its neighbours' under the weights t·p."""
-    variance: Floats
+    variance: Singles
     """The variance of that mean, 1/Σ t·p. It is infinite if the arrival or all its neighbours have no usable pick."""
+    precision: Singles
+    """Its own p, or 0 if that variance is infinite."""
+
+
+def compare(system: System, taper: Singles, precision: Singles, residual_s: Floats) -> NeighbourResiduals:
+    """offset = r − Σ t·p·r / Σ t·p, over the other ends of each arrival's equations."""
+    values, found = (
+        np.empty((len(precision), 2), np.float32),
+        NeighbourResiduals(*np.empty((3, len(precision)), np.float32)),
+    )
+    parallel.divide(_weigh_residuals, len(values), system.graph.picked, precision, residual_s, values)
+    passes.over_events(_compare, system, taper, values, found, system.most_arrivals)
+    return found
 
 
 @kernel
-def compare(
-    low: int, high: int, graph: Graph, links: Links, taper: Singles, values: Floats, neighbours: NeighbourResiduals
+def _weigh_residuals(
+    low: int, high: int, picked: Mask, precision: Singles, residual_s: Floats, values: Singles
 ) -> None:
-    """Fill `neighbours`: offset = r − Σ t·p·r / Σ t·p, over the other ends of an arrival's equations.
-
-    `values` has rows of p and p·r, which are both 0 for an arrival that cannot be used. Each equation is read once,
-    for both its ends. Pairs that an event below `low` leads come first, so the sums do not depend on the threads.
-    """
-    pull, precision = neighbours
-    for arrival in range(graph.arrival_start[low], graph.arrival_start[high]):
-        precision[arrival] = pull[arrival] = 0.0
-    for entry in range(graph.follow_start[low], graph.follow_start[high]):
-        if graph.follow_event[entry] < low:
-            pair = graph.follow_pair[entry]
-            for equation in range(links.start[pair], links.start[pair + 1]):
-                a, b = links.arrival1[equation], links.arrival2[equation]
-                precision[b] += taper[pair] * values[a, 0]
-                pull[b] += taper[pair] * values[a, 1]
-    for event in range(low, high):
-        for pair in range(graph.lead_start[event], graph.lead_start[event + 1]):
-            share, both = taper[pair], links.event2[pair] < high
-            for equation in range(links.start[pair], links.start[pair + 1]):
-                a, b = links.arrival1[equation], links.arrival2[equation]
-                precision[a] += share * values[b, 0]
-                pull[a] += share * values[b, 1]
-                if both:
-                    precision[b] += share * values[a, 0]
-                    pull[b] += share * values[a, 1]
-        for arrival in range(graph.arrival_start[event], graph.arrival_start[event + 1]):
-            if values[arrival, 0] > 0 and precision[arrival] > 0:
-                pull[arrival] = values[arrival, 1] / values[arrival, 0] - pull[arrival] / precision[arrival]
-                precision[arrival] = 1 / precision[arrival]
-            else:
-                pull[arrival], precision[arrival] = 0.0, np.inf
+    """Rows of p and p·r, which are both 0 for an arrival that cannot be used."""
+    for arrival in range(np.uint64(low), np.uint64(high)):
+        usable = picked[arrival] and not np.isnan(residual_s[arrival])
+        values[arrival, 0] = precision[arrival] if usable else 0.0
+        values[arrival, 1] = precision[arrival] * residual_s[arrival] if usable else 0.0
 
 
 @kernel
-def weigh_picks(low: int, high: int, links: Links, taper: Singles, root: Singles, weight: Singles) -> None:
-    """Give each equation the weight w = √t·root₁·root₂, from its pair's taper t and its two picks' factors."""
-    for pair in range(low, high):
-        share = np.sqrt(taper[pair])
+def _compare(
+    low: int,
+    high: int,
+    graph: Graph,
+    links: PackedLinks,
+    taper: Singles,
+    values: Singles,
+    found: NeighbourResiduals,
+    most_arrivals: int,
+) -> None:
+    sums = np.zeros((signed(rows_of(high, low, high, graph)) + most_arrivals, 4))
+    pairs = np.empty(room_for_pairs(low, high, graph), np.uint32)
+    for entry in range(list_pairs(low, high, graph, links, pairs)):
+        pair = pairs[entry]
+        first, second, share = signed(links.event1[pair]), signed(links.event2[pair]), taper[pair]
+        at1, at2 = rows_of(first, low, high, graph), rows_of(second, low, high, graph)
+        a, b = graph.arrival_start[first], graph.arrival_start[second]
         for equation in range(links.start[pair], links.start[pair + 1]):
-            weight[equation] = share * root[links.arrival1[equation]] * root[links.arrival2[equation]]
+            slot1, slot2 = links.slot1[equation], links.slot2[equation]
+            store(sums, at1 + slot1, fused(share, load_two(values, b + slot2), load(sums, at1 + slot1)))
+            store(sums, at2 + slot2, fused(share, load_two(values, a + slot1), load(sums, at2 + slot2)))
+    for arrival in range(graph.arrival_start[low], graph.arrival_start[high]):
+        row, own = arrival - graph.arrival_start[low], values[arrival, 0]
+        variance = 1 / sums[row, 0]
+        found.offset_s[arrival], found.variance[arrival], found.precision[arrival] = 0.0, np.inf, 0.0
+        if own > 0 and variance < _LARGEST_SINGLE:
+            found.offset_s[arrival] = np.float64(values[arrival, 1]) / own - sums[row, 1] * variance
+            found.variance[arrival], found.precision[arrival] = variance, own
+
+
+@kernel
+def weigh_picks(
+    low: int, high: int, picks: tuple[Singles, Singles, Singles], usual: float, root: Singles, weight: Singles
+) -> None:
+    """root = √(p·√(u/P)), where P is the precision of a pick and its neighbours together; 0 for one that has none.
+
+    `picks` are p, the variance of the neighbours' mean, and the uniqueness u. The weight is √(p/usual), up to 1.
+    """
+    precision, variance, uniqueness = picks
+    for pick in range(np.uint64(low), np.uint64(high)):
+        own, has_neighbours = precision[pick], np.float32(variance[pick] < np.inf)
+        root[pick] = np.sqrt(own * np.sqrt(uniqueness[pick] / (own + np.float32(1) / variance[pick]))) * has_neighbours
+        weight[pick] = min(np.sqrt(own / np.float32(usual)), np.float32(1)) * has_neighbours

@@ -7,16 +7,17 @@ A datum is judged by its misfit to a solution that was made without it. Its own 
 so the noise of an event with few picks is not mistaken for being small.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from rtdd.inversion.medians import MAD_PER_SIGMA
+from rtdd.inversion.team import ALONE
 from rtdd.inversion.weighting.adaptive import constants
 from rtdd.support import parallel
 from rtdd.support.arrays import Array, Floats, Ints, Mask
-from rtdd.support.jit import inlined, kernel
+from rtdd.support.jit import kernel, piece, unsigned
+from rtdd.support.quads import Quad, fused, lane, larger, load, quad, root, total
 
 _FEWEST_IN_BIN = 50
 _MOST_BINS = 8
@@ -46,13 +47,9 @@ class Mixture(NamedTuple):
 class Misfits(NamedTuple):
     """Each datum's residual from a solution that was made without it (leave-one-out)."""
 
-    misfit_s: Floats
-    doubt: Floats
+    misfit_s: Array
+    doubt: Array
     """The variance of that solution's prediction, in s². Infinite for a datum that is not used."""
-
-    def of(self, rows: Ints) -> "Misfits":
-        """These data alone."""
-        return Misfits(self.misfit_s[rows], self.doubt[rows])
 
     def rescaled(self, ratio: float) -> "Misfits":
         """If all variances were this many times what the solution assumed, so would its doubt be."""
@@ -82,65 +79,98 @@ def soundness(square: Floats, outlier_scale: float) -> Floats:
     return 1 / (1 + np.square(np.minimum(square / outlier_scale**2, 1e12)))
 
 
-@inlined
-def likelihoods(misfit_s: float, doubt: float, variance: float, mixture: Mixture, out: Floats) -> None:
-    """Which Gaussian a datum belongs to, by Bayes' rule: P ∝ share·exp(−misfit²/2T)/√T.
+@piece
+def _decay(exponent: Quad) -> Quad:
+    """exp(x) for x ≤ 0, to 10⁻¹⁰: Taylor's series of exp(x/128), squared seven times."""
+    x = larger(exponent, -40.0) * (1 / 128)
+    value = fused(fused(fused(fused(fused(fused(x, 1 / 720, 1 / 120), x, 1 / 24), x, 1 / 6), x, 0.5), x, 1.0), x, 1.0)
+    for _ in range(7):
+        value = value * value
+    return value
 
-    Row 0 of `out` gets each one's probability P, and row 1 its 1/T.
+
+@piece
+def likelihoods(misfit_s: float, doubt: float, variance: float, mixture: Mixture) -> tuple[Quad, Quad]:
+    """Which Gaussian a datum belongs to, by Bayes' rule: P ∝ share·exp(−misfit²/2T)/√T. Returns each P and 1/T."""
+    inverse = 1.0 / fused(variance, load(mixture.variance, 0), doubt)
+    odds = load(mixture.share, 0) * root(inverse) * _decay((lane(inverse, 3) - inverse) * (0.5 * misfit_s * misfit_s))
+    return odds * (1 / total(odds)), inverse
+
+
+@piece
+def _component(square: Quad, doubt: Quad, variance: Quad, widest: Quad, share: float) -> tuple[Quad, Quad, Quad]:
+    """For four data and one Gaussian of this `variance`: the odds of `likelihoods`, 1/T, and the odds times V/T."""
+    scale = 1.0 / root(variance + doubt)
+    inverse = scale * scale
+    odds = scale * share * _decay((widest - inverse) * square * 0.5)
+    return odds, inverse, odds * inverse * variance
+
+
+@piece
+def verdicts(
+    misfit_s: Quad, doubt: Quad, variance: Quad, mixture: Mixture
+) -> tuple[Quad, Quad, Quad, tuple[Quad, ...]]:
+    """The `Verdicts` of four data at once, and their probabilities under each Gaussian. NaN for an infinite doubt.
+
+    The precision is p in 1/(1/p + doubt) = the mean of 1/T, the update of expectation propagation (Minka, 2001).
     """
-    total, widest = 0.0, 1 / (variance * mixture.variance[3] + doubt)
-    for k in range(4):
-        out[1, k] = 1 / (variance * mixture.variance[k] + doubt)
-        exponent = misfit_s * misfit_s * (widest - out[1, k]) / 2
-        out[0, k] = mixture.share[k] * math.sqrt(out[1, k]) * (math.exp(exponent) if exponent > -40 else 0.0)
-        total += out[0, k]
-    for k in range(4):
-        out[0, k] /= total
+    square, multiple, share = misfit_s * misfit_s, mixture.variance, mixture.share
+    scale = 1.0 / root(fused(variance, multiple[3], doubt))
+    widest, odds3 = scale * scale, scale * share[3]
+    odds0, inverse0, own0 = _component(square, doubt, variance * multiple[0], widest, share[0])
+    odds1, inverse1, own1 = _component(square, doubt, variance * multiple[1], widest, share[1])
+    odds2, inverse2, own2 = _component(square, doubt, variance * multiple[2], widest, share[2])
+    norm, own = 1.0 / (odds0 + odds1 + odds2 + odds3), own0 + own1 + own2
+    pull = odds0 * inverse0 + odds1 * inverse1 + odds2 * inverse2 + odds3 * widest
+    usual = fused(variance, multiple[1], doubt) * mixture.outlier_scale**2
+    precision = pull * usual / ((own + odds3 * widest * variance * multiple[3]) * (usual + square))
+    # The size of a blunder says nothing of the noise, so the widest Gaussian is left out of the last two.
+    seen = (own0 * inverse0 + own1 * inverse1 + own2 * inverse2) * square * norm
+    return precision, seen, own * norm, (odds0 * norm, odds1 * norm, odds2 * norm, odds3 * norm)
 
 
-@inlined
-def precision_of(misfit_s: float, doubt: float, variance: float, mixture: Mixture, likely: Floats) -> float:
-    """p in 1/(1/p + doubt) = the mean of 1/T, which is the update of expectation propagation (Minka, 2001)."""
-    pull = own = 0.0
-    for k in range(4):
-        pull += likely[0, k] * likely[1, k]
-        own += likely[0, k] * likely[1, k] * variance * mixture.variance[k]
-    usual = variance * mixture.variance[1] + doubt
-    return pull / own / (1 + misfit_s * misfit_s / (mixture.outlier_scale**2 * usual))
+@piece
+def four_from(values: Array, first: int, end: int) -> Quad:
+    """Four values in a row, of which those at or past `end` repeat the last."""
+    last = unsigned(end - 1)
+    a, b, c = min(unsigned(first + 1), last), min(unsigned(first + 2), last), min(unsigned(first + 3), last)
+    return quad(values[unsigned(first)], values[a], values[b], values[c])
 
 
 @kernel
 def _judge(low: int, high: int, data: Misfits, variance: Floats, mixture: Mixture, out: Verdicts) -> Floats:
     """Returns how many of the data belong to each component."""
-    likely, counts = np.empty((2, 4)), np.zeros(4)
-    for row in range(low, high):
-        misfit_s, doubt = data.misfit_s[row], data.doubt[row]
-        out.precision[row] = out.seen[row] = out.freedom[row] = 0.0
-        if doubt < np.inf:
-            likelihoods(misfit_s, doubt, variance[row], mixture, likely)
-            out.precision[row] = precision_of(misfit_s, doubt, variance[row], mixture, likely)
-            for k in range(4):
-                counts[k] += likely[0, k]
-            for k in range(3):  # the size of a blunder says nothing of the noise
-                own = likely[0, k] * variance[row] * mixture.variance[k] * likely[1, k]
-                out.freedom[row] += own
-                out.seen[row] += own * misfit_s * misfit_s * likely[1, k]
+    counts = np.zeros(4)
+    for first in range(low, high, 4):
+        misfit_s, doubt = four_from(data.misfit_s, first, high), four_from(data.doubt, first, high)
+        precision, seen, freedom, likely = verdicts(misfit_s, doubt, four_from(variance, first, high), mixture)
+        for i in range(min(4, high - first)):
+            row = unsigned(first + i)
+            out.precision[row] = out.seen[row] = out.freedom[row] = 0.0
+            if data.doubt[row] < np.inf:
+                out.precision[row], out.seen[row], out.freedom[row] = (
+                    lane(precision, i),
+                    lane(seen, i),
+                    lane(freedom, i),
+                )
+                for k in range(4):
+                    counts[k] += lane(likely[k], i)
     return counts
 
 
 def judge(data: Misfits, variance: Floats, mixture: Mixture, threads: bool = True) -> Verdicts:
     """What each datum is worth, and what it says of the noise. `variance` is in s²."""
-    verdicts = Verdicts(*np.empty((3, len(variance))))
-    parallel.divide(_judge, len(variance), data, variance, mixture, verdicts, cost=10 * threads)
-    return verdicts
+    found = Verdicts(*np.empty((3, len(variance))))
+    parallel.divide(_judge, len(variance), data, variance, mixture, found, cost=10 * threads)
+    return found
 
 
 def refit(data: Misfits, variance: Floats, mixture: Mixture) -> tuple[Verdicts, Mixture]:
     """`judge`, and a step of expectation-maximisation for the mixture's shares."""
-    verdicts = Verdicts(*np.empty((3, len(variance))))
-    counts = _judge(0, len(variance), data, variance, mixture, verdicts)
+    found = Verdicts(*np.empty((3, len(variance))))
+    counts = _judge(0, len(variance), data, variance, mixture, found)
     counts += constants.PRIOR_DATA * np.array(constants.PRIOR_SHARES)
-    return verdicts, mixture._replace(share=counts / counts.sum())
+    return found, mixture._replace(share=counts / counts.sum())
 
 
 def revised(variance: Floats, seen: Floats, freedom: Floats, guess: Floats) -> Floats:
@@ -154,14 +184,8 @@ def revised(variance: Floats, seen: Floats, freedom: Floats, guess: Floats) -> F
 
 
 def even_sample(among: Mask, most: int | None = None) -> Ints:
-    """The true rows, or an even sample of at most `most` of them.
-
-    It steps by the golden ratio, and so cannot fall in with a regular order such as that of the stations.
-    """
-    rows, most = np.flatnonzero(among), most or constants.SAMPLE_SIZE
-    if len(rows) <= most:
-        return rows
-    return rows[np.sort((np.arange(most) * 0.6180339887498949 % 1 * len(rows)).astype(np.int64))]
+    """The true rows, or an even sample of at most `most` of them."""
+    return ALONE.sample(among, ALONE.events, most or constants.SAMPLE_SIZE)
 
 
 def robust_sigma(values: Array) -> float:

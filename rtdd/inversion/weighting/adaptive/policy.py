@@ -1,14 +1,13 @@
 """Weights that follow from the data. docs/method.md gives the statistical model behind them."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from rtdd import geometry
 from rtdd.inversion.engine import Engine, Round
 from rtdd.inversion.forward import State
-from rtdd.inversion.medians import group_medians
+from rtdd.inversion.medians import pair_medians
 from rtdd.inversion.policy import Conclusion, Policy, warn_of_idle_keys
 from rtdd.inversion.sample import Sample
 from rtdd.inversion.start_ties import neighbour_sums
@@ -17,16 +16,22 @@ from rtdd.inversion.uncertainty.sandwich import sum_by_arrival
 from rtdd.inversion.weighting.adaptive import constants, neighbourhood, noise
 from rtdd.inversion.weighting.adaptive.constraints import Constraints
 from rtdd.inversion.weighting.adaptive.correlation_noise import CorrelationNoise
-from rtdd.inversion.weighting.adaptive.event_fit import UNKNOWNS, EventFits, Readings, fit_events, posterior_covariances
+from rtdd.inversion.weighting.adaptive.event_fit import (
+    UNKNOWNS,
+    EventFits,
+    Prior,
+    Readings,
+    fit_events,
+    posterior_covariances,
+)
 from rtdd.inversion.weighting.adaptive.group_errors import group_covariance
-from rtdd.inversion.weighting.adaptive.neighbourhood import NeighbourResiduals
 from rtdd.inversion.weighting.adaptive.pick_noise import PickNoise
 from rtdd.inversion.weighting.adaptive.start_prior import StartPrior, among_neighbours
 from rtdd.inversion.weighting.adaptive.starts import Scales, Starts
-from rtdd.inversion.weights import Weights
+from rtdd.inversion.weights import EquationWeights, Weights
 from rtdd.profile.settings import AUTO, Profile, ramp_value
 from rtdd.support import parallel
-from rtdd.support.arrays import Floats, Mask, Singles
+from rtdd.support.arrays import Array, Floats, Mask, Singles, sum_runs
 from rtdd.support.parallel import rowwise
 
 _BIWEIGHT_KEYS = ("residual_cutoff", "correlation_gain", "use_pick_uncertainties")
@@ -43,31 +48,24 @@ class AdaptivePolicy(Policy):
 
     def __init__(self, system: System, profile: Profile, uncertainty_s: Floats, starts: Starts, scales: Scales) -> None:
         """See `Scheme`."""
-        settings = profile.solver
+        settings, team = profile.solver, system.team
         warn_of_idle_keys(settings, _BIWEIGHT_KEYS, "biweight")
         self._system, self._settings, self._scales, self.iterations = system, settings, scales, settings.iterations
-        self._picks = PickNoise(system.arrivals, starts, scales.travel_s, settings.outlier_scale)
-        self._picks.tell_apart(system.arrivals, system.graph.cluster, uncertainty_s)
+        self._picks = PickNoise(system.arrivals, starts, scales.travel_s, settings.outlier_scale, team)
+        self._picks.tell_apart(system, uncertainty_s)
         self._picks.given_s = _given_pair(settings.pick_noise_s)
-        self._starts = StartPrior(starts, system.graph.cluster, scales, _given_pair(settings.start_scatter_km))
+        self._starts = StartPrior(starts, system.graph.cluster, scales, _given_pair(settings.start_scatter_km), team)
         self._telling = ~starts.copied
-        self.floats = settings.floats and not starts.model_km.any()
+        self.floats = settings.floats and not team.total(starts.model_km.any())
         """Whether clusters may sink or rise. Those that were located first are at the model's own depth already."""
-        self._constraints = Constraints(system.graph.cluster, scales, self.floats, starts.known)
+        self._constraints = Constraints(system, scales, self.floats, starts.known)
         self._correlations = None
-        if system.measures.correlated.any():
+        if system.whole.correlated:
             given_s = _given_pair(settings.correlation_noise_s)
             self._correlations = CorrelationNoise(system, scales, given_s, settings.outlier_scale)
-        self._sample, self._weight = Sample.of(system), np.empty(len(system.links.arrival1), np.float32)
+        self._sample = Sample.of(system)
         self._reach_km, self._fitted_reach_km, self._count = np.inf, np.inf, 0
-        self.pick_weight = np.ones(len(system.arrivals))
-
-    def __getstate__(self) -> dict[str, Any]:
-        """The equations' weights are large, and each round makes them anew."""
-        return vars(self) | {"_weight": len(self._weight)}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _weight=np.empty(state["_weight"], np.float32))
+        self.pick_weight = np.ones(len(system.arrivals), np.float32)
 
     def weigh(self, iteration: int, state: State) -> Weights:
         """Revise the estimates of noise from the present residuals, and return the weights that follow from them."""
@@ -75,13 +73,16 @@ class AdaptivePolicy(Policy):
         taper = self._taper(state, separation_km, self._count >= _COARSE_ITERATIONS)
         shift = self._starts.shifts(state.place, state.time_shift_s)
         readings, fits, change = self._learn_from_fits(state, taper, shift)
-        self._weigh_picks(readings, taper)
-        lag_s = None
+        weight, lag_s = EquationWeights.from_factors(taper, self._weigh_picks(readings)), None
         if self._correlations:
-            arguments = (state, fits, readings.correlated, separation_km, self._picks.level_s)
-            change = max(change, self._correlations.learn(*arguments))
+            change = max(
+                change, self._correlations.learn(state, fits, readings.correlated, separation_km, self._picks.level_s)
+            )
             self._limit_pick_noise(self._correlations)
-            lag_s = self._correlations.join(self._weight)
+            weight = EquationWeights.of(weight.each(system.links))
+            lag_s = self._correlations.join(weight.listed)
+        fits = fits.without_picks()
+        del readings, separation_km
         error = np.sqrt(fits.covariance.diagonal(axis1=1, axis2=2))
         self._constraints.follow(shift, error**2)
         steady = self._count > _COARSE_ITERATIONS + 1 and change < constants.SETTLED_NOISE
@@ -89,7 +90,7 @@ class AdaptivePolicy(Policy):
         prior = self._starts.rows(shift, constants.START_SHARE)
         constraints = self._constraints.rows(prior, fits, state.place[:, 2])
         return Weights(
-            self._weight,
+            weight,
             ramp_value(settings.damping, iteration, self.iterations),
             ramp_value(settings.absolute_weight, iteration, self.iterations),
             held=(settings.hold_centroid,) * 2 + (settings.hold_centroid and not self.floats,),
@@ -98,34 +99,42 @@ class AdaptivePolicy(Policy):
             blur_km=np.maximum(constants.BLUR * error[:, 2], self._rough_km()),
             least_depth_km=self._constraints.least_depth_km,
             lag_s=lag_s,
-            ties=among_neighbours(prior, system.links, taper, state.in_model)[1],
+            ties=among_neighbours(prior, system, taper, state.in_model)[1],
         )
 
     def _learn_from_fits(self, state: State, taper: Singles, shift: Floats) -> tuple[Readings, EventFits, float]:
         """Revise the noise of the picks and of the starts. Also returns by what share the former changed."""
         if self._count == 0:
-            readings = self._readings(state, taper)
-            self._picks.begin(readings.offset_s, readings.offset_variance < np.inf)
-            self._uniqueness = neighbourhood.uniqueness(self._system.arrivals, state, constants.RAY_SHARE)
-        for _ in range(1 if self._count and self.draws is None else _FIRST_CYCLES):
-            readings = self._readings(state, taper)
-            prior = among_neighbours(self._starts.rows(shift), self._system.links, taper, state.in_model)[0]
-            fits = fit_events(readings, prior)
-            change = self._picks.learn(fits.picks, self._count >= _COARSE_ITERATIONS)
-            self._starts.learn(shift, prior, fits, self._informed(readings))
+            self._begin(state, taper)
+        for _ in range(0 if self._count and self.draws is None else _FIRST_CYCLES - 1):
+            self._cycle(state, taper, shift)
+        readings, prior, fits, change = self._cycle(state, taper, shift)
         if self._count in (0, _COARSE_ITERATIONS):
-            counts = np.add.reduceat(readings.precision > 0, readings.start[:-1], dtype=np.int64)
-            picks = readings._replace(correlated=np.zeros((0, 2)))
-            self._starts.check_independence(picks, prior, self._telling & (counts >= UNKNOWNS))
+            counts = sum_runs(readings.precision > 0, readings.start)
+            self._starts.check_independence(readings, prior, self._telling & (counts >= UNKNOWNS))
         return readings, fits, change
+
+    def _begin(self, state: State, taper: Singles) -> None:
+        readings = self._readings(state, taper)
+        self._picks.begin(readings.offset_s, readings.offset_variance < np.inf)
+        self._uniqueness = neighbourhood.uniqueness(self._system.arrivals, state, constants.RAY_SHARE)
+
+    def _cycle(self, state: State, taper: Singles, shift: Floats) -> tuple[Readings, Prior, EventFits, float]:
+        readings = self._readings(state, taper)
+        prior = among_neighbours(self._starts.rows(shift), self._system, taper, state.in_model)[0]
+        fits, informed = fit_events(readings, prior), self._informed(readings)
+        self._system.team.share(fits.step, fits.covariance, informed)
+        change = self._picks.learn(fits.picks, self._count >= _COARSE_ITERATIONS)
+        self._starts.learn(shift, prior, fits, informed)
+        return readings, prior, fits, change
 
     def _still(self, taper: Singles, error_km: Floats) -> bool:
         """Whether the last steps were small beside the errors: against the neighbours' steps, and less so outright."""
         step_km = self._constraints.damping.step
-        sums = neighbour_sums(self._system.links, taper, np.column_stack([step_km, np.ones(len(step_km))]))
-        own, whole = (
-            np.abs(km / error_km).max(axis=1) for km in (step_km - sums[:, :3] / (sums[:, 3:] + 1e-300), step_km)
-        )
+        sums = neighbour_sums(self._system, taper, np.column_stack([step_km, np.ones(len(step_km))]))
+        rows = (team := self._system.team).sample(np.ones(len(sums), bool), team.events, constants.SAMPLE_SIZE)
+        steps_km = (step_km[rows] - sums[rows, :3] / (sums[rows, 3:] + 1e-300), step_km[rows])
+        own, whole = team.joined(*(np.abs(km / error_km[rows]).max(axis=1) for km in steps_km))
         return bool(max(np.median(own), np.percentile(own, 98) / 10, np.median(whole) / 10) < constants.SETTLED_STEP)
 
     def _rough_km(self) -> float:
@@ -136,40 +145,40 @@ class AdaptivePolicy(Policy):
             constants.ROUGH_BLUR * np.sqrt(self._correlations.growth[0]) / self._scales.slowness * self._scales.range_km
         )
 
-    def _separations_km(self, state: State) -> Floats:
-        links, points = self._system.links, geometry.cartesian(state.place)
-        separation_km = np.empty(len(links.event1))
-        parallel.divide(neighbourhood.separate, len(separation_km), links, points, separation_km)
-        return separation_km
+    def _separations_km(self, state: State) -> Singles:
+        return self._system.separations_km(geometry.cartesian(state.place))
 
-    def _taper(self, state: State, separation_km: Floats, refit: bool) -> Singles:
+    def _taper(self, state: State, separation_km: Singles, refit: bool) -> Singles:
         if self._settings.taper_km != AUTO:
             self._reach_km = self._settings.taper_km
         elif refit:
-            links, rows, apart_km = self._system.links, self._sample.equation, separation_km[self._sample.pair]
-            a, b, variance = links.arrival1[rows], links.arrival2[rows], self._picks.variance
+            a, b, variance, picked = (
+                self._sample.first,
+                self._sample.second,
+                self._picks.variance,
+                self._system.graph.picked,
+            )
             scaled = (state.residual_s[a] - state.residual_s[b]) / np.sqrt(variance[a] + variance[b])
-            if (own := np.isfinite(scaled) & self._system.graph.picked[a] & self._system.graph.picked[b]).any():
+            own = np.isfinite(scaled) & picked[a] & picked[b]
+            apart_km, scaled = self._system.team.joined(
+                separation_km[self._sample.pair[own]].astype(float), scaled[own]
+            )
+            if len(scaled):
                 # Whatever the residuals say, half of the pairs keep a good part of their weight.
-                least_km = max(constants.LEAST_REACH * float(np.median(apart_km[own])), 1e-12)
-                self._fitted_reach_km = noise.reach_km(apart_km[own], scaled[own])
+                least_km = max(constants.LEAST_REACH * float(np.median(apart_km)), 1e-12)
+                self._fitted_reach_km = noise.reach_km(apart_km, scaled)
                 self._reach_km = max(self._fitted_reach_km, least_km)
-        return rowwise(lambda km: neighbourhood.taper_of(km / self._reach_km).astype(np.float32), separation_km)
+        return rowwise(
+            lambda km: neighbourhood.taper_of(km.astype(float) / self._reach_km).astype(np.float32), separation_km
+        )
 
     def _readings(self, state: State, taper: Singles) -> Readings:
-        system, usable = self._system, self._system.graph.picked & ~np.isnan(state.residual_s)
-        neighbours = NeighbourResiduals(np.empty(len(usable)), np.empty(len(usable)))
+        system = self._system
         # Which picks look like outliers must change with a resampling's draws, or its errors would be too small.
         drawn = self._picks.precision if self.draws is None else self._picks.precision * self.draws
-        values = rowwise(_weighed_residuals, drawn, usable, state.residual_s)
-        parallel.divide(
-            neighbourhood.compare, system.work, system.graph, system.links, taper, values, neighbours, cost=20
-        )
+        neighbours = neighbourhood.compare(system, taper, drawn, state.residual_s)
         correlated = self._correlations.readings(state.residual_s) if self._correlations else np.zeros((0, 2))
-        precision = rowwise(
-            lambda own, variance: np.where(variance < np.inf, own, 0), values[:, 0], neighbours.variance
-        )
-        return Readings(system.arrivals.start, state.gradient, *neighbours, precision, correlated)
+        return Readings(system.arrivals.start, state.gradient, *neighbours, correlated)
 
     def _informed(self, readings: Readings) -> Mask:
         """The events whose own data say where they are."""
@@ -179,14 +188,15 @@ class AdaptivePolicy(Policy):
             informed | np.logical_or.reduceat(readings.correlated[:, 0] > 0, first) if self._correlations else informed
         )
 
-    def _weigh_picks(self, readings: Readings, taper: Singles) -> None:
-        precision = self._picks.precision
-        root = rowwise(_root_weight, precision, readings.offset_variance, self._uniqueness)
-        links = self._system.links
-        parallel.divide(neighbourhood.weigh_picks, links.start, links, taper, root, self._weight)
-        used = noise.even_sample(readings.precision > 0)
-        usual = np.percentile(precision[used], 90) if len(used) else np.inf
-        self.pick_weight = rowwise(lambda own, use: np.sqrt(own / usual).clip(0, 1) * (use > 0), precision, root)
+    def _weigh_picks(self, readings: Readings) -> Singles:
+        """Renews `pick_weight`, and returns each pick's factor in its equations' weights."""
+        team, precision, root = self._system.team, self._picks.precision, np.empty_like(self.pick_weight)
+        (used,) = team.joined(precision[team.sample(readings.precision > 0, team.arrivals, constants.SAMPLE_SIZE)])
+        usual = float(np.percentile(used.astype(float), 90)) if len(used) else np.inf
+        picks = (precision, readings.offset_variance, self._uniqueness)
+        parallel.divide(neighbourhood.weigh_picks, len(root), picks, usual, root, self.pick_weight)
+        team.share_arrivals(root)
+        return root
 
     def _limit_pick_noise(self, correlations: CorrelationNoise) -> None:
         """Picks that agree with each other, but not with the correlation times, are not as good as they seem."""
@@ -195,7 +205,10 @@ class AdaptivePolicy(Policy):
 
     def conclude(self, engine: Engine, last: Round) -> Conclusion:
         """Errors are found where the events are. Then each cluster that floated is moved back to its depth."""
-        equations = sum_by_arrival(self._system, last.rows.weight, last.state.residual_s).equations
+        if self._correlations:
+            equations = sum_by_arrival(self._system, last.rows.weight, last.state.residual_s).equations
+        else:
+            equations = np.column_stack([last.normal.equations, 0 * last.normal.equations])
         covariance, data_error_km, soundness = self._covariances(engine, last.weights)
         final = self._constraints.moved_back(engine.forward, last.state)
         return Conclusion(final, covariance, equations, data_error_km, self._pick_noise_s, self._choices(), soundness)
@@ -203,8 +216,12 @@ class AdaptivePolicy(Policy):
     @property
     def _pick_noise_s(self) -> Floats:
         """Of a median P pick and S pick; NaN for a wave that has none."""
-        arrivals = self._system.arrivals
-        return np.where(np.bincount(arrivals.wave[self._system.linked], minlength=2) > 0, self._picks.level_s, np.nan)
+        system = self._system
+        linked, of_s = (
+            np.count_nonzero(system.linked),
+            np.count_nonzero(system.linked & system.arrivals.wave.view(bool)),
+        )
+        return np.where(system.team.total(np.array([linked - of_s, of_s])) > 0, self._picks.level_s, np.nan)
 
     def _covariances(self, engine: Engine, last: Weights) -> tuple[Floats, Floats, Singles]:
         """Of each event against its neighbours, in the engine's state and under its `last` weights.
@@ -215,39 +232,48 @@ class AdaptivePolicy(Policy):
         state = engine.state
         taper = self._taper(state, separation_km := self._separations_km(state), False)
         readings = self._readings(state, taper)
-        alone = fit_events(readings, self._starts.vague()).covariance.diagonal(axis1=1, axis2=2)
+        alone = np.sqrt(fit_events(readings, self._starts.vague()).covariance.diagonal(axis1=1, axis2=2)[:, :3])
         prior = self._starts.cautious(self._starts.shifts(state.place, state.time_shift_s))
-        prior, ties = among_neighbours(prior, self._system.links, taper, state.in_model)
+        prior, ties = among_neighbours(prior, self._system, taper, state.in_model)
         covariance = posterior_covariances(
-            readings, prior, self._picks.variance, self._picks.mixture, self._model_variance(separation_km)
+            readings,
+            prior,
+            self._picks.variance,
+            self._picks.mixture,
+            self._model_variance(separation_km),
+            self._system.team,
         )
         if self._correlations:
             weights = replace(last, stiffness=None, target=None, ties=ties, damping=0.0, absolute=0.0, held=(True,) * 3)
             covariance += group_covariance(self._system, engine.linearise(weights), engine.normal)
-        return covariance, np.sqrt(alone[:, :3]), self._soundness(readings)
+        return covariance, alone, self._soundness(readings)
 
     def _soundness(self, readings: Readings) -> Singles:
         unit, scale = self._picks.mixture.width**2, self._settings.outlier_scale
 
-        def judged(offset_s: Floats, doubt: Floats, variance: Floats) -> Singles:
-            return noise.soundness(np.nan_to_num(offset_s) ** 2 / (unit * variance + doubt), scale).astype(np.float32)
+        def judged(offset_s: Singles, doubt: Singles, variance: Singles) -> Singles:
+            return noise.soundness(np.square(offset_s, dtype=float) / (unit * variance + doubt), scale).astype(
+                np.float32
+            )
 
         return rowwise(judged, readings.offset_s, readings.offset_variance, self._picks.variance)
 
-    def _model_variance(self, separation_km: Floats) -> Floats:
+    def _model_variance(self, separation_km: Singles) -> Singles:
         """For each arrival, how much of the model's error it does not share with its neighbours, in s²."""
-        links, arrivals, count = self._system.links, self._system.arrivals, len(self._system.events)
-        ends = np.append(links.event1, links.event2)
-        apart_km = group_medians(ends, np.tile(separation_km, 2), count)
-        # The reach was fitted to residuals in units of each pick's noise, so a precise pick bounds the model's error.
-        noise_s2 = np.minimum(
-            self._picks.level_s[arrivals.wave] ** 2, self._picks.variance * self._picks.mixture.width**2
+        arrivals, picks, square_km2 = self._system.arrivals, self._picks, pair_medians(self._system, separation_km) ** 2
+        measured = (
+            self._correlations.growth + 0 * self._correlations.level_s if self._correlations else np.full(2, np.nan)
         )
-        growth = 2 * noise_s2 / self._fitted_reach_km**2
-        if self._correlations:
-            measured = ~np.isnan(self._correlations.level_s)
-            growth = np.where(measured[arrivals.wave], self._correlations.growth[arrivals.wave], growth)
-        return growth * apart_km[arrivals.event] ** 2
+
+        def unshared(wave: Array, variance: Singles, event: Array) -> Singles:
+            # The reach was fitted to residuals in units of each pick's noise, so a precise pick bounds that error.
+            noise_s2 = np.minimum(picks.level_s.take(wave) ** 2, variance * picks.mixture.width**2)
+            growth = np.where(
+                np.isnan(measured).take(wave), 2 * noise_s2 / self._fitted_reach_km**2, measured.take(wave)
+            )
+            return (growth * square_km2.take(event)).astype(np.float32)
+
+        return rowwise(unshared, arrivals.wave, picks.variance, arrivals.event)
 
     def _choices(self) -> dict[str, tuple[float, ...]]:
         """The latest values, under the keys that would fix them."""
@@ -264,13 +290,3 @@ class AdaptivePolicy(Policy):
 def _given_pair(values: tuple[float | str, ...]) -> Floats | None:
     """A setting of one or two values as two; None if it is left to be estimated."""
     return None if AUTO in values else np.array([values[0], values[-1]], float)
-
-
-def _weighed_residuals(precision: Floats, usable: Mask, residual_s: Floats) -> Floats:
-    return np.column_stack([precision * usable, np.where(usable, precision * residual_s, 0)])
-
-
-def _root_weight(precision: Floats, offset_variance: Floats, uniqueness: Singles) -> Singles:
-    """√(p·√(u/P)), where P is the precision of a pick and its neighbours together; 0 for one that has none."""
-    share = uniqueness * (offset_variance < np.inf) / (precision + 1 / offset_variance)
-    return np.sqrt(precision * np.sqrt(share)).astype(np.float32)

@@ -9,9 +9,9 @@ from rtdd import geometry
 from rtdd.catalog.arrivals import Arrivals
 from rtdd.catalog.tables import Events, Table
 from rtdd.inversion.medians import group_medians
+from rtdd.inversion.team import even_ranks
 from rtdd.inversion.weighting.adaptive import constants
 from rtdd.inversion.weighting.adaptive.event_fit import UNKNOWNS
-from rtdd.inversion.weighting.adaptive.noise import even_sample
 from rtdd.support.arrays import Array, Floats, Ints, Mask, differs_from_previous, join_keys
 
 P_AND_S = np.array([1, np.sqrt(3)])
@@ -71,8 +71,8 @@ class Scales:
 
         If most events are listed above that, the stations are underground and say nothing of the surface.
         """
-        rows, place = even_sample(np.ones(len(arrivals), bool)), events.place
-        apart_km = geometry.distance_km(place[arrivals.event[rows]], stations[arrivals.station[rows]])
+        rows, place = even_ranks(len(arrivals), constants.SAMPLE_SIZE), events.place
+        apart_km = geometry.distance_km(place[arrivals.events_of(rows)], stations[arrivals.station[rows]])
         range_km, picked = max(float(np.median(apart_km)), 1e-9), rows[arrivals.picked[rows]]
         as_p_s = arrivals.travel_time_s[picked] / P_AND_S[arrivals.wave[picked]]
         travel_s = float(np.median(as_p_s)) if len(picked) else 0.0
