@@ -75,9 +75,8 @@ def equation_pass(folder: Path, model: Model) -> None:
     pass_s, vector = best_s(lambda: assemble(system, rows, normal)), np.ones((2, *normal.right.shape))
     product_s = best_s(lambda: multiply(system, normal, vector[0], np.ones(system.cluster_count, bool), vector[1]))
     moved = of_pairs + sum(array.nbytes for array in of_equations)
-    print(
-        f"A copy moves {2 * source.nbytes / copy_s / 1e9:.1f} GB/s, and the solver's product {of_pairs / product_s / 1e9:.1f} GB/s"
-    )
+    print(f"A copy moves {2 * source.nbytes / copy_s / 1e9:.1f} GB/s")
+    print(f"The solver's product moves {of_pairs / product_s / 1e9:.1f} GB/s")
     print(f"The equation pass moves {moved / pass_s / 1e9:.1f} GB/s: {1e9 * pass_s / links.equation_count:.1f} ns each")
 
 

@@ -7,6 +7,7 @@ import os
 import pkgutil
 import signal
 import sys
+import threading
 from collections.abc import Sequence
 from functools import partial
 from typing import NoReturn
@@ -15,7 +16,7 @@ from rtdd.cli import console
 from rtdd.cli.flags import check, commands, hypodd
 from rtdd.cli.flags.relocation import main_parser
 from rtdd.support.errors import InputError, RtddError, without_passwords
-from rtdd.support.signals import STOPPING_SIGNALS
+from rtdd.support.signals import LEFT_RUNNING, STOPPING_SIGNALS
 
 log = logging.getLogger(__name__)
 
@@ -75,6 +76,8 @@ def run(*command: str) -> NoReturn:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except AttributeError:  # the program was started with it closed
         pass
+    if any(thread.name.startswith(LEFT_RUNNING) for thread in threading.enumerate()):
+        os._exit(status)  # Python's own exit aborts the process if such a thread is in compiled code
     gc.freeze()
     sys.exit(status)
 

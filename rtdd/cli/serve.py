@@ -53,9 +53,7 @@ def execute(options: argparse.Namespace, console: Console) -> None:
     warn_of_unread(options, stores)
     chosen = feeds.from_flags(flags, feeds.FeedContext(intake, stores.database, since, worker.reload))
     parts = launch.parts_of(worker, chosen, receivers, max(options.interval, 0.05), owner)
-    if not launch.serve(worker, parts, listening):
-        # Python's own exit aborts the process if a thread is in compiled code. The store is safe either way.
-        os._exit(0)
+    launch.serve(worker, parts, listening)
 
 
 def _ways_in_and_out(options: argparse.Namespace, settings: Settings, stores: ExtraSources) -> dict[str, Any]:

@@ -24,6 +24,7 @@ from rtdd.service.store import PICKS, WAVEFORMS
 from rtdd.service.web import routes
 from rtdd.service.worker import Worker
 from rtdd.support.errors import InputError, counted
+from rtdd.support.signals import LEFT_RUNNING
 
 log = logging.getLogger(__name__)
 
@@ -89,8 +90,8 @@ def parts_of(
     ]
 
 
-def serve(worker: Worker, parts: Sequence[Part], listening: Listening) -> bool:
-    """Run the parts and the web server until a signal ends them. Returns whether every part finished its step."""
+def serve(worker: Worker, parts: Sequence[Part], listening: Listening) -> None:
+    """Run the parts and the web server until a signal ends them."""
     try:
         family = socket.AF_INET6 if ":" in listening.host else socket.AF_INET
         listener = socket.create_server((listening.host, listening.port), family=family, backlog=1024)
@@ -102,7 +103,7 @@ def serve(worker: Worker, parts: Sequence[Part], listening: Listening) -> bool:
     # The command collects garbage seldom, which suits a short run. Each event leaves some, and here it would pile up.
     gc.set_threshold(_YOUNG_OBJECTS)
     for part in parts:
-        threading.Thread(target=part.repeat, args=(stop,), name=part.name, daemon=True).start()
+        threading.Thread(target=part.repeat, args=(stop,), name=f"{LEFT_RUNNING} {part.name}", daemon=True).start()
     token = listening.token or _own_token(store.folder / "token")
     app = routes.make_app(worker, Intake(store, worker.routes), token, parts)
     try:
@@ -114,4 +115,4 @@ def serve(worker: Worker, parts: Sequence[Part], listening: Listening) -> bool:
         log.info("Stopped")
     finally:
         stop.set()
-    return let_finish(parts, _LAST_STEP_S)
+    let_finish(parts, _LAST_STEP_S)

@@ -80,12 +80,11 @@ class Part:
                 self.pause()
 
 
-def let_finish(parts: Sequence[Part], patience_s: float) -> bool:
-    """Wait for the steps that are under way, once the parts have been told to stop. Returns whether all ended."""
+def let_finish(parts: Sequence[Part], patience_s: float) -> None:
+    """Wait for the steps that are under way, once the parts have been told to stop."""
     deadline = time.monotonic() + patience_s
-    while (busy := any(part.silent_s for part in parts)) and time.monotonic() < deadline:
+    while any(part.silent_s for part in parts) and time.monotonic() < deadline:
         time.sleep(0.02)
-    return not busy
 
 
 def note_progress() -> None:

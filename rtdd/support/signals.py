@@ -5,6 +5,8 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+LEFT_RUNNING = "rtdd left running:"
+"""Begins the name of a thread that a stop does not wait for, because a kill could not harm its work either."""
 STOPPING_SIGNALS = tuple(getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name))
 
 

@@ -235,7 +235,7 @@ def _draw(strips: list[_Strip], block: slice, width: int, separator: str) -> Arr
             filled = np.arange(strip.width) < np.diff(start[block.start : block.stop + 1])[:, None]
             page[:, left : left + strip.width][filled] = data[start[block.start] : start[block.stop]]
         else:
-            _draw_labels(page, left, strip.cells, np.require(column.codes, np.uint32, "CW"))
+            _draw_labels(page, left, strip.cells, np.require(column.codes, np.uint32, ["C", "W"]))
         left += strip.width + 1
         page[:, left - 1] = ord("\n" if left == width else separator)
     text = page.reshape(-1)
