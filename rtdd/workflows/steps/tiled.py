@@ -11,7 +11,7 @@ from rtdd.inversion.forward import State
 from rtdd.inversion.tiles import Tile
 from rtdd.inversion.weights import EquationWeights
 from rtdd.profile.settings import Profile
-from rtdd.support import lockstep
+from rtdd.support import lockstep, memory
 from rtdd.support.arrays import Array, Floats, Ints
 from rtdd.support.lockstep_worker import Line
 from rtdd.workflows.results.relocation import Inversion
@@ -105,6 +105,7 @@ def _joined(
     whole: dict[str, Array] = {}
     filled: dict[str, int] = {}
     for common, columns in results:  # noqa: B007
+        memory.release()
         for name, (of, rows) in columns.items():
             if name not in whole:
                 whole[name], filled[name] = np.empty((sizes[of], *rows.shape[1:]), rows.dtype), 0
