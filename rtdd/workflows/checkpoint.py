@@ -25,7 +25,7 @@ log = logging.getLogger(__name__)
 
 FOLDER = "resume.partial"
 _NOTE = "run.json"
-_LAYOUT_KEY, _LAYOUT = "layout", 4
+_LAYOUT_KEY, _LAYOUT = "layout", 5
 """Rises whenever what is saved changes its meaning."""
 _FIRST_AFTER_S = 20.0
 """A shorter run is simply repeated."""

@@ -63,6 +63,12 @@ FAR_SHARE = 0.1
 
 Far apart, starts share biases and so do not average out. But without it the model's error would bend long faults.
 """
+EARLY_SHARE = 0.01
+"""Of that again, in a dense swarm's first steps. It changes the way to the answer, and not what is minimised.
+
+The starts' scatter is learnt from the moves. Where neighbours share their starts' errors, it first
+seems far too small. A full pull would then stop the very moves that show its true size.
+"""
 START_FREEDOM = 4.0
 """Of the Student's t by which starts scatter: the fewest whole degrees that keep its variance within twice scale²."""
 DEPTH_TO_EPICENTRE = 2.0

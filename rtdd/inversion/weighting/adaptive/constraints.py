@@ -62,14 +62,14 @@ class Constraints:
         """Each event's least allowed depth: the ground, plus what its cluster has sunk and will be raised by."""
         return self._scales.ground_km + np.maximum(self.sunk_km, 0)[self._cluster]
 
-    def rows(self, prior: Prior, fits: EventFits, depth_km: Floats) -> Prior:
+    def rows(self, prior: Prior, fits: EventFits, depth_km: Floats, early: bool = False) -> Prior:
         """One row for each unknown, which joins all that holds it.
 
         The starts' `prior` gives the strength of the pull to the starts and of the spring. The `fits` give that of the
-        ground and of the damping.
+        ground and of the damping. The pull is slight in the `early` steps.
         """
         variance = fits.covariance.diagonal(axis1=1, axis2=2)
-        stiffness = constants.FAR_SHARE * prior.stiffness
+        stiffness = constants.FAR_SHARE * (constants.EARLY_SHARE if early else 1) * prior.stiffness
         force = stiffness * prior.target
         if self._floats:
             # A whole cluster is held by one measurement's worth, and ever more firmly the farther it floats.

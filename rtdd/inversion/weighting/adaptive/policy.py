@@ -65,6 +65,7 @@ class AdaptivePolicy(Policy):
             self._correlations = CorrelationNoise(system, scales, given_s, settings.outlier_scale)
         self._sample = Sample.of(system)
         self._reach_km, self._fitted_reach_km, self._count = np.inf, np.inf, 0
+        self._crowded = False
         self.pick_weight = np.ones(len(system.arrivals), np.float32)
 
     def weigh(self, iteration: int, state: State) -> Weights:
@@ -73,6 +74,8 @@ class AdaptivePolicy(Policy):
         taper = self._taper(state, separation_km, self._count >= _COARSE_ITERATIONS)
         shift = self._starts.shifts(state.place, state.time_shift_s)
         readings, fits, change = self._learn_from_fits(state, taper, shift)
+        if self._count == 0:
+            self._crowded = self._is_crowded(separation_km)
         weight, lag_s = EquationWeights.from_factors(taper, self._weigh_picks(readings)), None
         if self._correlations:
             change = max(
@@ -88,7 +91,8 @@ class AdaptivePolicy(Policy):
         steady = self._count > _COARSE_ITERATIONS + 1 and change < constants.SETTLED_NOISE
         self.settled, self._count = steady and self._still(taper, error[:, :3]), self._count + 1
         prior = self._starts.rows(shift, constants.START_SHARE)
-        constraints = self._constraints.rows(prior, fits, state.place[:, 2])
+        early = self._crowded and self._count <= _COARSE_ITERATIONS
+        constraints = self._constraints.rows(prior, fits, state.place[:, 2], early)
         return Weights(
             weight,
             ramp_value(settings.damping, iteration, self.iterations),
@@ -113,6 +117,11 @@ class AdaptivePolicy(Policy):
             counts = sum_runs(readings.precision > 0, readings.start)
             self._starts.check_independence(readings, prior, self._telling & (counts >= UNKNOWNS))
         return readings, fits, change
+
+    def _is_crowded(self, separation_km: Singles) -> bool:
+        """Whether paired events mostly start closer together than starts are wrong, and so share those errors."""
+        (apart_km,) = self._system.team.joined(separation_km[self._sample.pair])
+        return bool(len(apart_km) and np.median(apart_km) < self._starts.scatter_km[0])
 
     def _begin(self, state: State, taper: Singles) -> None:
         readings = self._readings(state, taper)
