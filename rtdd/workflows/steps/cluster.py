@@ -9,7 +9,7 @@ from rtdd.inversion.forward import Forward
 from rtdd.inversion.preparation.locate_first import centred
 from rtdd.inversion.system import arrange
 from rtdd.pairing.clusters import cluster_numbers
-from rtdd.support import dask_cluster, shelf
+from rtdd.support import shelf
 from rtdd.support.errors import counted
 from rtdd.workflows.steps.records import Clusters, Equations, Problem
 from rtdd.workflows.steps.starts import scales_of
@@ -41,7 +41,7 @@ def form_clusters(equations: Equations) -> Clusters:
 
     phase, least_times = observed.model.phase_of(system.arrivals), inputs.profile.pairing.events.min_phases
     forward = Forward(system, observed.model.model, catalog.stations.place, phase=phase, least_times=least_times)
-    problem, may_be_tiled = Problem(forward, starts, scales), inputs.profile.adaptive and dask_cluster.slots()
-    return Clusters(
-        inputs, problem if may_be_tiled else problem.listed(), reasons, equations.correlations, equations.solved_model
-    )
+    problem = Problem(forward, starts, scales)
+    if not inputs.may_be_tiled:
+        problem = problem.listed()
+    return Clusters(inputs, problem, reasons, equations.correlations, equations.solved_model)

@@ -42,7 +42,7 @@ def invert(clusters: Clusters) -> Solved:
 
 def _tile_starts(inputs: Inputs, system: System) -> Ints | None:
     """None if the system is to be solved as a whole."""
-    if not (inputs.profile.adaptive and dask_cluster.slots()):
+    if not inputs.may_be_tiled:
         return None
     from rtdd.inversion.tiles import tile_starts
 

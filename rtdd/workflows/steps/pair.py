@@ -9,7 +9,6 @@ from rtdd.catalog.links import Links
 from rtdd.formats.scrtdd import pairs
 from rtdd.pairing.neighbours import pair_events
 from rtdd.pairing.shared_phases import FROM_PICKS, PAIRS_ALONE, WITH_TIMES, Footprint, Pairs
-from rtdd.support import dask_cluster
 from rtdd.workflows.steps.records import Equations, Observations, StartingPoints
 from rtdd.workflows.steps.resuming import saved_pairs
 
@@ -34,4 +33,4 @@ def pair(starting: StartingPoints) -> Equations:
 def _footprint(observed: Observations) -> Footprint:
     if observed.correlation_times is not None or observed.inputs.options.correlator:
         return WITH_TIMES
-    return PAIRS_ALONE if observed.inputs.profile.adaptive and dask_cluster.slots() else FROM_PICKS
+    return PAIRS_ALONE if observed.inputs.may_be_tiled else FROM_PICKS

@@ -18,7 +18,7 @@ from rtdd.inversion.weighting.adaptive.starts import Scales, Starts
 from rtdd.pairing.shared_phases import Pairs
 from rtdd.profile.loader import Settings
 from rtdd.profile.settings import Profile
-from rtdd.support import parallel
+from rtdd.support import dask_cluster, parallel
 from rtdd.support.arrays import Floats, Index, Ints, Mask
 from rtdd.support.errors import InputError
 from rtdd.support.limits import LARGEST_SEED, MOST_BOOTSTRAP_RUNS
@@ -106,6 +106,11 @@ class Inputs:
     def profile(self) -> Profile:
         """The values of the settings."""
         return self.settings.profile
+
+    @property
+    def may_be_tiled(self) -> bool:
+        """Whether Dask's workers may solve the system in tiles, so that its equations need not be listed here."""
+        return self.profile.adaptive and bool(dask_cluster.slots())
 
 
 @dataclass(frozen=True)
